@@ -1,0 +1,118 @@
+"""Checks of users' arguments, and warnings that point at the user's line."""
+
+import inspect
+import numbers
+import reprlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray
+Point = tuple[float, float]
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+class TooLargeError(ValueError):
+    """The job would pass a size limit."""
+
+
+def finite_array(value: Any, name: str, *shapes: tuple[int, ...]) -> Array:
+    """A float copy of `value`, which must have one of `shapes` (-1 stands for any length)."""
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "iufO" or value is None:
+            raise TypeError
+        array = np.array(given, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be made of real numbers, got {reprlib.repr(value)}") from None
+    if shapes and not any(
+        len(shape) == array.ndim and all(n in (-1, m) for n, m in zip(shape, array.shape)) for shape in shapes
+    ):
+        wanted = " or ".join(f"of shape {shape}".replace("-1", "n") if shape else "one number" for shape in shapes)
+        raise ValueError(f"{name} must be {wanted}, got shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, without NaN or infinity, got {reprlib.repr(value)}")
+    return array
+
+
+def number(value: Any, name: str) -> float:
+    return float(finite_array(value, name, ()))
+
+
+def positive(value: Any, name: str) -> float:
+    result = number(value, name)
+    if result <= 0:
+        raise ValueError(f"{name} must be positive, got {result:g}")
+    return result
+
+
+def point(value: Any, name: str) -> Point:
+    x, y = finite_array(value, name, (2,)).tolist()
+    return x, y
+
+
+def positive_pair(value: Any, name: str) -> Point:
+    pair = point(value, name)
+    if min(pair) <= 0:
+        raise ValueError(f"{name} must be two positive numbers, got {pair}")
+    return pair
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= least or value % 1:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return int(value)  # type: ignore[call-overload]
+
+
+def phase_name(value: Any, name: str) -> str | None:
+    if value is not None and not (isinstance(value, str) and value):
+        raise ValueError(f"{name} must be a phase name (a non-empty string), or None for a pore, got {value!r}")
+    return None if value is None else str(value)
+
+
+def lattice_vectors(lattice: Any) -> Array:
+    """The two lattice vectors as rows, from `(width, height)` or from the vectors themselves."""
+    vectors = finite_array(lattice, "lattice", (2,), (2, 2))
+    if vectors.ndim == 1:
+        vectors = np.diag(positive_pair(vectors, "lattice (width, height)"))
+    longest = np.abs(vectors).max()
+    if longest == 0 or lattice_area(vectors / longest) < 1e-7:
+        raise ValueError(f"lattice {vectors.tolist()} is degenerate: give two vectors that span an area")
+    if not 1e-30 < longest < 1e30:
+        raise ValueError(f"lattice has lengths of {longest:g}, whose powers overflow: choose another unit")
+    return vectors
+
+
+def lattice_area(lattice: Array) -> float:
+    return abs(float(lattice[0, 0] * lattice[1, 1] - lattice[0, 1] * lattice[1, 0]))
+
+
+def place(position: Any) -> str:
+    """A position, for messages."""
+    return f"({position[0] + 0.0:.6g}, {position[1] + 0.0:.6g})"
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list instead of showing them."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def warn(message: str) -> None:
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("meshing", "fem2d", "homogenize"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)

@@ -1,0 +1,47 @@
+"""How kernels are compiled: cached on disk where possible, and announced when they are not cached yet."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a function that Python calls."""
+    options = _OPTIONS | {"_nrt": True, "fastmath": False} | options
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the package nor the home folder is writable.
+        return numba.njit(**options)(function)
+
+
+def vector_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function whose sums may be reordered, so that they vectorize."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call and that allocates nothing, so it needs no reference counts."""
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function)
+
+
+class _CompilationNotice(event.Listener):
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        package = str(event.data["dispatcher"].py_func.__module__).partition(".")[0]
+        if package in ("meshing", "fem2d") and not self.announced:
+            self.announced = True
+            logging.getLogger("meshing").warning(
+                "gradhom is compiling its kernels. This takes about half a minute, once after installing."
+            )
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
