@@ -1,0 +1,77 @@
+"""How many threads a solve uses, and keeping BLAS from adding its own on top."""
+
+import ctypes
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_alone: ContextVar[bool] = ContextVar("alone", default=False)
+_lock = threading.Lock()
+_holders = 0
+_blas_threads = 1
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    if _alone.get():
+        return 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(int(asked) if asked.isdigit() else 8, core_count()))
+
+
+def map_threads(function: Callable[[Any], T], items: Sequence[Any], threads: int) -> list[T]:
+    if threads == 1 or len(items) == 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, items))
+
+
+@cache
+def _openblas_controls() -> tuple[Callable[[], int], Callable[[int], None]]:
+    """The getter and setter of the thread count of SciPy's BLAS; they do nothing unless that is OpenBLAS."""
+    from scipy.linalg import cython_blas
+
+    library = ctypes.CDLL(cython_blas.__file__)
+    for prefix in ("scipy_openblas", "openblas"):
+        if hasattr(library, f"{prefix}_set_num_threads"):
+            return library[f"{prefix}_get_num_threads"], library[f"{prefix}_set_num_threads"]
+    return lambda: 1, lambda count: None
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    global _holders, _blas_threads
+    get_threads, set_threads = _openblas_controls()
+    with _lock:
+        if _holders == 0:
+            _blas_threads = get_threads()
+            set_threads(1)
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                set_threads(_blas_threads)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """For callers that already keep every core busy."""
+    token = _alone.set(True)
+    try:
+        with serial_blas():
+            yield
+    finally:
+        _alone.reset(token)
