@@ -1,0 +1,171 @@
+"""The cell problems and their integrals on one mesh: the equations of docs/method.md."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem2d._cholesky import Cholesky, NotPositiveDefiniteError
+from fem2d._patch import GRADIENT, SCALAR, STRAIN, VECTOR
+from fem2d._space import Space
+from meshing._checks import Array
+from meshing._topology import Solid
+
+from ._fields import UNIT_GRADIENTS, UNIT_STRAINS, Fields, traction
+from ._phases import Phases
+from ._voigt import ENGINEERING, to_tensor, to_vector
+
+PRECISION_ADVICE = (
+    "reduce the contrast between the phases (make a very soft phase a pore), or thicken the thinnest part"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The correctors at the mesh's nodes, as (nodes, components, fields), and the tensors as matrices.
+
+    `round_off` is the relative imbalance of the ψ loads, which vanishes in exact arithmetic.
+    """
+
+    solid: Solid
+    phases: Phases
+    correctors: dict[str, Array]
+    matrices: dict[str, Array]
+    fractions: Array
+    beta_grad_P: float | None
+    dofs: int
+    round_off: float
+
+
+class CellProblems:
+    def __init__(self, solid: Solid, phases: Phases, weighting: str) -> None:
+        self.solid, self.phases = solid, phases
+        self.space = Space(solid, phases.firmness)
+        self.nodal: dict[str, Array] = {}
+        self._center, self._area = solid.mesh.center, solid.mesh.cell_area
+        self.fractions = np.bincount(solid.mesh.phase, solid.mesh.element_areas(), len(phases.C)) / self._area
+        mass = phases.density if weighting == "mass" and phases.density is not None else np.ones(len(phases.C))
+        w = (mass / (mass @ self.fractions)).reshape(-1, 1, 1, 1)
+        # ⟨w v⟩ for each shape function v.
+        self.w = self.mean(lambda f: {"w": f.patch.loads((SCALAR, w[f.patch.phase]))})["w"][:, 0, 0]
+
+    def mean(self, form: Callable[[Fields], dict[str, Array]]) -> dict[str, Array]:
+        """⟨·⟩ of the integrals and loads that `form` gives."""
+        totals = self.space.assemble(lambda patch: form(Fields(patch, self.phases, self.nodal, self._center)))
+        for total in totals.values():
+            total /= self._area
+        return totals
+
+    def factorize(self, coefficients: Array) -> Cholesky:
+        try:
+            return self.space.factorize(coefficients / self._area)
+        except NotPositiveDefiniteError:
+            raise ValueError(
+                f"the cell problem is not positive definite in double precision: {PRECISION_ADVICE}"
+            ) from None
+
+    def solve(self) -> Solution:
+        matrices, beta_grad_P, round_off = self._elasticity()
+        if self.phases.kappa is not None:
+            matrices["kappa"] = self._conduction(self.phases.kappa)
+        if self.solid.direction is not None:
+            _keep_only_direction(matrices, self.solid.direction)
+        elif "beta" in matrices:
+            matrices["alpha"] = to_tensor(np.linalg.solve(matrices["C"], to_vector(matrices["beta"])) / ENGINEERING)
+        if not all(np.isfinite(matrix).all() for matrix in matrices.values()):
+            raise ValueError("the results overflow: choose units in which the materials' numbers are closer to 1")
+        correctors = {name: self.nodal.pop(name)[self.space.numbering] for name in list(self.nodal)}
+        dofs = 2 * self.space.size
+        return Solution(self.solid, self.phases, correctors, matrices, self.fractions, beta_grad_P, dofs, round_off)
+
+    def _centred(self, corrector: Array) -> Array:
+        """Makes ⟨w · corrector⟩ = 0 on each load path."""
+        paths = self.solid.path_count
+        for path in range(paths):
+            rows = slice(None) if paths == 1 else self.space.path == path
+            corrector[rows] -= np.einsum("n,nif->if", self.w[rows], corrector[rows]) / self.w[rows].sum()
+        return corrector
+
+    def _elasticity(self) -> tuple[dict[str, Array], float | None, float]:
+        thermal, higher_order = self.phases.beta is not None, self.solid.path_count == 1
+        stiffness = self.factorize(np.array([to_tensor(C) for C in self.phases.C]))
+
+        def first_loads(f: Fields) -> dict[str, Array]:
+            # ⟨∇v : C : L_ab⟩ = 0 and ⟨∇v : (C : ∇P + β)⟩ = 0
+            stresses = np.concatenate([f.C @ UNIT_STRAINS, *([f.beta] if thermal else [])])
+            return {"load": f.patch.loads((STRAIN, -stresses))}
+
+        first = self._centred(stiffness.solve(self.mean(first_loads)["load"]))
+        self.nodal["phi"] = first[:, :, :3].copy()
+        if thermal:
+            self.nodal["P"] = first[:, :, 3:].copy()
+        del first
+
+        def first_order(f: Fields) -> dict[str, Array]:
+            integrate = f.patch.integrate
+            terms = {"C": integrate(f.L, f.S), "S": integrate(f.S)}
+            if thermal:
+                terms |= {"beta": -integrate(f.S_T)[0], "beta_grad_P": integrate(f.beta, f.grad_P)}
+            if higher_order:
+                # ⟨∇v : C : N_abc⟩ = ⟨v_i ((S_ab)_ic − w C^M_icab)⟩; the last term follows once C^M is known.
+                terms["load"] = f.patch.loads((VECTOR, traction(f.S)), (STRAIN, -f.C @ f.phi_e))
+            return terms
+
+        means = self.mean(first_order)
+        matrices = {"C": _symmetric(means["C"])}
+        round_off = float(np.abs(means["S"] - means["C"]).max() / means["C"].max())
+        if thermal:
+            matrices["beta"] = to_tensor(means["beta"])
+        if higher_order:
+            # ⟨S⟩ is C^M, and balances the load to the last digit.
+            means["load"] -= self.w[:, None, None] * traction(means["S"][:, :, None]).T
+            self.nodal["psi"] = stiffness.solve(means.pop("load"))
+            del stiffness
+            self._centred(self.nodal["psi"])
+            matrices |= self._higher_order(matrices["C"])
+        return matrices, means["beta_grad_P"].item() if thermal else None, round_off
+
+    def _higher_order(self, C: Array) -> dict[str, Array]:
+        def integrals(f: Fields) -> dict[str, Array]:
+            integrate, S_c = f.patch.integrate, traction(f.S)
+            terms = {
+                "G": integrate(f.S, f.M),
+                "MCM": integrate(f.M, f.C @ f.M),
+                "D_positive": integrate(f.N, f.C @ f.N),
+                "X": integrate(S_c, f.phi),
+                "Y": integrate(S_c, f.psi),
+            }
+            if "P" in self.nodal:
+                terms["gamma"] = integrate(f.M, f.S_T).reshape(3, 2)
+                terms["gamma_invariant"] = (integrate(f.N, f.S_T) + integrate(S_c, f.P)).reshape(3, 2)
+            return terms
+
+        means = self.mean(integrals)
+        lattice = self.solid.mesh.lattice
+        I = lattice.T @ lattice / 12
+        X, Y = means.pop("X").reshape(3, 2, 3), means.pop("Y")
+        means["D"] = _symmetric(means.pop("MCM") - np.kron(C, I))
+        means["D_positive"] = _symmetric(means["D_positive"])
+        means["G_invariant"] = (X.transpose(0, 2, 1) - X.transpose(2, 0, 1)).reshape(3, 6) / 2
+        means["D_invariant"] = means["D_positive"] - (Y + Y.T)
+        return means
+
+    def _conduction(self, kappa: Array) -> Array:
+        # ⟨∇t · κ (e_j − ∇R_j)⟩ = 0
+        load = self.mean(lambda f: {"load": f.patch.loads((GRADIENT, f.kappa @ UNIT_GRADIENTS))})["load"]
+        self.nodal["R"] = self._centred(self.factorize(kappa[:, None, :, None, :]).solve(load))
+        # The energy equals the mean flux ⟨κ H_j⟩, and is less sensitive to round-off.
+        return _symmetric(self.mean(lambda f: {"kappa": f.patch.integrate(f.H, f.kappa @ f.H)})["kappa"])
+
+
+def _symmetric(matrix: Array) -> Array:
+    return (matrix + matrix.T) / 2
+
+
+def _keep_only_direction(matrices: dict[str, Array], direction: Array) -> None:
+    """Strips carry stress and heat along themselves only: clear the round-off from what is exactly singular."""
+    along = np.outer(direction, direction)
+    for name in {"beta", "kappa"} & matrices.keys():
+        matrices[name] = along @ matrices[name] @ along
+    projection = np.outer(to_vector(along), ENGINEERING * to_vector(along))
+    matrices["C"] = projection @ matrices["C"] @ projection.T
