@@ -1,9 +1,12 @@
 """Periodic 2D geometry, and meshes of it whose opposite edges match."""
 
 from . import cells
+from ._arrays import from_arrays
 from ._cell import Cell
+from ._image import from_image
 from ._mesh import Mesh
 from ._packing import random_circles
+from ._read import read
 from ._refinement import refine
 from ._shapes import Circle, Ellipse, Polygon, Rectangle, Strut
 from ._structured import structured
@@ -18,7 +21,10 @@ __all__ = [
     "Rectangle",
     "Strut",
     "cells",
+    "from_arrays",
+    "from_image",
     "random_circles",
+    "read",
     "refine",
     "structured",
     "triangulate",

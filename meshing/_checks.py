@@ -93,7 +93,8 @@ def lattice_area(lattice: Array) -> float:
 
 
 def place(position: Any) -> str:
-    """A position, for messages."""
+    """A position, as (x, y) or as a complex number, for messages."""
+    position = (position.real, position.imag) if isinstance(position, complex) else position
     return f"({position[0] + 0.0:.6g}, {position[1] + 0.0:.6g})"
 
 

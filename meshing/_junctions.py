@@ -24,7 +24,7 @@ class Junctions:
     cusps: list[complex]
 
 
-def classify(arrangement: Arrangement) -> Junctions:
+def classify(arrangement: Arrangement, traced: bool) -> Junctions:
     # A ray is the direction in which a piece leaves a vertex, the phase anticlockwise of it, and whether it bends.
     in_cell: dict[int, list[tuple[float, int, bool]]] = {}
     in_material: dict[int, list[tuple[float, int, bool]]] = {}
@@ -51,7 +51,7 @@ def classify(arrangement: Arrangement) -> Junctions:
             cusps.append(arrangement.vertices[vertex])
         elif len(rays) > 2:
             singularity[vertex] = 1.0
-        else:
+        elif not traced:
             # Only a wedge of solid beyond a half-plane is singular.
             excess = max((wedge - math.pi for wedge, ray in zip(wedges, rays) if ray[1] >= 0), default=0.0)
             singularity[vertex] = min(1.0, excess / (math.pi / 2)) if excess > 1e-6 else 0.0

@@ -26,6 +26,8 @@ class Drawing:
     phase_names: tuple[str, ...]
     solid_area: float
     feature_count: int
+    # Whether the pieces stand for smooth curves, so that the kinks between them are not corners.
+    traced: bool = False
 
 
 def paint(cell: Cell, tolerance: float) -> Drawing:

@@ -145,7 +145,7 @@ def _simple_polygon(value: Any, name: str) -> tuple[Point, ...]:
                     contacts.append(lines[corner].start)
         if contacts:
             raise ValueError(
-                f"Polygon is self-crossing or touches itself at {checks.place((contacts[0].real, contacts[0].imag))}: "
+                f"Polygon is self-crossing or touches itself at {checks.place(contacts[0])}: "
                 "list its points in order around an area, or use several polygons"
             )
     return tuple((x, y) for x, y in points.tolist())

@@ -57,7 +57,7 @@ def mesh_drawing(draw: Callable[[float], Drawing], size: float | None, max_trian
         cause = f"size={size or relative * drawing.frame.length:g}"
         expected = drawing.solid_area / (math.sqrt(3) / 4 * (FILL * relative) ** 2)
         check_triangle_count(0.95 * expected, max_triangles, cause)
-        junctions = classify(drawing.arrangement)
+        junctions = classify(drawing.arrangement, drawing.traced)
         web = _fill(seed(drawing, junctions, relative, max_triangles, cause), expected, max_triangles, cause)
         mesh = web and _to_mesh(web, drawing)
         if mesh:
