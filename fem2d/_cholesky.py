@@ -44,11 +44,11 @@ class Cholesky:
 
     def _subtree(self, root: int, element_matrices: Callable[[Array], Array], out: Array | None = None) -> Array:
         """Eliminate a front and all below it. Returns its update."""
-        leaves, m = self._tree.leaves, len(self._tree.elements)
+        leaves, at = self._tree.leaves, self._tree.element_at
         width = leaves >> (root.bit_length() - 1)
         if width <= _BATCH_LEAVES:
             first = root * width - leaves
-            matrices = element_matrices(self._tree.elements[first * m // leaves : (first + width) * m // leaves])
+            matrices = element_matrices(self._tree.elements[at[first] : at[first + width]])
             return self._climb(root, width, np.empty(0), matrices, out)
         split = self._border[2 * root + 1] ** 2
         children = np.empty(split + self._border[2 * root] ** 2)

@@ -11,7 +11,7 @@ from meshing._checks import Array
 from meshing._jit import helper, kernel
 
 from ._blas import dgemm, dpotrf, dsyrk, dtrsm
-from ._dissection import Tree, first_element
+from ._dissection import Tree
 
 _LETTERS = np.frombuffer(b"LRNT", np.uint8).copy()
 _SIGNS = np.array([1.0, -1.0, 0.0])
@@ -81,7 +81,7 @@ def eliminate(
     )
     lower, one, minus = left, _address(signs, 0), _address(signs, 1)
     own, border, height, info = _address(sizes, 0), _address(sizes, 1), _address(sizes, 2), _address(sizes, 3)
-    at, m = tree.border_at, len(tree.elements)
+    at = tree.border_at
     read = written = 0
     for f in range(high - 1, low - 1, -1):
         k, b = d * (tree.own[f] - tree.own[f + 1]), d * (at[f] - at[f + 1])
@@ -91,10 +91,8 @@ def eliminate(
             for i in range(j * b + j - j % d, j * b + b):
                 update[np.uintp(i)] = 0
         if f >= tree.leaves:
-            base = first_element(low - tree.leaves, tree.leaves, m)
-            for e in range(
-                first_element(f - tree.leaves, tree.leaves, m), first_element(f - tree.leaves + 1, tree.leaves, m)
-            ):
+            base = tree.element_at[low - tree.leaves]
+            for e in range(tree.element_at[f - tree.leaves], tree.element_at[f - tree.leaves + 1]):
                 _add_element(panel, update, k, b, matrices[e - base], tree.element_slots[e], d)
         else:
             for child in range(2 * f + 1, 2 * f - 1, -1):

@@ -9,6 +9,11 @@ import numpy as np
 from meshing._checks import Array
 from meshing._jit import vector_kernel
 
+from ._quadrature import AREA
+
+# Loads and matrices use the area rule, whose length is then known to the compiler.
+POINTS = len(AREA.weights)
+
 
 @vector_kernel
 def fill_basis(
@@ -72,14 +77,20 @@ def interpolate(nodal: Array, nodes: Array, basis: Array, terms: Array, out: Arr
 @vector_kernel
 def element_loads(field: Array, basis: Array, weights: Array, terms: Array, out: Array) -> None:
     """The transpose of `interpolate`, with weights: add to `out` (6, components, fields, elements)."""
+    weighted = np.empty((POINTS, weights.shape[1]))
     for f in range(len(field)):
         for t in range(len(terms)):
+            values = field[f, terms[t, 0]]
+            for q in range(POINTS):
+                for e in range(weights.shape[1]):
+                    weighted[q, e] = values[q, e] * weights[q, e]
             for a in range(6):
-                row = out[a, terms[t, 2], f]
-                for q in range(len(weights)):
-                    shape, value, weight = basis[terms[t, 1], a, q], field[f, terms[t, 0], q], weights[q]
-                    for e in range(len(row)):
-                        row[e] += shape[e] * value[e] * weight[e]
+                row, shapes = out[a, terms[t, 2], f], basis[terms[t, 1], a]
+                for e in range(len(row)):
+                    total = row[e]
+                    for q in range(POINTS):
+                        total += shapes[q, e] * weighted[q, e]
+                    row[e] = total
 
 
 @vector_kernel
@@ -95,13 +106,18 @@ def scatter(local: Array, nodes: Array, nodal: Array) -> None:
 @vector_kernel
 def inner_products(first: Array, second: Array, weights: Array, out: Array) -> None:
     """Add to out[f, g] the weighted sum of first[f] · second[g], for fields (count, rows, points)."""
+    last = len(second) - 1
     for r in range(first.shape[1]):
         for f in range(len(first)):
-            for g in range(len(second)):
-                total = 0.0
+            # Three sums at a time share their loads.
+            for g in range(0, len(second), 3):
+                row, x, y, z = first[f, r], second[g, r], second[min(g + 1, last), r], second[min(g + 2, last), r]
+                sum_x = sum_y = sum_z = 0.0
                 for p in range(len(weights)):
-                    total += weights[p] * first[f, r, p] * second[g, r, p]
-                out[f, g] += total
+                    value = weights[p] * row[p]
+                    sum_x, sum_y, sum_z = sum_x + value * x[p], sum_y + value * y[p], sum_z + value * z[p]
+                for k in range(min(3, len(second) - g)):
+                    out[f, g + k] += (sum_x, sum_y, sum_z)[k]
 
 
 @vector_kernel
@@ -118,10 +134,10 @@ def fill_matrices(basis: Array, weights: Array, coefficients: Array, phase: Arra
             for k in range(kinds):
                 for l in range(kinds):
                     for e in range(m):
-                        moments[k, l, e] = 0
-                    for q in range(len(weights)):
-                        for e in range(m):
-                            moments[k, l, e] += weights[q, e] * basis[k, a, q, e] * basis[l, b, q, e]
+                        total = 0.0
+                        for q in range(POINTS):
+                            total += weights[q, e] * basis[k, a, q, e] * basis[l, b, q, e]
+                        moments[k, l, e] = total
             for i in range(d):
                 for j in range(d):
                     for e in range(m):

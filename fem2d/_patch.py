@@ -12,10 +12,11 @@ from meshing._checks import Array
 from . import _kernels as kernels
 from ._quadrature import AREA, Rule
 
+# Operators as tables of terms (see `_kernels`). The last term has the highest row and the highest component.
 SCALAR = np.array([(0, 2, 0)])
 VECTOR = np.array([(0, 2, 0), (1, 2, 1)])
 GRADIENT = np.array([(0, 0, 0), (1, 1, 0)])
-STRAIN = np.array([(0, 0, 0), (1, 1, 1), (2, 0, 1), (2, 1, 0)])
+STRAIN = np.array([(0, 0, 0), (1, 1, 1), (2, 1, 0), (2, 0, 1)])
 
 _BATCH = 768
 
@@ -27,18 +28,20 @@ class Patch:
     """
 
     def __init__(self, mesh: Mesh, elements: Array, rule: Rule = AREA, numbering: Array | None = None) -> None:
-        triangles = mesh.triangles[elements]
+        triangles = mesh.triangles.take(elements, axis=0)
         shape = len(rule.weights), len(elements)
         self.elements, self.phase = elements, int(mesh.phase[elements[0]])
-        self.nodes = triangles if numbering is None else numbering[triangles]
+        self.nodes = triangles if numbering is None else numbering.take(triangles)
         self._least_rows = len(mesh.points) if numbering is None else int(self.nodes.max()) + 1
         self.basis, self._weights, positions = np.empty((3, 6, *shape)), np.empty(shape), np.empty((2, *shape))
         kernels.fill_basis(mesh.points, triangles, rule.shapes, rule.weights, self.basis, self._weights, positions)
+        # For callers to keep what they compute from this patch.
+        self.memo: dict[str, Array] = {}
         self.weights, self.positions = self._weights.ravel(), positions.reshape(2, -1)
 
     def evaluate(self, terms: Array, nodal: Array) -> Array:
         """SCALAR or VECTOR values, the GRADIENT of scalars, or the STRAIN of vectors."""
-        if nodal.ndim != 3 or len(nodal) < self._least_rows or nodal.shape[1] != terms[:, 2].max() + 1:
+        if nodal.ndim != 3 or len(nodal) < self._least_rows or nodal.shape[1] != terms[-1, 2] + 1:
             raise ValueError(f"a nodal array of shape {nodal.shape} does not fit this mesh and operator")
         out = np.zeros((nodal.shape[2], terms[-1, 0] + 1, *self._weights.shape))
         kernels.interpolate(np.ascontiguousarray(nodal, float), self.nodes, self.basis, terms, out)
@@ -46,9 +49,9 @@ class Patch:
 
     def loads(self, *parts: tuple[Array, Array]) -> Array:
         """Element vectors of ∫ (terms of the test function) · field, summed over the `(terms, field)` parts."""
-        out = np.zeros((6, parts[0][0][:, 2].max() + 1, len(parts[0][1]), len(self.elements)))
+        out = np.zeros((6, parts[0][0][-1, 2] + 1, len(parts[0][1]), len(self.elements)))
         for terms, field in parts:
-            full = self._spread(field).reshape(out.shape[2], terms[-1, 0] + 1, *self._weights.shape)
+            full = self._spread(field).reshape(out.shape[2], terms[-1, 0] + 1, kernels.POINTS, len(self.elements))
             kernels.element_loads(full, self.basis, self._weights, terms, out)
         return out
 
@@ -56,7 +59,7 @@ class Patch:
         """∫ first[f] · second[g] as a matrix; or, without `second`, ∫ first[f, r]."""
         first = self._spread(first)
         if second is None:
-            return self.integrate(first.reshape(-1, 1, len(self.weights)), np.ones((1, 1, 1))).reshape(first.shape[:2])
+            return np.einsum("frp,p->fr", first, self.weights)
         if first.shape[1] != second.shape[1]:
             raise ValueError(f"fields of shapes {first.shape} and {second.shape} have no inner product")
         out = np.zeros((len(first), len(second)))

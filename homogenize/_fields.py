@@ -14,26 +14,28 @@ from fem2d._patch import GRADIENT, STRAIN, VECTOR, Patch
 from meshing._checks import Array
 
 from ._phases import Phases
-from ._voigt import DYAD
+from ._voigt import DYAD, PAIR_OF
 
 UNIT_STRAINS = np.eye(3)[:, :, None]
 UNIT_GRADIENTS = np.eye(2)[:, :, None]
 
 
 class _once:
-    """A cached property without the lock that, in Python 3.11, makes threads wait for each other."""
+    """A field that is computed once for each patch."""
 
     def __init__(self, function: Callable[[Any], Array]) -> None:
         self.function = function
 
     def __get__(self, instance: Any, owner: Any = None) -> Array:
-        value = instance.__dict__[self.function.__name__] = self.function(instance)
-        return value
+        memo, name = instance.patch.memo, self.function.__name__
+        if name not in memo:
+            memo[name] = self.function(instance)
+        return memo[name]
 
 
 def traction(stress: Array) -> Array:
     """(S_f)_ic, as fields (f, c) with rows i."""
-    return stress[:, DYAD.argmax(axis=1)].reshape(2 * len(stress), 2, -1)
+    return stress.take(PAIR_OF, axis=1).reshape(2 * len(stress), 2, -1)
 
 
 @dataclass
@@ -84,6 +86,11 @@ class Fields:
     def S(self) -> Array:
         """S_ab = C : L_ab"""
         return self.C @ self.L
+
+    @_once
+    def S_c(self) -> Array:
+        """(S_ab)_ic"""
+        return traction(self.S)
 
     @_once
     def grad_P(self) -> Array:

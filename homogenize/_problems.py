@@ -43,7 +43,7 @@ class CellProblems:
         self.space = Space(solid, phases.firmness)
         self.nodal: dict[str, Array] = {}
         self._center, self._area = solid.mesh.center, solid.mesh.cell_area
-        self.fractions = np.bincount(solid.mesh.phase, solid.mesh.element_areas(), len(phases.C)) / self._area
+        self.fractions = np.array(list(solid.mesh.phase_areas().values())) / self._area
         mass = phases.density if weighting == "mass" and phases.density is not None else np.ones(len(phases.C))
         w = (mass / (mass @ self.fractions)).reshape(-1, 1, 1, 1)
         # ⟨w v⟩ for each shape function v.
@@ -74,7 +74,7 @@ class CellProblems:
             matrices["alpha"] = to_tensor(np.linalg.solve(matrices["C"], to_vector(matrices["beta"])) / ENGINEERING)
         if not all(np.isfinite(matrix).all() for matrix in matrices.values()):
             raise ValueError("the results overflow: choose units in which the materials' numbers are closer to 1")
-        correctors = {name: self.nodal.pop(name)[self.space.numbering] for name in list(self.nodal)}
+        correctors = {name: self.nodal.pop(name).take(self.space.numbering, axis=0) for name in list(self.nodal)}
         dofs = 2 * self.space.size
         return Solution(self.solid, self.phases, correctors, matrices, self.fractions, beta_grad_P, dofs, round_off)
 
@@ -108,7 +108,7 @@ class CellProblems:
                 terms |= {"beta": -integrate(f.S_T)[0], "beta_grad_P": integrate(f.beta, f.grad_P)}
             if higher_order:
                 # ⟨∇v : C : N_abc⟩ = ⟨v_i ((S_ab)_ic − w C^M_icab)⟩; the last term follows once C^M is known.
-                terms["load"] = f.patch.loads((VECTOR, traction(f.S)), (STRAIN, -f.C @ f.phi_e))
+                terms["load"] = f.patch.loads((VECTOR, f.S_c), (STRAIN, -f.C @ f.phi_e))
             return terms
 
         means = self.mean(first_order)
@@ -127,17 +127,17 @@ class CellProblems:
 
     def _higher_order(self, C: Array) -> dict[str, Array]:
         def integrals(f: Fields) -> dict[str, Array]:
-            integrate, S_c = f.patch.integrate, traction(f.S)
+            integrate = f.patch.integrate
             terms = {
                 "G": integrate(f.S, f.M),
                 "MCM": integrate(f.M, f.C @ f.M),
                 "D_positive": integrate(f.N, f.C @ f.N),
-                "X": integrate(S_c, f.phi),
-                "Y": integrate(S_c, f.psi),
+                "X": integrate(f.S_c, f.phi),
+                "Y": integrate(f.S_c, f.psi),
             }
             if "P" in self.nodal:
                 terms["gamma"] = integrate(f.M, f.S_T).reshape(3, 2)
-                terms["gamma_invariant"] = (integrate(f.N, f.S_T) + integrate(S_c, f.P)).reshape(3, 2)
+                terms["gamma_invariant"] = (integrate(f.N, f.S_T) + integrate(f.S_c, f.P)).reshape(3, 2)
             return terms
 
         means = self.mean(integrals)

@@ -87,7 +87,10 @@ class Mesh:
 
     def phase_areas(self) -> dict[str, float]:
         """The area of each phase."""
-        return dict(zip(self.phase_names, np.bincount(self.phase, self.element_areas()).tolist()))
+        # Summed pairwise: a running sum over a million elements would lose five digits.
+        areas = self.element_areas()[np.argsort(self.phase, kind="stable")]
+        ends = np.bincount(self.phase, minlength=len(self.phase_names)).cumsum().tolist()
+        return {name: float(areas[start:end].sum()) for name, start, end in zip(self.phase_names, [0, *ends], ends)}
 
 
 def compact_mesh(
