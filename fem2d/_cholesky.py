@@ -18,7 +18,11 @@ _BLAS_THREADS_FROM_LEAVES = 2**13
 
 
 class NotPositiveDefiniteError(ValueError):
-    pass
+    """`node` is where that showed."""
+
+    def __init__(self, node: int) -> None:
+        super().__init__(f"the matrix is not positive definite at node {node}")
+        self.node = node
 
 
 class Cholesky:
@@ -64,10 +68,11 @@ class Cholesky:
             border = self._border[low:high]
             updates = out if width == 1 and out is not None else np.empty(border @ border)
             rows = np.empty(self._border[2 * low : 2 * high].max(initial=0), np.int64)
-            if not eliminate(
+            failed = eliminate(
                 self._tree, self._d, low, high, matrices, children, updates, self._factor, self._at, rows, arguments
-            ):
-                raise NotPositiveDefiniteError("the matrix is not positive definite")
+            )
+            if failed >= 0:
+                raise NotPositiveDefiniteError(failed)
             children, width = updates, width // 2
         return children
 

@@ -36,14 +36,16 @@ class Tree(NamedTuple):
     slots: Array
 
 
-def dissect(nodes: Array, node_count: int, fixed: Array, centers: Array, neighbours: Array) -> tuple[Tree, Array]:
+def dissect(
+    nodes: Array, node_count: int, fixed: Array, centers: Array, neighbours: Array, lattice: Array
+) -> tuple[Tree, Array]:
     """The tree, and the new number of each node. `fixed` nodes come last and are not eliminated.
 
     `nodes` (m, 6) and `neighbours` (m, 3; -1 for none) are by element, like the complex `centers`.
     """
     m = len(nodes)
     leaves = 2 ** max(0, round(math.log2(m / _LEAF_ELEMENTS)))
-    elements, element_at = halve(centers, neighbours, leaves)
+    elements, element_at = halve(centers, neighbours, lattice, leaves)
     nodes = nodes.take(elements, axis=0)
     front = _lowest_fronts(nodes, element_at, np.zeros(node_count, np.int64))
     front[fixed] = 0

@@ -67,8 +67,8 @@ def eliminate(
     factor_at: Array,
     rows: Array,
     arguments: tuple[Array, Array, Array],
-) -> bool:
-    """Factorize the fronts `low` to `high` of one level. Returns whether they are positive definite.
+) -> int:
+    """Factorize the fronts `low` to `high` of one level. Returns -1, or a node whose pivot is not positive.
 
     Leaves take their element `matrices`, and other fronts the updates of their `children`, laid end to end.
     """
@@ -108,11 +108,11 @@ def eliminate(
         diagonal, below = _address(panel, 0), _address(panel, k)
         dpotrf(lower, own, diagonal, height, info)
         if sizes[3] != 0 or not panel[(k - 1) * (k + b + 1)] > 0:
-            return False
+            return tree.own[f + 1] + max(0, sizes[3] - 1) // d
         if b:
             dtrsm(right, lower, transposed, plain, border, own, one, diagonal, height, below, height)
             dsyrk(lower, plain, border, own, minus, below, height, one, _address(update, 0), border)
-    return True
+    return -1
 
 
 @kernel

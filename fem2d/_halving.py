@@ -9,16 +9,19 @@ from meshing._jit import helper, kernel
 
 # Smaller sets are cut across their longer side; larger ones are worth trying in several directions.
 _SEARCH_FROM = 100
-# Slightly off the axes and diagonals, so that the rows of a structured mesh are not ties.
-_DIRECTIONS = np.exp(1j * (np.radians([0, 90, 45, 135]) + 1e-5))
+# Keeps the rows of a structured mesh from being ties.
+_TILT = 1 + 1e-9j
 
 
-def halve(centers: Array, neighbours: Array, leaves: int) -> tuple[Array, Array]:
+def halve(centers: Array, neighbours: Array, lattice: Array, leaves: int) -> tuple[Array, Array]:
     """The elements in the order of the leaves, and where each leaf starts."""
     m = len(centers)
     elements, starts = np.arange(m), np.zeros(leaves + 1, np.int64)
     starts[-1] = m
-    _halve(elements, starts, centers.copy(), neighbours, _DIRECTIONS, np.empty(m), np.zeros(m + 1, np.int64))
+    # A cut along a lattice vector meets itself across the cell's edges, however fine the mesh is there.
+    a, b = 1j * (lattice @ (1, 1j)) / np.hypot(*lattice.T)
+    directions = _TILT * np.array([b, a, (a + b) / abs(a + b) / math.sqrt(2), (a - b) / abs(a - b) / math.sqrt(2)])
+    _halve(elements, starts, centers.copy(), neighbours, directions, np.empty(m), np.zeros(m + 1, np.int64))
     return elements, starts
 
 
@@ -92,7 +95,7 @@ def _halve(
                                 min(lowest, _along(center, direction)),
                                 max(highest, _along(center, direction)),
                             )
-                        cost = (lowest - highest) / (abs(direction.real) + abs(direction.imag))
+                        cost = lowest - highest
                     if cost < least:
                         best, least = direction, cost
                 mark += 2

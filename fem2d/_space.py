@@ -36,7 +36,8 @@ class Space:
         anchors[solid.path[ranked]] = ranked
         z = as_complex(mesh.points)
         centers = z[mesh.triangles[:, 0]] + z[mesh.triangles[:, 1]] + z[mesh.triangles[:, 2]]
-        self._tree, number = dissect(nodes, self.size, nodes[anchors, 3], centers, solid.across.reshape(-1, 3) // 3)
+        neighbours = solid.across.reshape(-1, 3) // 3
+        self._tree, number = dissect(nodes, self.size, nodes[anchors, 3], centers, neighbours, mesh.lattice)
         self.numbering = number[merged]
         self.path = np.zeros(self.size, np.int64)
         if len(anchors) > 1:

@@ -8,7 +8,7 @@ import numpy as np
 from fem2d._cholesky import Cholesky, NotPositiveDefiniteError
 from fem2d._patch import GRADIENT, SCALAR, STRAIN, VECTOR
 from fem2d._space import Space
-from meshing._checks import Array
+from meshing._checks import Array, place
 from meshing._topology import Solid
 
 from ._fields import UNIT_GRADIENTS, UNIT_STRAINS, Fields, traction
@@ -24,7 +24,7 @@ PRECISION_ADVICE = (
 class Solution:
     """The correctors at the mesh's nodes, as (nodes, components, fields), and the tensors as matrices.
 
-    `round_off` is the relative imbalance of the ψ loads, which vanishes in exact arithmetic.
+    `round_off` is the relative imbalance of the cell problems, which vanishes in exact arithmetic.
     """
 
     solid: Solid
@@ -59,9 +59,10 @@ class CellProblems:
     def factorize(self, coefficients: Array) -> Cholesky:
         try:
             return self.space.factorize(coefficients / self._area)
-        except NotPositiveDefiniteError:
+        except NotPositiveDefiniteError as error:
+            where = place(self.solid.mesh.points[np.argmax(self.space.numbering == error.node)])
             raise ValueError(
-                f"the cell problem is not positive definite in double precision: {PRECISION_ADVICE}"
+                f"the cell problem is not positive definite in double precision near {where}: {PRECISION_ADVICE}"
             ) from None
 
     def solve(self) -> Solution:
@@ -122,18 +123,20 @@ class CellProblems:
             self.nodal["psi"] = stiffness.solve(means.pop("load"))
             del stiffness
             self._centred(self.nodal["psi"])
-            matrices |= self._higher_order(matrices["C"])
+            higher, imbalance = self._higher_order(matrices["C"])
+            matrices, round_off = matrices | higher, max(imbalance, round_off)
         return matrices, means["beta_grad_P"].item() if thermal else None, round_off
 
-    def _higher_order(self, C: Array) -> dict[str, Array]:
+    def _higher_order(self, C: Array) -> tuple[dict[str, Array], float]:
         def integrals(f: Fields) -> dict[str, Array]:
-            integrate = f.patch.integrate
+            integrate, CN = f.patch.integrate, f.C @ f.N
             terms = {
                 "G": integrate(f.S, f.M),
                 "MCM": integrate(f.M, f.C @ f.M),
-                "D_positive": integrate(f.N, f.C @ f.N),
+                "D_positive": integrate(f.N, CN),
                 "X": integrate(f.S_c, f.phi),
                 "Y": integrate(f.S_c, f.psi),
+                "phi_work": integrate(f.phi_e.reshape(1, 18, -1), CN.reshape(1, 18, -1)),
             }
             if "P" in self.nodal:
                 terms["gamma"] = integrate(f.M, f.S_T).reshape(3, 2)
@@ -148,7 +151,10 @@ class CellProblems:
         means["D_positive"] = _symmetric(means["D_positive"])
         means["G_invariant"] = (X.transpose(0, 2, 1) - X.transpose(2, 0, 1)).reshape(3, 6) / 2
         means["D_invariant"] = means["D_positive"] - (Y + Y.T)
-        return means
+        # The ψ problem with v = ψ: round-off breaks this balance where the solid is very slender.
+        energy = np.trace(means["D_positive"])
+        imbalance = abs(energy - np.trace(Y) - means.pop("phi_work").item()) / max(energy, C.max() * self._area / 400)
+        return means, float(imbalance)
 
     def _conduction(self, kappa: Array) -> Array:
         # ⟨∇t · κ (e_j − ∇R_j)⟩ = 0

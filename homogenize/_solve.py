@@ -116,7 +116,7 @@ def _first_mesh(cell: Cell, size: float | None, max_dofs: int) -> Mesh:
 
 
 def _check_balance(round_off: float) -> None:
-    message = f"the loads of the cell problems are out of balance by {round_off:.1g} through round-off"
+    message = f"the cell problems are out of balance by {round_off:.1g} through round-off"
     if not round_off < 1e-2:
         raise ValueError(f"{message}, so no result can be trusted: {PRECISION_ADVICE}")
     if round_off > 1e-5:

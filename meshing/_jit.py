@@ -37,7 +37,7 @@ class _CompilationNotice(event.Listener):
         if package in ("meshing", "fem2d") and not self.announced:
             self.announced = True
             logging.getLogger("meshing").warning(
-                "gradhom is compiling its kernels. This takes about half a minute, once after installing."
+                "gradhom is compiling its kernels. This takes up to half a minute, once after installing."
             )
 
     def on_end(self, event: Any) -> None:

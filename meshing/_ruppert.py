@@ -9,12 +9,11 @@ from ._junctions import MIN_ANGLE, THIN
 from ._predicates import in_circle, snap
 from ._quadratic import cross, dot, length
 from ._segments import SHORTEST, arc_to_split, new_vertex, split_segment
-from ._sizing import inherit
+from ._sizing import HAIRLINE, inherit
 
 _SLACK = 1.45
 # In a thin wedge or a hairline gap no amount of splitting gives good angles: stop at this fraction of the spacing.
 _SLIVER_FLOOR = 1 / 8
-_HAIRLINE = 2e-4
 _SIN_MIN_ANGLE = math.sin(MIN_ANGLE)
 _TALLEST = 0.95 / (2 * math.tan(MIN_ANGLE / 2))
 
@@ -40,7 +39,7 @@ def _may_split(web: Web, wall: int) -> bool:
                 return False
         if piece.oval == NONE and other.oval == NONE:
             gap = (abs(cross(b.z - a.z, apex.z - a.z)) + abs(cross(b.z - a.z, other.chord))) / span
-            if gap < _HAIRLINE * min(length(piece.chord), length(other.chord)):
+            if gap < HAIRLINE * min(length(piece.chord), length(other.chord)):
                 return False
     return True
 

@@ -14,8 +14,8 @@ from ._painting import Drawing
 from ._sizing import CORNER_RADIUS, FILL, GRADING
 
 _LARGEST_TURN = math.radians(30)
-# How often one piece may be split for the sake of angles: enough for a circle 1e-7 from a line.
-_SPLIT_BUDGET = 12_000
+# How often one piece may be split for the sake of angles: enough for a circle 1e-6 from a line.
+_SPLIT_BUDGET = 5000
 
 
 def seed(drawing: Drawing, junctions: Junctions, size: float, max_triangles: int, cause: str) -> Web:

@@ -20,6 +20,8 @@ GRADING = 0.75
 CORNER_RADIUS = 1e-7
 _RADIUS_PER_WIDTH = 4.0
 _LEAST_LIGAMENT_RADIUS = 0.01
+# Straight sides closer than this fraction of their length form a hairline, which slivers fill.
+HAIRLINE = 2e-4
 
 
 @helper
@@ -61,11 +63,12 @@ def share(vertices: Array, size: float, v: int, w: int) -> bool:
 
 @helper
 def _width(web: Web, h: int, limit: float) -> float:
-    """The distance from wall h to the interface that faces it, across the cell's edges too."""
+    """The distance from wall h to the interface that faces it, across the cell's edges too; `limit` for a hairline."""
     vertices, edges = web.vertices, web.edges
     a, b, _ = corners(vertices, edges, h)
     normal = 1j * (b - a) / length(b - a)
     origin = (a + b) / 2
+    own = web.pieces[web.segments[edges[h].wall].piece]
     for _ in range(4):
         grid = web.state[0].grid
         _, h = walk(vertices, edges, h // 3, snap(origin, grid), snap(origin + limit * normal, grid))
@@ -75,7 +78,10 @@ def _width(web: Web, h: int, limit: float) -> float:
         a, b, _ = corners(vertices, edges, h)
         if web.pieces[segment.piece].interface:
             facing = cross(normal, b - a)
-            return abs(cross(a - origin, b - a)) / facing if facing > 0.87 * length(b - a) else limit
+            width = abs(cross(a - origin, b - a)) / facing if facing > 0.87 * length(b - a) else limit
+            other = web.pieces[segment.piece]
+            straight = own.oval == NONE and other.oval == NONE
+            return limit if straight and width < HAIRLINE * min(length(own.chord), length(other.chord)) else width
         twin = web.segments[segment.twin]
         origin += vertices[twin.start].z - vertices[segment.start].z
         forwards = edges[h].start == segment.start

@@ -1,0 +1,59 @@
+"""The paper's four cases, beside its printed values: python benchmarks/paper.py [folder for the plots]"""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from cases import ALUMINIUM, CELLS, relative_error
+from printed import PRINTED
+
+import homogenize as hz
+
+TEMPERATURE = 400
+UNITS = {"C": "MPa", "D": "N", "beta": "MPa/K", "kappa": "W/(m K)", "G": "N/mm", "gamma": "N/(mm K)"}
+
+
+def rows(matrix, negligible):
+    width = 12 if matrix.shape[1] < 6 else 9
+    return ["".join(f"{0.0 if abs(value) <= negligible else value:{width}.5g}" for value in row) for row in matrix]
+
+
+def compare(result, printed, same_cell):
+    for name, unit in UNITS.items():
+        ours, theirs = result.voigt(name), printed.get(name)
+        negligible = 1e-6 * np.abs(result.beta if name in ("beta", "gamma") else result.C).max() / 20
+        print(f"\n{name} in {unit}", end="")
+        if theirs is None:
+            print(": ours only, as the paper's is not comparable", *rows(ours, negligible), sep="\n")
+            continue
+        apart = f", {relative_error(ours, theirs):.2%} of the largest entry apart" if same_cell and theirs.any() else ""
+        print(f": ours | the paper's{apart}")
+        for left, right in zip(rows(ours, negligible), rows(theirs, 0)):
+            print(f"{left}  |{right}")
+    print(f"\nspecific heat in kJ/(kg K): {result.specific_heat / 1e9:.4g} | {printed['specific_heat'] / 1e9:.4g}")
+    per_mass = result.specific_heat / 1e9 * result.solid_fraction / TEMPERATURE
+    print(f"a as the paper forms it, c/T: {per_mass:.3g} | {printed['printed_a']:.3g}")
+    print(f"a per volume, in MPa/K²: {result.a:.5g}\n")
+
+
+def main(folder="output"):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    print("Plane stress, 1 mm cells. The paper's values are converted as docs/paper.md says.\n")
+    for name, cell in CELLS.items():
+        result = hz.solve(cell, hz.Material.isotropic(**ALUMINIUM), plane="stress", rtol=1e-5, temperature=TEMPERATURE)
+        print(f"=== {name}: {result.dofs:,} unknowns, estimated error {max(result.error.values()):.1e} ===")
+        same_cell = name != "four_scattered_pores"
+        if not same_cell:
+            print("The paper does not give the centres of its pores, so its cell is another one.")
+        compare(result, PRINTED[name], same_cell)
+        coarse = hz.solve(cell, hz.Material.isotropic(**ALUMINIUM), plane="stress", size=0.06)
+        figures = {"mesh": hz.plot.mesh(coarse)} | {c: hz.plot.correctors(coarse, c) for c in ("phi", "psi", "P", "R")}
+        for label, figure in figures.items():
+            figure.savefig(Path(folder, f"{name}_{label}.png"))
+            plt.close(figure)
+    print(f"The meshes and correctors are drawn in {folder}/.")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,38 @@
+"""Meshes and solves random cells, and checks each: python benchmarks/robustness.py [count] [first seed]"""
+
+import faulthandler
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+from random_cells import check_cell
+
+SECONDS_TO_A_HANG = 300
+
+
+def outcome(seed):
+    faulthandler.dump_traceback_later(SECONDS_TO_A_HANG, exit=True)
+    start = time.perf_counter()
+    try:
+        kind = check_cell(seed)
+    except Exception as error:
+        print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
+        kind = "FAILED"
+    faulthandler.cancel_dump_traceback_later()
+    return kind, time.perf_counter() - start
+
+
+def main(count=2000, first=0):
+    seeds = range(first, first + count)
+    with ProcessPoolExecutor() as pool:
+        kinds, seconds = zip(*pool.map(outcome, seeds))
+    for kind, cells in Counter(kinds).most_common():
+        print(f"{cells:6}  {kind}")
+    print(f"{kinds.count('FAILED')} of {count} cells failed.")
+    print(f"The checks of the slowest cell, seed {seeds[seconds.index(max(seconds))]}, took {max(seconds):.1f} s.")
+    return int("FAILED" in kinds)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import homogenize as hz
+import meshing
+from tests.support import ALUMINIUM, METALS, MIXED, PLAIN, PORE, mixed_result
+
+NAN = float("nan")
+isotropic, orthotropic, anisotropic = hz.Material.isotropic, hz.Material.orthotropic, hz.Material.anisotropic
+
+
+def solve(geometry=PORE, materials=PLAIN, **options):
+    return hz.solve(geometry, materials, **{"plane": "stress"} | options)
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: isotropic(0, 0.3), "E must be positive"),
+        (lambda: isotropic(NAN, 0.3), "E must be finite"),
+        (lambda: isotropic("1", 0.3), "E must be made of real numbers"),
+        (lambda: isotropic(1, 0.5), "nu must lie between"),
+        (lambda: isotropic(1, -1), "nu must lie between"),
+        (lambda: isotropic(1, 0.3, expansion=NAN), "expansion must be finite"),
+        (lambda: isotropic(1, 0.3, conductivity=0), "conductivity must be positive definite"),
+        (lambda: isotropic(1, 0.3, density=-1), "density must be positive"),
+        (lambda: orthotropic(1, 1, 1.2, 1), "Poisson's ratios"),
+        (lambda: orthotropic(1, 1, 0.2, 1, E3=1), "go together"),
+        (lambda: anisotropic([[1, 0.2, 0], [0, 1, 0], [0, 0, 1]]), "stiffness must be symmetric"),
+        (lambda: anisotropic(np.diag([1, 1, -1])), "stiffness must be positive definite"),
+        (lambda: anisotropic(np.eye(3), conductivity=[[1, 1], [0, 1]]), "conductivity must be symmetric"),
+        (lambda: anisotropic(np.eye(6) + 0.1), "no plane state"),
+        (lambda: solve(materials=orthotropic(1, 2, 0.2, 1), plane="strain"), "'matrix'.*plane stress only"),
+        (lambda: solve(MIXED, {"matrix": PLAIN}), r"no material for the phases \['steel'\].*\['matrix', 'steel'\]"),
+        (lambda: solve(MIXED, PLAIN), r"\['matrix', 'steel'\]"),
+        (lambda: solve(MIXED, METALS | {"steel": PLAIN}), r"expansion is given for only some phases.*steel"),
+        (lambda: solve(MIXED, {"matrix": isotropic(1, 0, density=1), "steel": PLAIN}), "density is given for only"),
+        (lambda: solve(materials={"matrix": 3}), "must be a Material"),
+        (lambda: solve("cell"), "geometry must be"),
+        (lambda: solve(plane="3d"), "plane must be"),
+        (lambda: solve(weighting="area"), "weighting must be"),
+        (lambda: solve(size=0), "size must be positive"),
+        (lambda: solve(size=NAN), "size must be finite"),
+        (lambda: solve(size=1e-7), "size=1e-07 would pass max_dofs"),
+        (lambda: solve(size=0.01, max_dofs=5000), "would pass max_dofs=5,000"),
+        (lambda: solve(meshing.structured((1, 1), 8), max_dofs=100), "past max_dofs"),
+        (lambda: solve(meshing.structured((1, 1), 2), size=0.1), "size is for a Cell"),
+        (lambda: solve(rtol=2), "rtol must lie"),
+        (lambda: solve(materials=ALUMINIUM, temperature=0), "temperature"),
+        (lambda: mixed_result().voigt("E"), "name must be one of"),
+        (lambda: mixed_result().localize(strain=[[0, 1], [0, 0]]), "strain must be symmetric"),
+        (lambda: mixed_result().localize(strain=[1, 2]), "strain must be of shape"),
+        (lambda: solve(size=0.3).localize(delta_T=1), "needs materials with an expansion"),
+        (lambda: hz.size_effect(mixed_result(), wavelengths=[0.5]), "longer than the cell"),
+        (lambda: hz.plot.correctors(mixed_result(), "chi"), "name must be one of"),
+        (lambda: hz.plot.correctors(mixed_result(), "phi", "31"), "component must be one of"),
+        (lambda: hz.plot.correctors(solve(size=0.3), "R"), "needs materials with a conductivity"),
+    ],
+)
+def test_the_error_names_the_cause(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

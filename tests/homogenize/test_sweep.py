@@ -1,0 +1,138 @@
+import logging
+import os
+import shutil
+import signal
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+
+import homogenize as hz
+from tests.support import DATA, run_python
+
+RADII = [0.3, 0.1, 0.2]
+quiet_sweep = partial(hz.sweep, progress=False)
+
+
+def pore(radius, E=1.0):
+    if radius == "kill":
+        os.kill(os.getpid(), signal.SIGKILL)
+    cell = hz.Cell((1, 1), [hz.Circle((0.5, 0.5), radius)])
+    return hz.solve(cell, hz.Material.isotropic(E, 0.3), plane="stress", size=0.2)
+
+
+@pytest.fixture
+def threads():
+    with ThreadPoolExecutor(2) as executor:
+        yield executor
+
+
+def assert_solved(results, radii):
+    for result, radius in zip(results, radii, strict=True):
+        assert result.D == pytest.approx(pore(radius).D, rel=1e-9, abs=1e-14)
+        assert result.mesh is None and result.correctors is None
+
+
+def test_a_failed_cell_and_a_killed_worker_lose_nothing_else():
+    with pytest.warns(UserWarning, match=r"2 of 5 cells failed[\s\S]*parameters -1: .*radius must be positive"):
+        sweep = quiet_sweep(pore, [0.3, -1, 0.1, "kill", 0.2])
+    assert_solved(sweep[::2], RADII)
+    assert [(failure.index, failure.parameters) for failure in sweep.failures] == [(1, -1), (3, "kill")]
+    assert "died" in sweep.failures[1].message and sweep[1] is sweep[3] is None
+
+
+def test_a_broken_process_pool_loses_nothing_else():
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor, pytest.warns(UserWarning, match="broke|1 of 4"):
+        sweep = quiet_sweep(pore, ["kill", *RADII], executor=executor, workers=1)
+    assert_solved(sweep[1:], RADII)
+
+
+def test_a_dask_cluster():
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client, pytest.warns(UserWarning, match="1 of 4"):
+        sweep = quiet_sweep(pore, [*RADII, -1], executor=client.get_executor())
+    assert_solved(sweep[:3], RADII)
+
+
+SCRIPT = """
+import os, signal, sys
+import homogenize as hz
+
+def pore(radius):
+    assert os.environ["OPENBLAS_NUM_THREADS"] == "1"
+    print("solving", radius)
+    if radius == 0.2 and not os.path.exists("killed"):
+        open("killed", "w").close()
+        while len(os.listdir("store")) < 2 or any(name.endswith(".part") for name in os.listdir("store")):
+            pass
+        os.kill(os.getppid(), signal.SIGKILL)
+    cell = hz.Cell((1, 1), [hz.Circle((0.5, 0.5), radius)])
+    return hz.solve(cell, hz.Material.isotropic(1, 0.3), plane="stress", size=0.2)
+
+print([round(r.solid_fraction, 2) for r in hz.sweep(pore, [0.3, 0.1, 0.2], store="store", workers=1)])
+"""
+
+
+def test_a_killed_script_without_a_main_guard_resumes(tmp_path):
+    (tmp_path / "study.py").write_text(SCRIPT)
+    assert run_python("study.py", cwd=tmp_path).returncode == -signal.SIGKILL
+    resumed = run_python("study.py", cwd=tmp_path)
+    assert resumed.stdout == "[0.72, 0.97, 0.87]\n"
+    assert resumed.stderr.count("solving") == 1 and "3/3" in resumed.stderr
+
+
+def test_a_store_is_never_mistaken_for_other_parameters(tmp_path, threads):
+    run = partial(quiet_sweep, executor=threads, store=tmp_path)
+    run(pore, RADII)
+    others = [0.2, 0.1 + 1e-9, 0.25]
+    assert_solved(run(pore, others), others)
+    assert len(list(tmp_path.iterdir())) == 5
+    assert run(partial(pore, E=2.0), [0.2])[0].C == pytest.approx(2 * pore(0.2).C)
+    with pytest.warns(UserWarning, match="came from another function"):
+        run(lambda radius: pore(radius, 3.0), [0.2])
+
+
+def test_a_damaged_entry_is_solved_again(tmp_path, threads):
+    quiet_sweep(pore, [0.2], executor=threads, store=tmp_path)
+    next(tmp_path.iterdir()).write_bytes(b"PK")
+    assert_solved(quiet_sweep(pore, [0.2], executor=threads, store=tmp_path), [0.2])
+
+
+def test_a_store_of_version_1_resumes(tmp_path):
+    shutil.copytree(DATA / "store_v1", tmp_path / "store")
+    with pytest.warns(UserWarning, match="2 results .* came from another function"):
+        sweep = quiet_sweep(lambda *_, **__: 1 / 0, [0.2, {"radius": 0.3, "E": 2.0}], store=tmp_path / "store")
+    assert sweep[1].C == pytest.approx(pore(0.3, 2.0).C, rel=1e-2, abs=1e-3)
+    assert sweep[0].solid_fraction == pytest.approx(1 - np.pi * 0.04, rel=1e-3)
+
+
+def test_columns_and_csv(tmp_path, threads):
+    with pytest.warns(UserWarning, match="1 of 2"):
+        sweep = quiet_sweep(pore, [{"radius": -1, "E": 1}, {"radius": 0.2, "E": 2}], executor=threads)
+    columns = sweep.columns()
+    assert columns["E"] == [1, 2] and columns["D_112121"] == [None, sweep[1].D[0, 0, 1, 0, 1, 0]]
+    assert "radius must be positive" in columns["failure"][0]
+    sweep.to_csv(tmp_path / "s.csv")
+    header, _, row = (tmp_path / "s.csv").read_text().splitlines()
+    assert float(dict(zip(header.split(","), row.split(",")))["C_1122"]) == sweep[1].C[0, 0, 1, 1]
+
+
+def test_warnings_of_cells_reach_the_user(threads):
+    def with_island(radius):
+        cell = hz.Cell((1, 1), [hz.Circle((0.5, 0.5), 0.3), hz.Circle((0.5, 0.5), radius, "matrix")])
+        return hz.solve(cell, hz.Material.isotropic(1, 0.3), plane="stress", size=0.2)
+
+    with pytest.warns(UserWarning, match="parameters 0.1: left out 1 floating island"):
+        assert list(quiet_sweep(with_island, [0.4, 0.1], executor=threads).warnings) == [1]
+
+
+def test_progress_is_logged_without_tqdm(monkeypatch, caplog, threads):
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    with caplog.at_level(logging.INFO, "homogenize"):
+        hz.sweep(pore, RADII, executor=threads)
+    assert "3 of 3 cells done" in caplog.text
