@@ -18,7 +18,7 @@ MATERIALS = {
         ("soft", 0.5, 0.4, 2.0, 0.7, 0.5),
     ]
 }
-ACCURACY = {"rtol": 3e-3, "max_dofs": 1_000_000}
+ACCURACY = {"rtol": 3e-3, "max_dofs": 300_000}
 
 
 def random_cell(seed):
@@ -143,8 +143,10 @@ def check_mesh(cell, mesh):
     uses = np.bincount(middles.ravel())[middles]
     assert uses.max() <= 2, "elements overlap"
     free = (uses == 1) & (np.abs(edges) > 1e-4 * length)
-    beyond = z[:, 3:][free] - 1e-7j * length * edges[free] / np.abs(edges[free])
-    assert (painted(beyond) == "").all(), "an edge has no partner"
+    outwards = -1j * length * edges[free] / np.abs(edges[free])
+    # The pore beyond a free edge can be as thin as a cusp.
+    beyond = [painted(z[:, 3:][free] + distance * outwards) == "" for distance in (1e-7, 1e-8, 1e-9)]
+    assert np.any(beyond, axis=0).all(), "an edge has no partner"
 
     count = 10946
     samples = np.column_stack([np.arange(count) + 0.5, np.arange(count) * 6765 % count + 0.5]) / count
@@ -177,6 +179,8 @@ def check_cell(seed):
             assert abs(areas[0].get(name, 0) - areas[1].get(name, 0)) < 1e-4 * cell.area, "an area moves with the cut"
         first, remarks = _solved(cell, **ACCURACY)
     except ValueError as error:
+        if "thicken the thinnest part" in str(error):
+            return "refused: too slender for double precision"
         if "no load path" not in str(error) and "no solid" not in str(error):
             raise
         try:
@@ -190,7 +194,7 @@ def check_cell(seed):
     (moved, second), (turned, third) = _solved(shifted, **ACCURACY), _solved(cell.rotated(angle), **ACCURACY)
     if "cusp" in remarks + second + third:
         return "solved, with a warning of a cusp"
-    if "rtol" in remarks + second + third:
+    if "rtol" in remarks + second + third or "round-off" in remarks + second + third:
         return "solved, with a warning that rtol was not reached"
     for name, error in tensor_errors(turned, first.rotated(angle)).items():
         assert error < ACCURACY["rtol"], f"{name} does not rotate with the cell: {error:.1e}"

@@ -1,6 +1,8 @@
 """Meshes and solves random cells, and checks each: python benchmarks/robustness.py [count] [first seed]"""
 
 import faulthandler
+import multiprocessing
+import os
 import sys
 import time
 from collections import Counter
@@ -25,7 +27,8 @@ def outcome(seed):
 
 def main(count=2000, first=0):
     seeds = range(first, first + count)
-    with ProcessPoolExecutor() as pool:
+    os.environ["OMP_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         kinds, seconds = zip(*pool.map(outcome, seeds))
     for kind, cells in Counter(kinds).most_common():
         print(f"{cells:6}  {kind}")

@@ -38,16 +38,20 @@ def solve_to_tolerance(
     coarse = solve(solid)
     if _dofs_when_split(solid) > max_dofs:
         return coarse, _rough_estimate(coarse, rtol, max_dofs)
-    goal = math.inf
+    goal = worst = math.inf
+    drowned = False
     for step in range(_MOST_STEPS + 1):
         jumps = _indicators(coarse, coarse)
         checked = jumps.sum() <= goal
         if checked:
+            before = worst
             fine, error, worst = _check(coarse, jumps, solve)
             if worst <= rtol:
                 return fine, error
+            # Round-off grows with refinement: once it is felt and the error stops falling, more only does harm.
+            drowned = fine.round_off > (rtol / 100 if worst > max(before / 2, 2 * rtol) else rtol)
             goal = jumps.sum() * 0.7 * rtol / worst
-        if step == _MOST_STEPS or coarse.round_off > rtol:
+        if step == _MOST_STEPS or drowned or coarse.round_off > rtol:
             finer: Solid | str = f"double precision is exhausted; {PRECISION_ADVICE}"
         else:
             finer = _refined(coarse.solid, jumps, goal, max_dofs)

@@ -88,7 +88,8 @@ def _classes(pixels: Pixels, threshold: Any) -> Array:
     classes = np.searchsorted(levels, grey, side="right")
     if classes.min() == classes.max():
         checks.warn(
-            f"threshold={threshold} puts every pixel in one phase: the grey levels run from {grey.min():g} to {grey.max():g}"
+            f"threshold={threshold} puts every pixel in one phase: "
+            f"the grey levels run from {grey.min():g} to {grey.max():g}"
         )
     return classes
 

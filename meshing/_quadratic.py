@@ -106,14 +106,17 @@ def edge_middles(starts: Array, ends: Array, ovals: Array, oval: Array) -> Array
     return middles
 
 
-def untangle(z: Array, triangles: Array, safe: Array) -> None:
+def untangle(z: Array, triangles: Array, safe: Array, magnitude: float) -> None:
     """Move the nodes of inverted elements towards positions `safe`, as little as will do.
 
-    The tip of a cusp has a Jacobian of nearly zero, which round-off can make negative.
+    The tip of a cusp has a Jacobian of nearly zero, which round-off in coordinates of `magnitude` can make negative.
     """
     triangles = triangles[(z != safe)[triangles[:, 3:]].any(axis=1)]
+    a, b, c = z[triangles[:, :3]].T
+    heights = np.abs((np.conj(b - a) * (c - a)).imag) / (np.abs(b - a) + np.abs(c - a))
+    margin = 1e-9 + 1e-13 * magnitude / (heights + 1e-12 * magnitude)
     for step in [*np.geomspace(1e-6, 0.5, 20), *[1.0] * 20]:
-        nodes = triangles[jacobian_ratios(z, triangles) <= 1e-9, 3:]
+        nodes = triangles[jacobian_ratios(z, triangles) <= margin, 3:]
         if not len(nodes):
             return
         z[nodes] += step * (safe[nodes] - z[nodes])

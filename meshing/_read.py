@@ -9,7 +9,8 @@ from . import _checks as checks
 from ._abaqus import read_abaqus
 from ._arrays import build_mesh, check_blocks
 from ._mesh import MAX_TRIANGLES, Mesh
-from ._meshio import import_meshio, read_with_meshio
+from ._meshio import import_meshio
+from ._phase_data import read_with_meshio
 from ._text import existing_file
 
 # More than a six-node triangle and its nodes take as text.
@@ -49,4 +50,6 @@ def read(
         return build_mesh(*contents, lattice, origin)
     except ValueError as error:
         kind = checks.TooLargeError if isinstance(error, checks.TooLargeError) else ValueError
-        raise kind(f"cannot use {file}: {error}") from error
+        # These formats have no counts and no closing line.
+        maybe_cut = "not periodic" in str(error) and file.suffix.lower() in (".inp", ".obj")
+        raise kind(f"cannot use {file}: {error}{'. A truncated file looks like this too' * maybe_cut}") from error

@@ -92,6 +92,6 @@ def _move_onto_curves(z: Array, triangles: Array, arcs: Arcs) -> Arcs:
     safe = z.copy()
     ends = z[triangles[element, side]], z[triangles[element, (side + 1) % 3]]
     z[nodes] = on_curve = edge_middles(*ends, arcs.ovals, oval[nodes])
-    untangle(z, triangles[element], safe)
+    untangle(z, triangles[element], safe, np.abs(z).max())
     oval[nodes[z[nodes] != on_curve]] = -1
     return Arcs(arcs.ovals, oval)

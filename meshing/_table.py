@@ -22,7 +22,7 @@ def parse_table(text: str, check_pixels: Callable[[int], None]) -> Array:
     split = _splitter(lines[len(lines) // 2][1] if len(lines) > 2 else lines[-1][1])
     check_pixels(len(lines) * len(split(lines[-1][1])))
     rows = [(number, split(line)) for number, line in lines]
-    while rows and _is_heading(rows[0][1]):
+    while rows and _is_heading(rows[0][1], len(rows[-1][1])):
         rows.pop(0)
     if not rows:
         raise ValueError("it holds no table of numbers")
@@ -73,11 +73,12 @@ def _splitter(sample: str) -> Callable[[str], list[str]]:
     return split
 
 
-def _is_heading(cells: list[str]) -> bool:
-    """Mostly words. A row of numbers with a slip in it is not a heading, and is reported."""
+def _is_heading(cells: list[str], width: int) -> bool:
+    """Mostly words, or a title that is not as wide as the table. A row of numbers with a slip in it is not a heading, and is reported."""
     numbers = sum(_number(cell) is not None for cell in cells)
     words = sum(map(bool, cells)) - numbers
-    return numbers == 0 or (words >= numbers and len(cells) > 2)
+    title = 0 < len(cells) != width and bool(cells[0]) and _number(cells[0]) is None
+    return numbers == 0 or title or (words >= numbers and len(cells) > 2)
 
 
 def _is_numeric_heading(cells: list[str], body: list[tuple[int, list[str]]]) -> bool:

@@ -163,9 +163,10 @@ def _to_mesh(web: Web, drawing: Drawing) -> Mesh | None:
     z = np.concatenate([vertices["z"], edge_middles(starts, ends, web.ovals, oval[len(vertices) :])])
     curved = triangles[(oval[triangles[:, 3:]] != NONE).any(axis=1)]
     on_curve = z.copy()
-    untangle(z, curved, np.concatenate([vertices["z"], (starts + ends) / 2]))
-    oval[z != on_curve] = NONE
     frame = drawing.frame
+    magnitude = 1 + np.abs(frame.origin).max() / frame.length
+    untangle(z, curved, np.concatenate([vertices["z"], (starts + ends) / 2]), magnitude)
+    oval[z != on_curve] = NONE
     arcs = Arcs(frame.ovals_outward(web.ovals), oval) if len(web.ovals) else None
     points = frame.points_outward(z)
     mesh = compact_mesh(points, triangles, region[solid], drawing.phase_names, frame.lattice, frame.origin, group, arcs)
