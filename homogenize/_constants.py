@@ -33,29 +33,29 @@ def _compliance(result: "Result", first: Array, second: Array) -> Array:
     return np.einsum("...i,ij,...j->...", first, np.linalg.inv(to_matrix(result.C)), second)
 
 
-def _plain(values: Array) -> Any:
+def float_or_array(values: Array) -> Any:
     return values if np.ndim(values) else float(values)
 
 
 def youngs_modulus(result: "Result", angle: Any) -> Any:
     along = _unit_stresses(angle)[0]
     if result.load_direction is None:
-        return _plain(1 / _compliance(result, along, along))
+        return float_or_array(1 / _compliance(result, along, along))
     strip = to_vector(np.outer(result.load_direction, result.load_direction))
     modulus = (ENGINEERING * strip) @ to_matrix(result.C) @ (ENGINEERING * strip)
-    return _plain(np.where(np.abs(along - strip).max(axis=-1) < 1e-9, modulus, 0.0))
+    return float_or_array(np.where(np.abs(along - strip).max(axis=-1) < 1e-9, modulus, 0.0))
 
 
 def poissons_ratio(result: "Result", angle: Any) -> Any:
     if result.load_direction is not None:
         raise ValueError("Poisson's ratio is not defined: the solid runs through in one direction only")
     along, across, _ = _unit_stresses(angle)
-    return _plain(-_compliance(result, across, along) / _compliance(result, along, along))
+    return float_or_array(-_compliance(result, across, along) / _compliance(result, along, along))
 
 
 def shear_modulus(result: "Result", angle: Any) -> Any:
     shear = _unit_stresses(angle)[2]
-    return _plain(
+    return float_or_array(
         1 / _compliance(result, shear, shear) if result.load_direction is None else np.zeros(shear.shape[:-1])
     )
 

@@ -13,6 +13,7 @@ from meshing import _checks as checks
 from meshing._checks import Array
 
 from . import _voigt as voigt
+from ._constants import float_or_array
 from ._fields import Fields
 from ._phases import stack
 
@@ -60,7 +61,7 @@ class LocalFields:
     def mean(self, name: str) -> dict[str, Any]:
         """The mean of a field over each phase."""
         self._by_element(name)
-        return dict(zip(self.mesh.phase_names, self._means[name]))
+        return {phase: float_or_array(mean) for phase, mean in zip(self.mesh.phase_names, self._means[name])}
 
     def peak(self, name: str) -> dict[str, Any]:
         """For each phase and component, the nodal value of largest magnitude, with its sign.
@@ -71,7 +72,7 @@ class LocalFields:
         for index, phase in enumerate(self.mesh.phase_names):
             own = values[self.mesh.phase == index]
             lowest, highest = own.min(axis=(0, 1)), own.max(axis=(0, 1))
-            peaks[phase] = np.where(highest >= -lowest, highest, lowest)[()]
+            peaks[phase] = float_or_array(np.where(highest >= -lowest, highest, lowest))
         return peaks
 
     def plot(self, name: str = "von_mises", component: str | None = None, **options: Any) -> "Figure":

@@ -47,13 +47,8 @@ def mesh(geometry: Mesh | Cell | Result, *, pairs: bool = True, edges: bool = Tr
     edges : draw the element edges, unless there are too many to see.
     ax : draw here, instead of in a new figure.
     """
-    grid = (
-        triangulate(geometry)
-        if isinstance(geometry, Cell)
-        else geometry._fields()[0]
-        if isinstance(geometry, Result)
-        else geometry
-    )
+    grid = geometry._fields()[0] if isinstance(geometry, Result) else geometry
+    grid = triangulate(grid) if isinstance(grid, Cell) else grid
     if not isinstance(grid, Mesh):
         raise ValueError(f"geometry must be a Mesh, a Cell or a Result, got {type(geometry).__name__}")
     if ax is None:
@@ -123,7 +118,7 @@ def correctors(
                 title, nodal[name][:, i, k][grid.triangles], nodal[name][:, :, k], 1e-9 * unit
             )
     chosen = _select(panels, component)
-    return _draw(grid, chosen, deformed, columns=3 if len(chosen) > 2 else len(chosen))
+    return _draw(grid, chosen, deformed, columns=3 if len(chosen) % 3 == 0 else min(2, len(chosen)))
 
 
 def field(
@@ -131,7 +126,8 @@ def field(
 ) -> Figure:
     """Draw a field of `result.localize`: one component, such as `"12"` of the stress, or all of them.
 
-    `deformed` is True for a visible amount of the displacement, or a factor on it.
+    `deformed` is True for a visible amount of the displacement, or a factor on it. Where a sharp peak, as at a singular
+    corner, would leave the rest blank, the colour bar stops short of it and ends in an arrow.
     """
     values = local._by_element(name)
     labels = {2: [""], 3: AXES, 4: PAIRS}[values.ndim]
@@ -170,7 +166,8 @@ def _draw(grid: Mesh, panels: list[_Panel], deformed: bool | float, columns: int
     rows = len(panels) // columns
     size = _figure_size(grid, rows, columns, 4.5 if len(panels) == 1 else 2.8)
     factor = 0.0 if isinstance(deformed, bool) else checks.number(deformed, "deformed")
-    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout="compressed", squeeze=False)
+    figure.get_layout_engine().set(w_pad=0.1)  # type: ignore[union-attr, call-arg]
     # Each element is drawn as small flat triangles, on nodes of its own, so that jumps stay sharp.
     n = int(np.clip((40_000 / len(grid.phase)) ** 0.5, 2 if len(grid.phase) < 200_000 else 1, 24))
     index = {ij: k for k, ij in enumerate((i, j) for i in range(n + 1) for j in range(n + 1 - i))}
@@ -178,7 +175,7 @@ def _draw(grid: Mesh, panels: list[_Panel], deformed: bool | float, columns: int
     small += [(index[i + 1, j], index[i + 1, j + 1], index[i, j + 1]) for i, j in index if i + j < n - 1]
     weights = shape_functions(np.array(list(index)) / n)[:, 2]
     triangles = (len(index) * np.arange(len(grid.phase))[:, None, None] + np.array(small)).reshape(-1, 3)
-    interfaces = _interfaces(grid)
+    interfaces, areas = _interfaces(grid), grid.element_areas()
     for ax, panel in zip(axes.flat, panels):
         if deformed is True:
             largest = np.abs(panel.displacement).max()
@@ -189,7 +186,8 @@ def _draw(grid: Mesh, panels: list[_Panel], deformed: bool | float, columns: int
             )
         points = grid.points + factor * panel.displacement if factor else grid.points
         x, y = (weights @ points[grid.triangles]).reshape(-1, 2).T
-        limit = max(np.abs(panel.values).max(), panel.floor) or 1.0
+        limit = max(_colour_limit(panel.values, areas), panel.floor) or 1.0
+        extend = "neither" if np.abs(panel.values).max() <= limit else "both" if panel.signed else "max"
         colours = {"cmap": "RdBu_r", "vmin": -limit} if panel.signed else {"cmap": "viridis", "vmin": 0}
         picture = ax.tripcolor(
             x,
@@ -201,12 +199,20 @@ def _draw(grid: Mesh, panels: list[_Panel], deformed: bool | float, columns: int
             rasterized=True,
             **colours,
         )
-        figure.colorbar(picture, cax=ax.inset_axes((1.03, 0.05, 0.045, 0.9)), format="%.3g")
+        figure.colorbar(picture, cax=ax.inset_axes((1.03, 0.05, 0.045, 0.9)), format="%.3g", extend=extend)
         _frame(ax, grid, points, interfaces)
         ax.set_title(panel.title + (f", deformed × {factor:g}" if factor else ""))
         if len(panels) > 1:
             ax.set_axis_off()
     return figure
+
+
+def _colour_limit(values: Array, areas: Array) -> float:
+    """The largest magnitude; or, if that is a sharp peak, the one that 99.5% of the solid stays below."""
+    peaks = np.abs(values).max(axis=1)
+    order = np.argsort(peaks)
+    bulk = peaks[order[np.searchsorted(np.cumsum(areas[order]), 0.995 * areas.sum())]]
+    return float(bulk if peaks.max() > 2.5 * bulk > 1e-3 * peaks.max() else peaks.max())
 
 
 def _figure_size(grid: Mesh, rows: int, columns: int, side: float) -> tuple[float, float]:

@@ -8,14 +8,19 @@ import numpy as np
 from ._checks import Array
 
 _WORDS = {"true": 1.0, "false": 0.0}
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 
 
 def parse_table(text: str, check_pixels: Callable[[int], None]) -> Array:
     """The numbers of a table. Blank rows, comments, headers and a column of row labels are passed over."""
+    # Such a row would pass for a comment.
+    if error := _SPREADSHEET_ERROR.search(text):
+        number = text.count("\n", 0, error.start()) + 1
+        raise ValueError(f"line {number} holds the spreadsheet error {error[0]}")
     lines = [
         (n, line)
         for n, line in enumerate(text.split("\n"), 1)
-        if line.strip(" \t\xa0,;|\"'") and not line.lstrip().startswith(("#", "%"))
+        if line.strip(" \t\xa0,;|\"'") and not line.lstrip().startswith(("#", "%", "```"))
     ]
     if not lines:
         raise ValueError("it is empty")

@@ -13,7 +13,8 @@ def colour_at(figure, point):
 
 
 @pytest.mark.parametrize(
-    "name, component, panels", [("phi", None, 6), ("psi", None, 12), ("P", None, 2), ("R", None, 2), ("phi", "12", 2)]
+    "name, component, panels",
+    [("phi", None, 6), ("psi", None, 12), ("P", None, 2), ("R", None, 2), ("phi", "12", 2), ("psi", "11", 4)],
 )
 def test_correctors_are_labelled_and_centred_on_zero(name, component, panels):
     figure = hz.plot.correctors(solve_reference("single_pore", size=0.3), name, component)
@@ -47,6 +48,12 @@ def test_local_fields():
     local = mixed_result().localize(strain=(1e-3, 0, 0))
     assert local.plot().axes[0].collections[0].get_clim() == (0, local.von_mises.max())
     assert [ax.get_title() for ax in local.plot("stress").axes] == ["stress 11", "stress 22", "stress 12"]
+
+
+def test_a_singular_peak_does_not_wash_out_the_colours():
+    local = hz.solve(hz.cells.honeycomb(1, 0.2), PLAIN, plane="stress", size=0.1).localize(strain=(0, 1, 0))
+    picture = local.plot().axes[0].collections[0]
+    assert picture.get_clim()[1] < local.von_mises.max() / 2.5 and picture.colorbar.extend == "max"
 
 
 def test_the_polar_plot_shows_youngs_modulus():

@@ -115,6 +115,7 @@ def test_the_error_names_the_cause(call, message):
     [
         ("a.txt", b"0,1,0\n0,1\n1,1,0\n", "line 2 has 2 values"),
         ("a.txt", b"0,1,0\n0,l,1\n1,1,0\n", "line 2, column 2 holds 'l'"),
+        ("a.txt", b"#DIV/0!,1,0\n0,1,1\n1,1,0\n", "line 1 holds the spreadsheet error"),
         ("a.txt", b"", "empty"),
         ("a.png", b"\x89PNG\r\n", "cannot read the image"),
         ("a.npz", b"PK", "cannot read the image"),
