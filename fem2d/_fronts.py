@@ -1,30 +1,16 @@
-"""Dense work on the fronts of a `Tree`, with d unknowns to a node.
+"""Work on the fronts of a `Tree`, with d unknowns to a node.
 
 A front's panel holds its columns of the factor, and its update what it passes to its parent. Both are stored by
 columns, and only their lower triangles mean anything. The kernels take a run of fronts, highest number first.
 """
 
-import numba
 import numpy as np
 
 from meshing._checks import Array
-from meshing._jit import helper, kernel
+from meshing._jit import helper, lean_kernel
 
-from ._blas import dgemm, dpotrf, dsyrk, dtrsm
+from ._dense import ONE, PLAIN, STRIP, TRANSPOSED, ZERO, Arguments, address, divide, factorize_front, subtract_product
 from ._dissection import Tree
-
-_LETTERS = np.frombuffer(b"LRNT", np.uint8).copy()
-_SIGNS = np.array([1.0, -1.0, 0.0])
-
-
-def blas_arguments() -> tuple[Array, Array, Array]:
-    """Memory for the arguments that BLAS takes by address: letters, factors, and sizes."""
-    return _LETTERS, _SIGNS, np.zeros(5, np.int32)
-
-
-@numba.njit(inline="always")
-def _address(array: Array, index: int) -> int:
-    return np.intp(array.ctypes.data) + index * array.itemsize
 
 
 @helper
@@ -54,7 +40,7 @@ def _add_element(panel: Array, update: Array, k: int, b: int, matrix: Array, slo
                             ]
 
 
-@kernel
+@lean_kernel
 def eliminate(
     tree: Tree,
     d: int,
@@ -66,21 +52,12 @@ def eliminate(
     factor: Array,
     factor_at: Array,
     rows: Array,
-    arguments: tuple[Array, Array, Array],
+    arguments: Arguments,
 ) -> int:
     """Factorize the fronts `low` to `high` of one level. Returns -1, or a node whose pivot is not positive.
 
     Leaves take their element `matrices`, and other fronts the updates of their `children`, laid end to end.
     """
-    letters, signs, sizes = arguments
-    left, right, plain, transposed = (
-        _address(letters, 0),
-        _address(letters, 1),
-        _address(letters, 2),
-        _address(letters, 3),
-    )
-    lower, one, minus = left, _address(signs, 0), _address(signs, 1)
-    own, border, height, info = _address(sizes, 0), _address(sizes, 1), _address(sizes, 2), _address(sizes, 3)
     at = tree.border_at
     read = written = 0
     for f in range(high - 1, low - 1, -1):
@@ -88,7 +65,8 @@ def eliminate(
         panel, update = factor[factor_at[f + 1] : factor_at[f]], updates[written : written + b * b]
         written += b * b
         for j in range(b):
-            for i in range(j * b + j - j % d, j * b + b):
+            # Narrow fronts also compute a band above the diagonal, where stray bits could be slow subnormals.
+            for i in range(j * b + max(0, j - STRIP), j * b + b):
                 update[np.uintp(i)] = 0
         if f >= tree.leaves:
             base = tree.element_at[low - tree.leaves]
@@ -102,20 +80,13 @@ def eliminate(
                         rows[count], count = d * slot + i, count + 1
                 _add_update(panel, update, k, b, children[read : read + count * count], rows[:count])
                 read += count * count
-        if k == 0:
-            continue
-        sizes[0], sizes[1], sizes[2] = k, b, k + b
-        diagonal, below = _address(panel, 0), _address(panel, k)
-        dpotrf(lower, own, diagonal, height, info)
-        if sizes[3] != 0 or not panel[(k - 1) * (k + b + 1)] > 0:
-            return tree.own[f + 1] + max(0, sizes[3] - 1) // d
-        if b:
-            dtrsm(right, lower, transposed, plain, border, own, one, diagonal, height, below, height)
-            dsyrk(lower, plain, border, own, minus, below, height, one, _address(update, 0), border)
+        failed = factorize_front(panel, update, k, b, arguments) if k else -1
+        if failed >= 0:
+            return tree.own[f + 1] + failed // d
     return -1
 
 
-@kernel
+@lean_kernel
 def substitute(
     tree: Tree,
     d: int,
@@ -126,56 +97,38 @@ def substitute(
     x: Array,
     shared: Array,
     work: Array,
-    arguments: tuple[Array, Array, Array],
+    arguments: Arguments,
 ) -> None:
     """One half of a solve, in place on the rows of x (nodes, d × columns), through `fronts` in the order given.
 
     Going forwards, what is due to the last `len(shared)` nodes is added to `shared`, so that threads can run at once.
     """
-    letters, signs, sizes = arguments
-    lower, right, plain, transposed = (
-        _address(letters, 0),
-        _address(letters, 1),
-        _address(letters, 2),
-        _address(letters, 3),
-    )
-    one, minus, zero = _address(signs, 0), _address(signs, 1), _address(signs, 2)
-    own, border, height, columns = _address(sizes, 0), _address(sizes, 1), _address(sizes, 2), _address(sizes, 3)
-    width, first_shared, gathered = x.shape[1], len(x) - len(shared), _address(work, 0)
+    width, first_shared, flat = x.shape[1], len(x) - len(shared), x.reshape(-1)
+    columns = width // d
     for f in fronts:
         nodes = tree.border[tree.border_at[f + 1] : tree.border_at[f]]
         k, b = d * (tree.own[f] - tree.own[f + 1]), d * len(nodes)
         if k == 0:
             continue
-        sizes[0], sizes[1], sizes[2], sizes[3] = k, b, k + b, width // d
-        diagonal, below = _address(factor, factor_at[f + 1]), _address(factor, factor_at[f + 1] + k)
-        mine = _address(x, tree.own[f + 1] * width)
+        panel, own = factor[factor_at[f + 1] : factor_at[f]], flat[tree.own[f + 1] * width : tree.own[f] * width]
+        below, mine, gathered = (address(panel, k), k + b), (address(own, 0), columns), (address(work, 0), columns)
         if forwards:
-            dtrsm(right, lower, transposed, plain, columns, own, one, diagonal, height, mine, columns)
+            divide(panel, k, k + b, own, forwards, arguments)
             if b:
-                dgemm(
-                    plain,
-                    transposed,
-                    columns,
-                    border,
-                    own,
-                    minus,
-                    mine,
-                    columns,
-                    below,
-                    height,
-                    zero,
-                    gathered,
-                    columns,
-                )
+                subtract_product(gathered, ZERO, mine, below, TRANSPOSED, (columns, b, k), arguments)
             for i in range(len(nodes)):
-                row = x[nodes[i]] if nodes[i] < first_shared else shared[nodes[i] - first_shared]
-                for j in range(width):
-                    row[j] += work[i, j]
+                node = nodes[i]
+                if node < first_shared:
+                    for j in range(width):
+                        x[np.uintp(node), j] += work[i, j]
+                else:
+                    for j in range(width):
+                        shared[node - first_shared, j] += work[i, j]
         else:
             for i in range(len(nodes)):
+                node = np.uintp(nodes[i])
                 for j in range(width):
-                    work[i, j] = x[nodes[i], j]
+                    work[i, j] = x[node, j]
             if b:
-                dgemm(plain, plain, columns, own, border, minus, gathered, columns, below, height, one, mine, columns)
-            dtrsm(right, lower, plain, plain, columns, own, one, diagonal, height, mine, columns)
+                subtract_product(mine, ONE, gathered, below, PLAIN, (columns, k, b), arguments)
+            divide(panel, k, k + b, own, forwards, arguments)

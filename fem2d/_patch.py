@@ -18,7 +18,7 @@ VECTOR = np.array([(0, 2, 0), (1, 2, 1)])
 GRADIENT = np.array([(0, 0, 0), (1, 1, 0)])
 STRAIN = np.array([(0, 0, 0), (1, 1, 1), (2, 1, 0), (2, 0, 1)])
 
-_BATCH = 768
+_BATCH = 1024
 
 
 class Patch:
@@ -87,7 +87,8 @@ def batches(mesh: Mesh, order: Array | None = None) -> list[Array]:
     order = order[np.argsort(mesh.phase[order], kind="stable")]
     found, start = [], 0
     for count in np.bincount(mesh.phase).tolist():
-        parts = -(-count // _BATCH)
+        # An even number shares out evenly between threads.
+        parts = min(count, 1) if count <= _BATCH else 2 * -(-count // (2 * _BATCH))
         found += [order[start + k * count // parts : start + (k + 1) * count // parts] for k in range(parts)]
         start += count
     return found

@@ -14,7 +14,8 @@ from ._kernels import scatter
 from ._patch import Patch, batches
 from ._threads import map_threads, thread_count
 
-_KEPT_PATCHES = 8
+_KEPT_PATCHES = 6
+_ELEMENTS_PER_THREAD = 700
 
 
 class Space:
@@ -76,7 +77,7 @@ class Space:
 
         # Fixed shares, summed in a fixed order, keep the result the same from run to run.
         count = len(self._batches)
-        threads = 1 if self._kept else min(thread_count(), 4)
+        threads = min(thread_count(), 4, max(1, len(self.mesh.phase) // _ELEMENTS_PER_THREAD), count)
         totals, *others = map_threads(
             add_up, [range(k * count // threads, (k + 1) * count // threads) for k in range(threads)], threads
         )

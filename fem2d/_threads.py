@@ -4,7 +4,7 @@ import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -32,8 +32,20 @@ def thread_count() -> int:
 def map_threads(function: Callable[[Any], T], items: Sequence[Any], threads: int) -> list[T]:
     if threads == 1 or len(items) == 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, items))
+    pool = _pool(os.getpid(), threads - 1)
+    futures = [pool.submit(function, item) for item in items[1:]]
+    try:
+        # This thread works too, and takes back what the others have not begun.
+        own = {k: function(items[k]) for k in [0, *range(len(futures), 0, -1)] if k == 0 or futures[k - 1].cancel()}
+        return [own[k] if k in own else futures[k - 1].result() for k in range(len(items))]
+    finally:
+        wait([future for future in futures if not future.cancel()])
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """Threads take longer to start than a small front to factorize, so they stay. A forked process needs its own."""
+    return ThreadPoolExecutor(threads, "gradhom")
 
 
 @cache

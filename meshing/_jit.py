@@ -24,9 +24,18 @@ def vector_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-def helper(function: Callable[..., Any]) -> Any:
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that allocates nothing, so that its slices need no reference counts."""
+    return kernel(function, _nrt=False)
+
+
+def helper(function: Callable[..., Any], fastmath: Any = False) -> Any:
     """Compile a function that only kernels call and that allocates nothing, so it needs no reference counts."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function)
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, fastmath=fastmath, **_OPTIONS)(function)
+
+
+def vector_helper(function: Callable[..., Any]) -> Any:
+    return helper(function, {"contract"})
 
 
 class _CompilationNotice(event.Listener):
