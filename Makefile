@@ -12,13 +12,15 @@ test: $(VENV)/.installed-dev
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check meshing fem2d homogenize tests benchmarks
+	$(BIN)/ruff format --check meshing fem2d homogenize tests benchmarks docs/examples
 	$(BIN)/mypy
 
 # Redraws the pictures of the manual.
 figures: $(VENV)/.installed-dev
-	cd docs/images && for name in quickstart gallery moving_cut size_effect local_fields; do \
-		$(abspath $(BIN))/python ../examples/$$name.py || exit 1; done
+	cd docs/images && for script in ../examples/*.py; do $(abspath $(BIN))/python $$script || exit 1; done
+	rm docs/images/*.csv docs/images/*.vtu
+	$(BIN)/python benchmarks/convergence.py output
+	cp output/convergence.png docs/images/
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

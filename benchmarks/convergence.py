@@ -1,4 +1,4 @@
-"""Each tensor's error against the mesh size and the unknowns: python benchmarks/convergence.py [folder for the plots]"""
+"""Each tensor's error against mesh size and unknowns: python benchmarks/convergence.py [folder for the plots]"""
 
 import sys
 from functools import partial

@@ -15,7 +15,7 @@ import numpy as np
 from cases import relative_error
 
 # For the same number of unknowns: our size, and the peer's.
-LARGE_JOBS = [(0.0413, 0.026), (0.01285, 0.00806), (0.00396, 0.00249)]
+LARGE_JOBS = [(0.05, 0.026), (0.0154, 0.00806), (0.00475, 0.00251)]
 
 
 def run(side, *settings):
@@ -36,7 +36,7 @@ def error(outcome, exact):
 
 def best_settings(exact, tolerances):
     """For each tolerance, our largest size that meets it; and the peer's fastest size, order and size on the rim."""
-    sizes = {size: error(run("ours", size), exact) for size in np.geomspace(0.13, 0.04, 40).round(4).tolist()}
+    sizes = {size: error(run("ours", size), exact) for size in np.geomspace(0.14, 0.05, 80).round(4).tolist()}
     grid = itertools.product([1, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1], range(3, 8), [1, 0.5])
     peer = {settings: error(run("peer", *settings), exact) for settings in grid}
     for tolerance in tolerances:
@@ -92,7 +92,7 @@ def main(quick):
     growth = []
     for size, peer_size in LARGE_JOBS[: 2 if quick else 3]:
         repeats = 1 if size < 0.01 else 5
-        ours, memory = in_new_process("ours", (0.04,), (size,), repeats)
+        ours, memory = in_new_process("ours", (0.05,), (size,), repeats)
         peer, peer_memory = in_new_process("peer", (0.1, 2), (peer_size, 2), repeats)
         report(f"P2, {ours[1]:,} unknowns", ours, peer, exact, 1e-5, [f"{gb:.2f} GB" for gb in (memory, peer_memory)])
         growth.append((ours[1], total(ours), memory))

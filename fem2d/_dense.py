@@ -5,6 +5,7 @@ alone. So narrow panels use that product and plain loops only.
 """
 
 import math
+from typing import Any
 
 import numba
 import numpy as np
@@ -30,7 +31,7 @@ def blas_arguments() -> Arguments:
 
 
 @numba.njit(inline="always")
-def address(array: Array, index: int) -> int:
+def address(array: Array, index: Any) -> Any:
     return np.intp(array.ctypes.data) + index * array.itemsize
 
 
@@ -44,7 +45,7 @@ def subtract_product(
     shape: tuple[int, int, int],
     arguments: Arguments,
 ) -> None:
-    """out = kept · out − first · form(second). A matrix is an address and a stride; `shape` is (rows, columns, inner)."""
+    """out = kept · out − first · form(second). Matrices are (address, stride); `shape` is (rows, columns, inner)."""
     letters, signs, sizes = arguments
     sizes[0], sizes[1], sizes[2] = shape
     sizes[3], sizes[4], sizes[5] = first[1], second[1], out[1]

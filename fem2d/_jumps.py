@@ -22,7 +22,7 @@ def squared_jumps(solid: Solid, fluxes: Callable[[Patch], Array], firmness: Arra
     """
     mesh = solid.mesh
     m = len(mesh.phase)
-    normal_flux = None
+    normal_flux: Array | None = None
     for elements in batches(mesh):
         patch = Patch(mesh, elements, EDGES)
         gradients = patch.basis[:2].reshape(2, 6, 3, 2, -1)

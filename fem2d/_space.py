@@ -44,6 +44,7 @@ class Space:
         if len(anchors) > 1:
             self.path[number[nodes]] = solid.path[:, None]
         self._batches = batches(mesh, self._tree.elements)
+        self._threads = min(thread_count(), 4, max(1, len(nodes) // _ELEMENTS_PER_THREAD))
         self._kept = [self._patch(k) for k in self._batches] if len(self._batches) <= _KEPT_PATCHES else None
 
     def _patch(self, elements: Array) -> Patch:
@@ -77,7 +78,7 @@ class Space:
 
         # Fixed shares, summed in a fixed order, keep the result the same from run to run.
         count = len(self._batches)
-        threads = min(thread_count(), 4, max(1, len(self.mesh.phase) // _ELEMENTS_PER_THREAD), count)
+        threads = min(self._threads, count)
         totals, *others = map_threads(
             add_up, [range(k * count // threads, (k + 1) * count // threads) for k in range(threads)], threads
         )

@@ -61,9 +61,8 @@ def solve_to_tolerance(
     if not checked:
         fine, error, worst = _check(coarse, jumps, solve)
     if worst > rtol:
-        warn(
-            f"stopped at an estimated error of {worst:.2g}, short of rtol={rtol:g}, with {fine.dofs:,} unknowns: {finer}"
-        )
+        reached = f"an estimated error of {worst:.2g}, short of rtol={rtol:g}, with {fine.dofs:,} unknowns"
+        warn(f"stopped at {reached}: {finer}")
     return fine, error
 
 

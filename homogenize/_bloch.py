@@ -23,6 +23,7 @@ class BlochProblem:
         mesh = result._fields()[0]
         self._phases = stack(mesh.phase_names, result.materials, result.plane)
         self._cell = CellProblems(load_paths(mesh), self._phases, result.weighting)
+        self._w = self._cell.mean(lambda f: {"w": self._cell.weights(f)})["w"][:, 0, 0]
 
     def response(self, k: Array) -> tuple[Array, Array]:
         """The stiffness K with f = K ⟨w ũ⟩, and the force K ⟨w ũ⟩ that stands for the temperature wave exp(ik·x)."""
@@ -39,7 +40,7 @@ class BlochProblem:
             return patch.loads((_ALL_TERMS, sources[patch.phase]))
 
         columns = cell.mean(lambda f: {"load": loads(f.patch)})["load"]
-        columns = np.concatenate([columns, cell.w[:, None, None] * np.eye(4)[:, :2]], axis=2)
+        columns = np.concatenate([columns, self._w[:, None, None] * np.eye(4)[:, :2]], axis=2)
         # ũ is a uniform part plus a part that vanishes at one node. Eliminating the second keeps the small stiffness
         # of long waves from drowning in round-off.
         pinned = cell.factorize(operator).solve(columns)
@@ -47,7 +48,7 @@ class BlochProblem:
         totals = np.hstack([np.einsum("p,pfa->af", cell.fractions, sources[:, :, 2::3, 0]), np.eye(4)[:, :2]])
         reduced = totals - coupled
         uniform = np.linalg.solve(reduced[:, :4], reduced[:, 4:])
-        means = np.tensordot(cell.w, pinned, 1)
+        means = np.tensordot(self._w, pinned, 1)
         means = _TO_COMPLEX @ (means[:, 4:] + (np.eye(4) - means[:, :4]) @ uniform)
         K = np.linalg.inv(means[:, 1:])
         return K, K @ means[:, 0]

@@ -61,7 +61,9 @@ def mesh(geometry: Mesh | Cell | Result, *, pairs: bool = True, edges: bool = Tr
     width = min(0.5, 20 / len(grid.phase) ** 0.5) if lines else 0.3
     faces = outlines[:, :, :-1].reshape(len(outlines), -1, 2)
     ax.add_collection(
-        PolyCollection(faces, facecolors=palette[grid.phase], edgecolors="0.25" if lines else "face", linewidths=width)
+        PolyCollection(
+            list(faces), facecolors=palette[grid.phase], edgecolors="0.25" if lines else "face", linewidths=width
+        )
     )
     _frame(ax, grid, grid.points, _interfaces(grid))
     handles: list[Any] = [Patch(color=colour) for colour in palette[:_MOST_NAMES]]
@@ -75,7 +77,8 @@ def mesh(geometry: Mesh | Cell | Result, *, pairs: bool = True, edges: bool = Tr
         u, v = ((grid.points[grid.master[paired]] - grid.origin) @ np.linalg.inv(grid.lattice)).round(9).T % 1
         hues = np.where(u > v, u / 2, np.where(v > 0, (1 + v) / 2, 0))
         area = min(16, max(2, 1500 / len(paired)))
-        handles.append(ax.scatter(*grid.points[paired].T, area, plt.get_cmap("hsv")(hues), linewidths=0, zorder=3))
+        x, y = grid.points[paired].T
+        handles.append(ax.scatter(x, y, s=area, c=plt.get_cmap("hsv")(hues), linewidths=0, zorder=3))
         labels.append("periodic pairs")
     legend = ax.legend(handles, ["."] * len(handles), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text, label in zip(legend.get_texts(), labels):
@@ -135,7 +138,7 @@ def field(
     panels = {
         label: _Panel(
             f"{title} {label}",
-            values[(..., *(int(i) - 1 for i in label))],
+            values.transpose(*range(2, values.ndim), 0, 1)[tuple(int(i) - 1 for i in label)],
             local.displacement,
             floor,
             name != "von_mises",

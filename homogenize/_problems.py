@@ -11,6 +11,7 @@ from fem2d._space import Space
 from meshing._checks import Array, place
 from meshing._topology import Solid
 
+from ._correctors import FIELD_LABELS
 from ._fields import UNIT_GRADIENTS, UNIT_STRAINS, Fields, traction
 from ._phases import Phases
 from ._voigt import ENGINEERING, to_tensor, to_vector
@@ -45,9 +46,11 @@ class CellProblems:
         self._center, self._area = solid.mesh.center, solid.mesh.cell_area
         self.fractions = np.array(list(solid.mesh.phase_areas().values())) / self._area
         mass = phases.density if weighting == "mass" and phases.density is not None else np.ones(len(phases.C))
-        w = (mass / (mass @ self.fractions)).reshape(-1, 1, 1, 1)
-        # ⟨w v⟩ for each shape function v.
-        self.w = self.mean(lambda f: {"w": f.patch.loads((SCALAR, w[f.patch.phase]))})["w"][:, 0, 0]
+        self._w = (mass / (mass @ self.fractions)).reshape(-1, 1, 1, 1)
+
+    def weights(self, f: Fields) -> Array:
+        """The load ⟨w v⟩."""
+        return f.patch.loads((SCALAR, self._w[f.patch.phase]))
 
     def mean(self, form: Callable[[Fields], dict[str, Array]]) -> dict[str, Array]:
         """⟨·⟩ of the integrals and loads that `form` gives."""
@@ -66,66 +69,70 @@ class CellProblems:
             ) from None
 
     def solve(self) -> Solution:
-        matrices, beta_grad_P, round_off = self._elasticity()
-        if self.phases.kappa is not None:
-            matrices["kappa"] = self._conduction(self.phases.kappa)
+        loads = self.mean(self._first_loads)
+        w, kappa = loads.pop("w"), self.phases.kappa
+        if kappa is not None:
+            self.nodal["R"] = self._centred(self.factorize(kappa[:, None, :, None, :]).solve(loads.pop("R")), w)
+        stiffness = self.factorize(np.array([to_tensor(C) for C in self.phases.C]))
+        first = self._centred(stiffness.solve(loads.pop("phi, P")), w)
+        self.nodal["phi"] = first[:, :, :3].copy()
+        if self.phases.beta is not None:
+            self.nodal["P"] = first[:, :, 3:].copy()
+        del first
+
+        means = self.mean(self._first_order)
+        matrices: dict[str, Array] = {name: _symmetric(means[name]) for name in ("C", "beta", "kappa") if name in means}
+        beta_grad_P = means["beta_grad_P"].item() if "P" in self.nodal else None
+        round_off = float(np.abs(means["S"] - means["C"]).max() / means["C"].max())
+        if "psi" in means:
+            # ⟨S⟩ is C^M, and balances the load to the last digit.
+            means["psi"] -= w * traction(means["S"][:, :, None]).T
+            psi = stiffness.solve(means.pop("psi"))
+            del stiffness
+            self.nodal["psi"] = self._centred(psi, w)
+            higher, imbalance = self._higher_order(matrices["C"])
+            matrices, round_off = matrices | higher, max(imbalance, round_off)
         if self.solid.direction is not None:
             _keep_only_direction(matrices, self.solid.direction)
         elif "beta" in matrices:
             matrices["alpha"] = to_tensor(np.linalg.solve(matrices["C"], to_vector(matrices["beta"])) / ENGINEERING)
         if not all(np.isfinite(matrix).all() for matrix in matrices.values()):
             raise ValueError("the results overflow: choose units in which the materials' numbers are closer to 1")
-        correctors = {name: self.nodal.pop(name).take(self.space.numbering, axis=0) for name in list(self.nodal)}
+        correctors = {
+            name: self.nodal.pop(name).take(self.space.numbering, axis=0) for name in FIELD_LABELS if name in self.nodal
+        }
         dofs = 2 * self.space.size
         return Solution(self.solid, self.phases, correctors, matrices, self.fractions, beta_grad_P, dofs, round_off)
 
-    def _centred(self, corrector: Array) -> Array:
+    def _centred(self, corrector: Array, w: Array) -> Array:
         """Makes ⟨w · corrector⟩ = 0 on each load path."""
-        paths = self.solid.path_count
+        paths, flat = self.solid.path_count, corrector.reshape(len(corrector), -1)
         for path in range(paths):
             rows = slice(None) if paths == 1 else self.space.path == path
-            corrector[rows] -= np.einsum("n,nif->if", self.w[rows], corrector[rows]) / self.w[rows].sum()
-        return corrector
+            flat[rows] -= np.einsum("n,nf->f", w[rows, 0, 0], flat[rows]) / w[rows].sum()
+        return flat.reshape(corrector.shape)
 
-    def _elasticity(self) -> tuple[dict[str, Array], float | None, float]:
-        thermal, higher_order = self.phases.beta is not None, self.solid.path_count == 1
-        stiffness = self.factorize(np.array([to_tensor(C) for C in self.phases.C]))
+    def _first_loads(self, f: Fields) -> dict[str, Array]:
+        # ⟨∇v : C : L_ab⟩ = 0 and ⟨∇v : (C : ∇P + β)⟩ = 0
+        stresses = np.concatenate([f.C @ UNIT_STRAINS, *([] if self.phases.beta is None else [f.beta])])
+        loads = {"w": self.weights(f), "phi, P": f.patch.loads((STRAIN, -stresses))}
+        if self.phases.kappa is not None:
+            # ⟨∇t · κ (e_j − ∇R_j)⟩ = 0
+            loads["R"] = f.patch.loads((GRADIENT, f.kappa @ UNIT_GRADIENTS))
+        return loads
 
-        def first_loads(f: Fields) -> dict[str, Array]:
-            # ⟨∇v : C : L_ab⟩ = 0 and ⟨∇v : (C : ∇P + β)⟩ = 0
-            stresses = np.concatenate([f.C @ UNIT_STRAINS, *([f.beta] if thermal else [])])
-            return {"load": f.patch.loads((STRAIN, -stresses))}
-
-        first = self._centred(stiffness.solve(self.mean(first_loads)["load"]))
-        self.nodal["phi"] = first[:, :, :3].copy()
-        if thermal:
-            self.nodal["P"] = first[:, :, 3:].copy()
-        del first
-
-        def first_order(f: Fields) -> dict[str, Array]:
-            integrate = f.patch.integrate
-            terms = {"C": integrate(f.L, f.S), "S": integrate(f.S)}
-            if thermal:
-                terms |= {"beta": -integrate(f.S_T)[0], "beta_grad_P": integrate(f.beta, f.grad_P)}
-            if higher_order:
-                # ⟨∇v : C : N_abc⟩ = ⟨v_i ((S_ab)_ic − w C^M_icab)⟩; the last term follows once C^M is known.
-                terms["load"] = f.patch.loads((VECTOR, f.S_c), (STRAIN, -f.C @ f.phi_e))
-            return terms
-
-        means = self.mean(first_order)
-        matrices = {"C": _symmetric(means["C"])}
-        round_off = float(np.abs(means["S"] - means["C"]).max() / means["C"].max())
-        if thermal:
-            matrices["beta"] = to_tensor(means["beta"])
-        if higher_order:
-            # ⟨S⟩ is C^M, and balances the load to the last digit.
-            means["load"] -= self.w[:, None, None] * traction(means["S"][:, :, None]).T
-            self.nodal["psi"] = stiffness.solve(means.pop("load"))
-            del stiffness
-            self._centred(self.nodal["psi"])
-            higher, imbalance = self._higher_order(matrices["C"])
-            matrices, round_off = matrices | higher, max(imbalance, round_off)
-        return matrices, means["beta_grad_P"].item() if thermal else None, round_off
+    def _first_order(self, f: Fields) -> dict[str, Array]:
+        integrate = f.patch.integrate
+        terms = {"C": integrate(f.L, f.S), "S": integrate(f.S)}
+        if "P" in self.nodal:
+            terms |= {"beta": -to_tensor(integrate(f.S_T)[0]), "beta_grad_P": integrate(f.beta, f.grad_P)}
+        if "R" in self.nodal:
+            # The energy equals the mean flux ⟨κ H_j⟩, and is less sensitive to round-off.
+            terms["kappa"] = integrate(f.H, f.kappa @ f.H)
+        if self.solid.path_count == 1:
+            # ⟨∇v : C : N_abc⟩ = ⟨v_i ((S_ab)_ic − w C^M_icab)⟩; the last term follows once C^M is known.
+            terms["psi"] = f.patch.loads((VECTOR, f.S_c), (STRAIN, -f.C @ f.phi_e))
+        return terms
 
     def _higher_order(self, C: Array) -> tuple[dict[str, Array], float]:
         def integrals(f: Fields) -> dict[str, Array]:
@@ -155,13 +162,6 @@ class CellProblems:
         energy = np.trace(means["D_positive"])
         imbalance = abs(energy - np.trace(Y) - means.pop("phi_work").item()) / max(energy, C.max() * self._area / 400)
         return means, float(imbalance)
-
-    def _conduction(self, kappa: Array) -> Array:
-        # ⟨∇t · κ (e_j − ∇R_j)⟩ = 0
-        load = self.mean(lambda f: {"load": f.patch.loads((GRADIENT, f.kappa @ UNIT_GRADIENTS))})["load"]
-        self.nodal["R"] = self._centred(self.factorize(kappa[:, None, :, None, :]).solve(load))
-        # The energy equals the mean flux ⟨κ H_j⟩, and is less sensitive to round-off.
-        return _symmetric(self.mean(lambda f: {"kappa": f.patch.integrate(f.H, f.kappa @ f.H)})["kappa"])
 
 
 def _symmetric(matrix: Array) -> Array:

@@ -135,7 +135,7 @@ def _predict(matrices: dict[str, Array], suffix: str | None, k: Array) -> tuple[
 
 
 def _limit(error: Callable[[float], float], waves: Array, tolerance: float) -> float | None:
-    """The longest wavelength at which `error` equals `tolerance`. Errors are near powers, so logarithms interpolate well."""
+    """The longest wavelength at which `error` equals `tolerance`. Errors are near powers, so logarithms interpolate."""
     exceeded = [k for k, wave in enumerate(waves) if error(wave) > tolerance]
     if not exceeded:
         return None

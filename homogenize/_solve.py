@@ -99,7 +99,7 @@ def _first_mesh(cell: Cell, size: float | None, max_dofs: int) -> Mesh:
     """The mesh of `size`; or a coarse one to start refinement from, with room to split it once if there can be."""
     # A triangle brings at least four unknowns.
     limit = max(1, max_dofs // 4)
-    for trial in [size] if size else [math.sqrt(cell.area) / 6, math.sqrt(cell.area)]:
+    for trial in [size] if size else [math.sqrt(cell.area) / 5, math.sqrt(cell.area)]:
         try:
             with checks.collected_warnings() as messages:
                 mesh: Mesh | None = triangulate(cell, trial, max_triangles=limit)

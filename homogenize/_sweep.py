@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from fem2d._threads import core_count
@@ -71,7 +70,7 @@ def sweep(
             advance()
 
         if executor is not None:
-            _run_all(partial(executor.submit, run), dict(jobs), finish)
+            _run_all(lambda job: executor.submit(run, job), dict(jobs), finish)
             if jobs:
                 checks.warn(f"the executor broke, as when a worker is killed: {len(jobs)} cells go to local processes")
         if jobs:

@@ -62,7 +62,7 @@ def _importable(name: str) -> bool:
 
 
 def _call(function: Callable[..., Result], parameter: Any) -> Any:
-    """Dicts are passed as keywords if they name the function's arguments, and tuples are unpacked if it needs several."""
+    """A dict that names the arguments is passed as keywords, and a tuple is unpacked if several are needed."""
     signature = inspect.signature(function)
 
     def fits(*positional: Any, **keywords: Any) -> bool:
@@ -135,7 +135,7 @@ def local_processes(count: int) -> Iterator[Callable[[tuple[bytes, bytes]], Futu
 
     pool = ThreadPoolExecutor(count)
     try:
-        yield partial(pool.submit, run_in_worker)
+        yield lambda job: pool.submit(run_in_worker, job)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for worker in list(started):

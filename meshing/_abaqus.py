@@ -169,7 +169,8 @@ def _placed(points: Array, rows: list[list[float]]) -> Array:
 
 
 def _assemble(instances: list[tuple[_Part, list[list[float]]]]) -> Contents:
-    points, elements = [np.empty((0, 3))], []
+    points = [np.empty((0, 3))]
+    elements: list[list[int]] = []
     # Three ways to name phases, in order of preference: sections, *Elset cards, and the sets of *Element cards.
     namings: list[dict[str, list[int]]] = [{}, {}, {}]
     spelling: dict[str, str] = {}

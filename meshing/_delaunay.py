@@ -34,7 +34,7 @@ def build(web: Web) -> None:
     state = web.state[0]
     state["triangles"], state["pending"], state["head"] = 2, NONE, NONE
     # Every 2ᵏ-th vertex first: insertion in order along a curve would take quadratically many flips.
-    vertices = np.arange(BOX, state["vertices"])
+    vertices: Array = np.arange(BOX, state["vertices"])
     _build(
         web, vertices[np.argsort(-(vertices & -vertices), kind="stable")], np.empty((3 * len(vertices), 2), np.int64)
     )

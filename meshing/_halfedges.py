@@ -4,7 +4,7 @@ Triangle t owns the half-edges 3t, 3t + 1 and 3t + 2, anticlockwise. A segment i
 cell's edge, and a wall is a half-edge that lies on one. Vertices 0 to 3 form a box far outside the cell.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from ._jit import helper
 from ._predicates import in_circle, orientation
 
 # NumPy integers, because numba compiles a function again for each literal that it is called with.
-NONE, UNLISTED = np.int64(-1), np.int64(-2)
+NONE: Any = np.int64(-1)
+UNLISTED: Any = np.int64(-2)
 BOX = 4
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -31,7 +31,7 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any], fastmath: Any = False) -> Any:
     """Compile a function that only kernels call and that allocates nothing, so it needs no reference counts."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, fastmath=fastmath, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "fastmath": fastmath})(function)
 
 
 def vector_helper(function: Callable[..., Any]) -> Any:

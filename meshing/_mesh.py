@@ -140,6 +140,6 @@ def rotated_mesh(mesh: Mesh, turn: Array) -> Mesh:
     )
 
 
-def check_triangle_count(count: float, limit: int, cause: str) -> None:
+def check_triangle_count(count: float | np.integer, limit: int, cause: str) -> None:
     if count > limit:
         raise TooLargeError(f"{cause} needs at least {count:.3g} triangles, past the limit max_triangles={limit:,}")

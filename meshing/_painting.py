@@ -63,7 +63,7 @@ def _images(frame: Frame, cell: Cell, index: int, tolerance: float) -> list[list
         lines = sides(corners)
         twice_area = sum(cross(line.start - corners[0], line.end - corners[0]) for line in lines)
         thickness = twice_area / sum(abs(line.end - line.start) for line in lines) if lines else 0.0
-        fractions = np.array(frame.fractions(np.array(corners or [0j])))  # type: ignore[arg-type]
+        fractions: Array = np.array(frame.fractions(np.array(corners or [0j])))  # type: ignore[arg-type]
         low, high = fractions.min(axis=1), fractions.max(axis=1)
     if thickness < _THINNEST:
         raise ValueError(f"{name} is thinner than {_THINNEST:g} of the cell: remove it, or check the units")

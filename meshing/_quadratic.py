@@ -12,6 +12,7 @@ from ._jit import helper, kernel
 
 NODES = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5, 0.5], [0, 0.5]])
 REVERSED = [0, 2, 1, 5, 4, 3]
+_UNTANGLING_STEPS = [*np.geomspace(1e-6, 0.5, 20), *[1.0] * 20]
 
 
 def shape_functions(reference: Array) -> Array:
@@ -115,7 +116,7 @@ def untangle(z: Array, triangles: Array, safe: Array, magnitude: float) -> None:
     a, b, c = z[triangles[:, :3]].T
     heights = np.abs((np.conj(b - a) * (c - a)).imag) / (np.abs(b - a) + np.abs(c - a))
     margin = 1e-9 + 1e-13 * magnitude / (heights + 1e-12 * magnitude)
-    for step in [*np.geomspace(1e-6, 0.5, 20), *[1.0] * 20]:
+    for step in _UNTANGLING_STEPS:
         nodes = triangles[jacobian_ratios(z, triangles) <= margin, 3:]
         if not len(nodes):
             return

@@ -14,6 +14,8 @@ from ._painting import Drawing
 from ._sizing import CORNER_RADIUS, FILL, GRADING
 
 _LARGEST_TURN = math.radians(30)
+# A curve counts as a feature of this share of its radius, which needs the fewest unknowns for a given error.
+_CURVATURE_SHARE = 0.65
 # How often one piece may be split for the sake of angles: enough for a circle 1e-6 from a line.
 _SPLIT_BUDGET = 5000
 
@@ -96,7 +98,7 @@ def _spacing(size: float, radius: Array, reach: Array | float) -> Array:
 def _subdivide(
     curve: Curve, piece: Piece, start: complex, end: complex, size: float, reach: float
 ) -> tuple[Array, Array]:
-    """The inner vertices of a piece, and the radius of curvature of each segment."""
+    """The inner vertices of a piece, and the feature radius of each segment."""
     if isinstance(curve, Line):
         # From the parameters, which opposite cell edges share to the last bit.
         count = max(1, math.ceil((piece.t1 - piece.t0) * abs(curve.end - curve.start) / (FILL * size) - 0.123))
@@ -109,9 +111,11 @@ def _subdivide(
         t = np.union1d(t, tips[tips < piece.t1])
     speed = np.hypot(curve.a * np.sin(t), curve.b * np.cos(t))
     radius = speed**3 / (curve.a * curve.b)
-    density = np.maximum(speed / _spacing(size, radius, reach), np.maximum(1, speed / radius) / _LARGEST_TURN)
+    density = np.maximum(
+        speed / _spacing(size, _CURVATURE_SHARE * radius, reach), np.maximum(1, speed / radius) / _LARGEST_TURN
+    )
     steps = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(t))])
     stops = np.interp(np.linspace(0, steps[-1], 2 * max(2, math.ceil(steps[-1] - 0.123)) + 1), steps, t)
     inner = stops[2:-1:2]
     points = curve.center + curve.axis * (curve.a * np.cos(inner) + 1j * curve.b * np.sin(inner))
-    return points, np.interp(stops[1::2], t, radius)
+    return points, _CURVATURE_SHARE * np.interp(stops[1::2], t, radius)

@@ -122,7 +122,7 @@ def _pair_half_edges(triangles: Array, master: Array) -> tuple[Array, int]:
 
 @kernel
 def _find_parts(triangles: Array, across: Array, fractions: Array) -> tuple[Array, Array, Array]:
-    """The part of each element; and for each part a lattice step along which it closes, and how many are independent."""
+    """Each element's part; and by part, a lattice step along which it closes, and how many are independent."""
     m = len(triangles)
     part, stack, ranks = np.empty(m, np.int64), np.empty(m, np.int64), np.empty(m, np.int64)
     shift, steps = np.empty(m, np.complex128), np.empty(m, np.complex128)

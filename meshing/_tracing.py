@@ -93,7 +93,7 @@ def _links(around: Array) -> tuple[Array, Array]:
 
 
 def _smoothed(vertex: Array, offsets: Array, axis: Array, inner: Array) -> Array:
-    """How far each vertex slides to reach the curve that Taubin's low-pass filter (SIGGRAPH 1995) makes of the steps."""
+    """How far each vertex slides to the curve that Taubin's low-pass filter (SIGGRAPH 1995) makes of the steps."""
     order = np.argsort(vertex.ravel(), kind="stable")
     first = np.searchsorted(vertex.ravel()[order], np.arange(len(axis)))
     slots = order[np.column_stack([first, first + inner])]

@@ -20,7 +20,7 @@ def curved():
 
 def test_the_rule_has_degree_five():
     s, t = (AREA.shapes[:, 2] @ NODES).T
-    for i, j in [(i, j) for i in range(6) for j in range(6 - i)]:
+    for i, j in [(p, q) for p in range(6) for q in range(6 - p)]:
         assert AREA.weights @ (s**i * t**j) == pytest.approx(factorial(i) * factorial(j) / factorial(i + j + 2))
 
 

@@ -19,13 +19,17 @@ from tests.support import (
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-4, 1e-5])
 def test_the_references_meet_rtol_and_the_estimate_is_close(rtol):
-    ratios = []
+    ratios, worst = [], 0
     for name, case in REFERENCES.items():
         result = solve_reference(name, rtol=rtol)
         true = errors(result, case["expected"])
         assert max(true.values()) < rtol, name
         assert max(result.error.values()) <= rtol
         ratios.append(max(result.error.values()) / max(true.values()))
+        worst = max(worst, *true.values())
+    print(
+        f"\nrtol {rtol:g}: largest error {worst:.1e}; estimate over error", np.percentile(ratios, [0, 50, 100]).round(1)
+    )
     assert min(ratios) > 1 and np.median(ratios) < 10
 
 
@@ -72,7 +76,7 @@ def test_max_dofs_gives_the_best_result_and_its_error():
 def test_a_mesh_at_max_dofs_is_solved_with_a_warning():
     mesh = meshing.triangulate(PORE, 0.1)
     with pytest.warns(UserWarning, match="no room to refine"):
-        result = hz.solve(mesh, PLAIN, plane="stress", rtol=1e-6, max_dofs=2500)
+        result = hz.solve(mesh, PLAIN, plane="stress", rtol=1e-6, max_dofs=5000)
     assert len(result.mesh.triangles) == len(mesh.triangles)
 
 

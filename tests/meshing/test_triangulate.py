@@ -80,8 +80,8 @@ def test_a_hairline_costs_few_elements():
 
 
 def test_nodes_lie_on_the_true_curve_and_stay_there_when_refined():
-    mesh = triangulate(square(Ellipse((0.5, 0.5), (0.4, 0.2))), 0.2)
-    for mesh in (mesh, refine(mesh), refine(mesh, np.arange(len(mesh.phase)) % 3 == 0)):
+    first = triangulate(square(Ellipse((0.5, 0.5), (0.4, 0.2))), 0.2)
+    for mesh in (first, refine(first), refine(first, np.arange(len(first.phase)) % 3 == 0)):
         middles = mesh.master[mesh.triangles[:, 3:]].ravel()
         on_rim = mesh.points[np.bincount(middles, minlength=len(mesh.points)) == 1]
         assert np.hypot(*((on_rim - 0.5) / (0.4, 0.2)).T) == pytest.approx(1, abs=1e-12)

@@ -1,0 +1,66 @@
+"""Everything that the manual shows must run."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+import runpy
+
+import pytest
+
+import homogenize as hz
+import meshing
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL) for page in PAGES}
+
+# What each example must find.
+EXAMPLES = {
+    "quickstart": lambda v: v["result"].solid_fraction == pytest.approx(0.80365, abs=1e-5),
+    "gallery": lambda v: [ax.get_title() for ax in v["axes"].flat] == list(v["cells"]),
+    "moving_cut": lambda v: [v["results"][k].voigt("D")[0, 0] for k in (0, 20)] == pytest.approx([-1351, 2417], abs=1),
+    "size_effect": lambda v: (
+        v["study"].limits["invariant"] < v["study"].limits["classical"] < v["study"].limits["paper"]
+    ),
+    "local_fields": lambda v: v["local"].mean("von_mises")["steel"] > v["local"].mean("von_mises")["matrix"],
+    "porosity": lambda v: v["columns"]["kappa_11"][3] == pytest.approx(164.633, rel=1e-3),
+    "random_pores": lambda v: v["half_widths"][-1] < v["half_widths"][0] and v["means"].max() < 0.8 * 75e3,
+}
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_examples(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert EXAMPLES[script.stem](runpy.run_path(str(script)))
+    (picture,) = tmp_path.glob("*.png")
+    assert (ROOT / "docs" / "images" / picture.name).exists()
+
+
+@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
+def test_code_in_the_pages(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(BLOCKS[page]), page, "exec"), {"__name__": "__main__"})
+    assert capsys.readouterr().out
+
+
+def test_docstring_examples():
+    names = [module.name for p in (hz, meshing) for module in pkgutil.iter_modules(p.__path__, f"{p.__name__}.")]
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(outcome.attempted for outcome in outcomes) > 10
+    assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"\w+", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    public = {name: getattr(module, name) for module in (hz, meshing, hz.cells, hz.plot) for name in module.__all__}
+    classes = [value for value in public.values() if inspect.isclass(value)]
+    members = {name for value in classes for name in [*vars(value), *vars(value).get("__annotations__", ())]}
+    assert {name for name in {*public, *members} if not name.startswith("_")} - listed == set()
