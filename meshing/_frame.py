@@ -45,7 +45,7 @@ class Frame:
 
     def points_outward(self, points: Array) -> Array:
         """Complex points of the frame as the user's (x, y) rows."""
-        fractions = np.column_stack(self.fractions(points))  # type: ignore[arg-type]
+        fractions: Array = np.column_stack(self.fractions(points))  # type: ignore[arg-type]
         for side in (0.0, 1.0):
             fractions[np.abs(fractions - side) < 1e-14] = side
         return self.origin + fractions[:, :1] * self._vectors[0] + fractions[:, 1:] * self._vectors[1]

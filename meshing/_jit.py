@@ -31,7 +31,8 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any], fastmath: Any = False) -> Any:
     """Compile a function that only kernels call and that allocates nothing, so it needs no reference counts."""
-    return numba.njit(**_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "fastmath": fastmath})(function)
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "fastmath": fastmath}
+    return numba.njit(**options)(function)
 
 
 def vector_helper(function: Callable[..., Any]) -> Any:

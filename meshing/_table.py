@@ -79,7 +79,7 @@ def _splitter(sample: str) -> Callable[[str], list[str]]:
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
-    """Mostly words, or a title that is not as wide as the table. A row of numbers with a slip in it is not a heading, and is reported."""
+    """Mostly words, or a title of another width than the table; not a row of numbers with a slip in it."""
     numbers = sum(_number(cell) is not None for cell in cells)
     words = sum(map(bool, cells)) - numbers
     title = 0 < len(cells) != width and bool(cells[0]) and _number(cells[0]) is None
