@@ -5,18 +5,34 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# `_QuickCache` leans on numba's internals, so later versions get the stock cache until the tests have passed on them.
+_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
+
+
+class _QuickCache(caching.FunctionCache):
+    """Loads machine code without setting up the compiler first, which would take a fifth of a start-up."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that Python calls."""
     options = _OPTIONS | {"_nrt": True, "fastmath": False} | options
     try:
-        return numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package nor the home folder is writable.
         return numba.njit(**options)(function)
+    if _KNOWN_NUMBA:
+        dispatcher._cache = _QuickCache(function)
+    return dispatcher
 
 
 def vector_kernel(function: Callable[..., Any]) -> Any:
