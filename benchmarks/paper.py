@@ -10,19 +10,22 @@ from printed import PRINTED
 
 import homogenize as hz
 
-TEMPERATURE = 400
+TEMPERATURE, RTOL = 400, 1e-5
+# The least scale of the tensors that can vanish, in a cell of unit area (see docs/accuracy.md).
+FLOORS = {"G": ("C", 1 / 20), "D": ("C", 1 / 400), "gamma": ("beta", 1 / 20)}
 UNITS = {"C": "MPa", "D": "N", "beta": "MPa/K", "kappa": "W/(m K)", "G": "N/mm", "gamma": "N/(mm K)"}
 
 
 def rows(matrix, negligible):
-    width = 12 if matrix.shape[1] < 6 else 9
-    return ["".join(f"{0.0 if abs(value) <= negligible else value:{width}.5g}" for value in row) for row in matrix]
+    width = 11 if matrix.shape[1] < 6 else 8
+    return ["".join(f" {0.0 if abs(value) <= negligible else value:{width}.5g}" for value in row) for row in matrix]
 
 
 def compare(result, printed, same_cell):
     for name, unit in UNITS.items():
         ours, theirs = result.voigt(name), printed.get(name)
-        negligible = 1e-6 * np.abs(result.beta if name in ("beta", "gamma") else result.C).max() / 20
+        parent, factor = FLOORS.get(name, (name, 1))
+        negligible = RTOL * max(np.abs(ours).max(), factor * np.abs(result.voigt(parent)).max())
         print(f"\n{name} in {unit}", end="")
         if theirs is None:
             print(": ours only, as the paper's is not comparable", *rows(ours, negligible), sep="\n")
@@ -41,7 +44,7 @@ def main(folder="output"):
     Path(folder).mkdir(parents=True, exist_ok=True)
     print("Plane stress, 1 mm cells. The paper's values are converted as docs/paper.md says.\n")
     for name, cell in CELLS.items():
-        result = hz.solve(cell, hz.Material.isotropic(**ALUMINIUM), plane="stress", rtol=1e-5, temperature=TEMPERATURE)
+        result = hz.solve(cell, hz.Material.isotropic(**ALUMINIUM), plane="stress", rtol=RTOL, temperature=TEMPERATURE)
         print(f"=== {name}: {result.dofs:,} unknowns, estimated error {max(result.error.values()):.1e} ===")
         same_cell = name != "four_scattered_pores"
         if not same_cell:
