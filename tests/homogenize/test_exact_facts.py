@@ -104,6 +104,20 @@ def test_pascals_and_micrometres():
     assert result.a == pytest.approx(1e6 * mixed_result().a)
 
 
+@pytest.mark.parametrize("length", [1e-29, 1e29])
+@pytest.mark.parametrize("unit", [1e-39, 1e39])
+def test_the_most_extreme_units_that_are_accepted(length, unit):
+    def solve(length, unit):
+        material = hz.Material.isotropic(unit, 0.3, expansion=unit, conductivity=unit, density=unit, specific_heat=unit)
+        cell = hz.Cell((length, length), [hz.Circle((0.3 * length, 0.4 * length), 0.25 * length)])
+        return hz.solve(cell, material, plane="stress")
+
+    result, plain = solve(length, unit), solve(1, 1)
+    factors = {"C": 1, "G": length, "D": length**2, "beta": unit, "gamma": unit * length, "kappa": 1}
+    assert_agree(result, {n: unit * factors[n.partition("_")[0]] * plain.voigt(n) for n in TENSORS}, 1e-9)
+    assert result.error == pytest.approx(plain.error, rel=1e-3, abs=1e-11)
+
+
 def test_tensors_rotate_with_the_cell_and_its_materials():
     ply = hz.Material.orthotropic(
         9e4, 2e4, 0.3, 8e3, expansion=(1e-6, 3e-5), conductivity=(70, 8), density=1e-9, specific_heat=1e9
