@@ -4,15 +4,13 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 from cases import ALUMINIUM, CELLS, relative_error
 from printed import PRINTED
 
 import homogenize as hz
+from homogenize._measure import scale
 
 TEMPERATURE, RTOL = 400, 1e-5
-# The least scale of the tensors that can vanish, in a cell of unit area (see docs/accuracy.md).
-FLOORS = {"G": ("C", 1 / 20), "D": ("C", 1 / 400), "gamma": ("beta", 1 / 20)}
 UNITS = {"C": "MPa", "D": "N", "beta": "MPa/K", "kappa": "W/(m K)", "G": "N/mm", "gamma": "N/(mm K)"}
 
 
@@ -22,10 +20,10 @@ def rows(matrix, negligible):
 
 
 def compare(result, printed, same_cell):
+    matrices = {name: result.voigt(name) for name in UNITS}
     for name, unit in UNITS.items():
-        ours, theirs = result.voigt(name), printed.get(name)
-        parent, factor = FLOORS.get(name, (name, 1))
-        negligible = RTOL * max(np.abs(ours).max(), factor * np.abs(result.voigt(parent)).max())
+        ours, theirs = matrices[name], printed.get(name)
+        negligible = RTOL * scale(name, matrices, result.mesh.cell_area)
         print(f"\n{name} in {unit}", end="")
         if theirs is None:
             print(": ours only, as the paper's is not comparable", *rows(ours, negligible), sep="\n")

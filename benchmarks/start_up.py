@@ -8,23 +8,19 @@ import tempfile
 import time
 from pathlib import Path
 
-EXAMPLE = """
-import homogenize as hz
-cell = hz.Cell((1.0, 1.0), [hz.Circle((0.5, 0.5), 0.25)])
-aluminium = hz.Material.isotropic(E=75e3, nu=0.33, expansion=2.36e-5, conductivity=247)
-print(hz.solve(cell, aluminium, plane="stress"), flush=True)
-"""
+EXAMPLE = Path(__file__).resolve().parents[1] / "docs" / "examples" / "quickstart.py"
 # What any program pays that has a cached kernel and needs LAPACK.
 ONE_KERNEL = """
 import numba, numpy, scipy.linalg
-print(numba.njit(cache=True)(lambda: numpy.zeros(1))(), flush=True)
+print(numba.njit(cache=True)(lambda: numpy.zeros(1))())
 """
 
 
-def seconds_to_answer(script):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(script.parent)}
+def seconds_to_answer(script, folder):
+    environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+    command = [sys.executable, "-u", script]
     start = time.perf_counter()
-    with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, env=environment) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=folder, env=environment) as process:
         process.stdout.readline()
         seconds = time.perf_counter() - start
         process.stdout.read()
@@ -35,11 +31,10 @@ def seconds_to_answer(script):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        example, one_kernel = Path(folder, "example.py"), Path(folder, "one_kernel.py")
-        example.write_text(EXAMPLE)
+        one_kernel = Path(folder, "one_kernel.py")
         one_kernel.write_text(ONE_KERNEL)
-        print(f"first run, which compiles: {seconds_to_answer(example):.1f} s")
-        runs = [(seconds_to_answer(example), seconds_to_answer(one_kernel)) for _ in range(9)]
+        print(f"first run, which compiles: {seconds_to_answer(EXAMPLE, folder):.1f} s")
+        runs = [(seconds_to_answer(EXAMPLE, folder), seconds_to_answer(one_kernel, folder)) for _ in range(9)]
     ours, floor = map(statistics.median, zip(*runs))
     print(f"later runs: {ours:.2f} s, which is {ours / floor:.2f} times a script with one empty kernel")
 

@@ -49,7 +49,7 @@ class Material:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, rule(getattr(self, name), name))
         for name in ("stiffness", "expansion", "conductivity", "density", "specific_heat"):
-            _check_magnitude(getattr(self, name), name)
+            checks.magnitude(getattr(self, name), name, 1e-40, 1e40)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Material) and all(
@@ -200,12 +200,6 @@ def check_plane(plane: Any) -> str:
     if not isinstance(plane, str) or plane not in ("stress", "strain"):
         raise ValueError(f'plane must be "stress" or "strain", got {plane!r}')
     return plane
-
-
-def _check_magnitude(value: Array | float | None, name: str) -> None:
-    largest = 0 if value is None else np.abs(value).max()
-    if largest and not 1e-40 < largest < 1e40:
-        raise ValueError(f"{name} is of the order {largest:g}, whose powers overflow or vanish: choose another unit")
 
 
 def _symmetric(matrix: Array, name: str) -> Array:

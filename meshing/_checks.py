@@ -75,6 +75,13 @@ def phase_name(value: Any, name: str) -> str | None:
     return None if value is None else str(value)
 
 
+def magnitude(value: Array | float | None, name: str, least: float, most: float) -> None:
+    """Refuse a value in so extreme a unit that results would leave double precision. None and zero pass."""
+    largest = 0 if value is None else np.abs(value).max()
+    if largest and not least < largest < most:
+        raise ValueError(f"{name} is of the order {largest:g}, whose powers overflow or vanish: choose another unit")
+
+
 def lattice_vectors(lattice: Any) -> Array:
     """The two lattice vectors as rows, from `(width, height)` or from the vectors themselves."""
     vectors = finite_array(lattice, "lattice", (2,), (2, 2))
@@ -83,8 +90,7 @@ def lattice_vectors(lattice: Any) -> Array:
     longest = np.abs(vectors).max()
     if longest == 0 or lattice_area(vectors / longest) < 1e-7:
         raise ValueError(f"lattice {vectors.tolist()} is degenerate: give two vectors that span an area")
-    if not 1e-30 < longest < 1e30:
-        raise ValueError(f"lattice has lengths of {longest:g}, whose powers overflow: choose another unit")
+    magnitude(vectors, "lattice", 1e-30, 1e30)
     return vectors
 
 

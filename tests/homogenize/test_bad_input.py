@@ -21,6 +21,8 @@ def solve(geometry=PORE, materials=PLAIN, **options):
         (lambda: isotropic("1", 0.3), "E must be made of real numbers"),
         (lambda: isotropic(1e-200, 0.3), "stiffness is of the order .*another unit"),
         (lambda: isotropic(1, 0.3, conductivity=1e200), "conductivity is of the order"),
+        (lambda: hz.Cell((1e-31, 1e-31)), "lattice is of the order .*another unit"),
+        (lambda: hz.Cell((1e31, 1e31)), "lattice is of the order .*another unit"),
         (lambda: isotropic(1, 0.5), "nu must lie between"),
         (lambda: isotropic(1, -1), "nu must lie between"),
         (lambda: isotropic(1, 0.3, expansion=NAN), "expansion must be finite"),
