@@ -14,6 +14,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check meshing fem2d homogenize tests benchmarks docs/examples
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Redraws the pictures of the manual.
 figures: $(VENV)/.installed-dev

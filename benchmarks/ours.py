@@ -8,13 +8,13 @@ from unittest.mock import patch
 from cases import ALUMINIUM, CELLS
 
 import homogenize as hz
-from fem2d._space import Space
-from homogenize import _solve
-from homogenize._problems import CellProblems
+from fem2d.assembly.space import Space
+from homogenize.interface import solving
+from homogenize.problems.plane import CellProblems
 
 STAGES = [
-    (_solve, "_first_mesh", "mesh"),
-    (_solve, "load_paths", "mesh"),
+    (solving, "_first_mesh", "mesh"),
+    (solving, "load_paths", "mesh"),
     (Space, "__init__", "factorize"),
     (Space, "factorize", "factorize"),
     (CellProblems, "_higher_order", "integrate"),

@@ -8,7 +8,7 @@ from cases import ALUMINIUM, CELLS, relative_error
 from printed import PRINTED
 
 import homogenize as hz
-from homogenize._measure import scale
+from homogenize.tensors import measure
 
 TEMPERATURE, RTOL = 400, 1e-5
 UNITS = {"C": "MPa", "D": "N", "beta": "MPa/K", "kappa": "W/(m K)", "G": "N/mm", "gamma": "N/(mm K)"}
@@ -23,7 +23,7 @@ def compare(result, printed, same_cell):
     matrices = {name: result.voigt(name) for name in UNITS}
     for name, unit in UNITS.items():
         ours, theirs = matrices[name], printed.get(name)
-        negligible = RTOL * scale(name, matrices, result.mesh.cell_area)
+        negligible = RTOL * measure.scale(name, matrices, result.mesh.cell_area)
         print(f"\n{name} in {unit}", end="")
         if theirs is None:
             print(": ours only, as the paper's is not comparable", *rows(ours, negligible), sep="\n")
@@ -48,8 +48,9 @@ def main(folder="output"):
         if not same_cell:
             print("The paper does not give the centres of its pores, so its cell is another one.")
         compare(result, PRINTED[name], same_cell)
-        coarse = hz.solve(cell, hz.Material.isotropic(**ALUMINIUM), plane="stress", size=0.06)
-        figures = {"mesh": hz.plot.mesh(coarse)} | {c: hz.plot.correctors(coarse, c) for c in ("phi", "psi", "P", "R")}
+        # A homogeneous cell has no correctors to draw.
+        correctors = ("phi", "psi", "P", "R") if cell.shapes else ()
+        figures = {"mesh": hz.plot.mesh(result)} | {c: hz.plot.correctors(result, c) for c in correctors}
         for label, figure in figures.items():
             figure.savefig(Path(folder, f"{name}_{label}.png"))
             plt.close(figure)

@@ -5,17 +5,13 @@ import typing as _typing
 
 from meshing import Cell, Circle, Ellipse, Mesh, Polygon, Rectangle, Strut, cells, random_circles
 
-from ._constants import Bounds
-from ._convergence import Convergence, convergence
-from ._correctors import Correctors
-from ._localize import LocalFields
-from ._material import Material
-from ._result import Invariant, Result
-from ._size_effect import SizeEffect, size_effect
-from ._solve import solve
-from ._storage import load
-from ._sweep import sweep
-from ._sweep_results import Failure, Sweep
+from .interface import LocalFields, Result, load, solve
+from .materials import Bounds, Material
+from .results import Correctors, Invariant
+from .studies import Convergence, SizeEffect, convergence, size_effect
+from .sweeps import Failure, Sweep, sweep
+
+__version__ = "0.2.0"
 
 if _typing.TYPE_CHECKING:
     from . import plot

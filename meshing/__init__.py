@@ -1,16 +1,12 @@
 """Periodic 2D geometry, and meshes of it whose opposite edges match."""
 
 from . import cells
-from ._arrays import from_arrays
-from ._cell import Cell
-from ._image import from_image
-from ._mesh import Mesh
-from ._packing import random_circles
-from ._read import read
-from ._refinement import refine
-from ._shapes import Circle, Ellipse, Polygon, Rectangle, Strut
-from ._structured import structured
-from ._triangulate import triangulate
+from .arrays import from_arrays
+from .delaunay import triangulate
+from .geometry import Cell, Circle, Ellipse, Polygon, Rectangle, Strut, random_circles
+from .images import from_image
+from .mesh import Mesh, refine, structured
+from .readers import read
 
 __all__ = [
     "Cell",

@@ -3,9 +3,8 @@
 import math as _math
 from collections.abc import Mapping as _Mapping
 
-from . import _checks
-from ._cell import Cell
-from ._shapes import Circle, Polygon, Rectangle
+from meshing.geometry import Cell, Circle, Polygon, Rectangle
+from meshing.support import checks as _checks
 
 __all__ = ["hexagonal_fibres", "honeycomb", "laminate", "reentrant_honeycomb", "square_lattice"]
 

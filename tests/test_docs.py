@@ -46,7 +46,7 @@ def test_code_in_the_pages(page, tmp_path, monkeypatch, capsys):
 
 
 def test_docstring_examples():
-    names = [module.name for p in (hz, meshing) for module in pkgutil.iter_modules(p.__path__, f"{p.__name__}.")]
+    names = [module.name for p in (hz, meshing) for module in pkgutil.walk_packages(p.__path__, f"{p.__name__}.")]
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(outcome.attempted for outcome in outcomes) > 10
     assert sum(outcome.failed for outcome in outcomes) == 0

@@ -1,0 +1,133 @@
+"""Work on the fronts of a `Tree`, with d unknowns to a node.
+
+A front's panel holds its columns of the factor, and its update what it passes to its parent. Both are stored by
+columns, and only their lower triangles mean anything. The kernels take a run of fronts, highest number first.
+"""
+
+import numpy as np
+
+from meshing.support import Array, helper, lean_kernel
+
+from .dense import ONE, PLAIN, STRIP, TRANSPOSED, ZERO, Arguments, address, divide, factorize_front, subtract_product
+from .dissection import Tree
+
+
+@helper
+def _add_update(panel: Array, update: Array, k: int, b: int, child: Array, rows: Array) -> None:
+    """Add a child's update, whose rows go to the ascending `rows` of a front with k own and b border unknowns."""
+    count = len(rows)
+    for j in range(count):
+        column = np.intp(rows[j])
+        target, offset = (panel, column * (k + b)) if column < k else (update, (column - k) * b - k)
+        source = np.uintp(j * count)
+        for i in range(j, count):
+            target[np.uintp(offset + rows[np.uintp(i)])] += child[source + np.uintp(i)]
+
+
+@helper
+def _add_element(panel: Array, update: Array, k: int, b: int, matrix: Array, slots: Array, d: int) -> None:
+    for p in range(6):
+        if slots[p] >= 0:
+            for j in range(d):
+                column = d * slots[p] + j
+                target, offset = (panel, column * (k + b)) if column < k else (update, (column - k) * b - k)
+                for q in range(6):
+                    if slots[q] >= slots[p]:
+                        for i in range(d):
+                            target[np.uintp(offset + d * slots[q] + i)] += matrix[
+                                np.uintp(d * p + j), np.uintp(d * q + i)
+                            ]
+
+
+@lean_kernel
+def eliminate(
+    tree: Tree,
+    d: int,
+    low: int,
+    high: int,
+    matrices: Array,
+    children: Array,
+    updates: Array,
+    factor: Array,
+    factor_at: Array,
+    rows: Array,
+    arguments: Arguments,
+) -> int:
+    """Factorize the fronts `low` to `high` of one level. Returns -1, or a node whose pivot is not positive.
+
+    Leaves take their element `matrices`, and other fronts the updates of their `children`, laid end to end.
+    """
+    at = tree.border_at
+    read = written = 0
+    for f in range(high - 1, low - 1, -1):
+        k, b = d * (tree.own[f] - tree.own[f + 1]), d * (at[f] - at[f + 1])
+        panel, update = factor[factor_at[f + 1] : factor_at[f]], updates[written : written + b * b]
+        written += b * b
+        for j in range(b):
+            # Narrow fronts also compute a band above the diagonal, where stray bits could be slow subnormals.
+            for i in range(j * b + max(0, j - STRIP), j * b + b):
+                update[np.uintp(i)] = 0
+        if f >= tree.leaves:
+            base = tree.element_at[low - tree.leaves]
+            for e in range(tree.element_at[f - tree.leaves], tree.element_at[f - tree.leaves + 1]):
+                _add_element(panel, update, k, b, matrices[e - base], tree.element_slots[e], d)
+        else:
+            for child in range(2 * f + 1, 2 * f - 1, -1):
+                count = 0
+                for slot in tree.slots[at[child + 1] : at[child]]:
+                    for i in range(d):
+                        rows[count], count = d * slot + i, count + 1
+                _add_update(panel, update, k, b, children[read : read + count * count], rows[:count])
+                read += count * count
+        failed = factorize_front(panel, update, k, b, arguments) if k else -1
+        if failed >= 0:
+            return tree.own[f + 1] + failed // d
+    return -1
+
+
+@lean_kernel
+def substitute(
+    tree: Tree,
+    d: int,
+    fronts: Array,
+    forwards: bool,
+    factor: Array,
+    factor_at: Array,
+    x: Array,
+    shared: Array,
+    work: Array,
+    arguments: Arguments,
+) -> None:
+    """One half of a solve, in place on the rows of x (nodes, d × columns), through `fronts` in the order given.
+
+    Going forwards, what is due to the last `len(shared)` nodes is added to `shared`, so that threads can run at once.
+    """
+    width, first_shared, flat = x.shape[1], len(x) - len(shared), x.reshape(-1)
+    columns = width // d
+    for f in fronts:
+        nodes = tree.border[tree.border_at[f + 1] : tree.border_at[f]]
+        k, b = d * (tree.own[f] - tree.own[f + 1]), d * len(nodes)
+        if k == 0:
+            continue
+        panel, own = factor[factor_at[f + 1] : factor_at[f]], flat[tree.own[f + 1] * width : tree.own[f] * width]
+        below, mine, gathered = (address(panel, k), k + b), (address(own, 0), columns), (address(work, 0), columns)
+        if forwards:
+            divide(panel, k, k + b, own, forwards, arguments)
+            if b:
+                subtract_product(gathered, ZERO, mine, below, TRANSPOSED, (columns, b, k), arguments)
+            for i in range(len(nodes)):
+                node = nodes[i]
+                if node < first_shared:
+                    for j in range(width):
+                        x[np.uintp(node), j] += work[i, j]
+                else:
+                    for j in range(width):
+                        shared[node - first_shared, j] += work[i, j]
+        else:
+            for i in range(len(nodes)):
+                node = np.uintp(nodes[i])
+                for j in range(width):
+                    work[i, j] = x[node, j]
+            if b:
+                subtract_product(mine, ONE, gathered, below, PLAIN, (columns, k, b), arguments)
+            divide(panel, k, k + b, own, forwards, arguments)

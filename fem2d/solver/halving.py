@@ -1,0 +1,108 @@
+"""Cuts a set of elements in two again and again, along lines that cross few edges."""
+
+import math
+
+import numpy as np
+
+from meshing.support import Array, helper, kernel
+
+# Smaller sets are cut across their longer side; larger ones are worth trying in several directions.
+_SEARCH_FROM = 100
+# Keeps the rows of a structured mesh from being ties.
+_TILT = 1 + 1e-9j
+
+
+def halve(centers: Array, neighbours: Array, lattice: Array, leaves: int) -> tuple[Array, Array]:
+    """The elements in the order of the leaves, and where each leaf starts."""
+    m = len(centers)
+    elements, starts = np.arange(m), np.zeros(leaves + 1, np.int64)
+    starts[-1] = m
+    # A cut along a lattice vector meets itself across the cell's edges, however fine the mesh is there.
+    a, b = 1j * (lattice @ (1, 1j)) / np.hypot(*lattice.T)
+    directions = _TILT * np.array([b, a, (a + b) / abs(a + b) / math.sqrt(2), (a - b) / abs(a - b) / math.sqrt(2)])
+    _halve(elements, starts, centers.copy(), neighbours, directions, np.empty(m), np.zeros(m + 1, np.int64))
+    return elements, starts
+
+
+@helper
+def _median(keys: Array) -> float:
+    """Quickselect, without branches in its inner loop. Reorders the keys."""
+    low, high, middle = 0, len(keys), len(keys) // 2
+    while True:
+        a, b, c = keys[low], keys[(low + high) // 2], keys[high - 1]
+        pivot, split = max(min(a, b), min(max(a, b), c)), low
+        for k in range(low, high):
+            key = keys[np.uintp(k)]
+            keys[np.uintp(k)] = keys[np.uintp(split)]
+            keys[np.uintp(split)] = key
+            split += key < pivot
+        if split == low or split == middle:
+            return pivot
+        low, high = (low, split) if middle < split else (split, high)
+
+
+@helper
+def _along(center: complex, direction: complex) -> float:
+    return center.real * direction.real + center.imag * direction.imag
+
+
+@helper
+def _cut(
+    elements: Array, centers: Array, neighbours: Array, direction: complex, keys: Array, sides: Array, mark: int
+) -> int:
+    """Give the elements the `sides` mark and mark + 1. Returns the number of edges between the two."""
+    stride = 1 + len(elements) // 1000
+    count = len(elements) // stride
+    for k in range(count):
+        keys[k] = _along(centers[k * stride], direction)
+    level = _median(keys[:count])
+    for k in range(len(elements)):
+        sides[np.uintp(elements[k])] = mark + (_along(centers[k], direction) >= level)
+    # A straight cut leaves teeth: an element with more neighbours on the other side than on its own goes there.
+    crossing = 0
+    for e in elements:
+        own, balance, opposed = sides[np.uintp(e)], 0, 0
+        for k in range(3):
+            side = sides[neighbours[np.uintp(e), k]]
+            balance, opposed = balance + (side == own), opposed + (side == own ^ 1)
+        if opposed > balance:
+            sides[e] ^= 1
+        crossing += min(opposed, balance)
+    return crossing
+
+
+@kernel
+def _halve(
+    elements: Array, starts: Array, centers: Array, neighbours: Array, directions: Array, keys: Array, sides: Array
+) -> None:
+    span, mark = len(starts) - 1, np.int64(0)
+    while span > 1:
+        for first in range(0, len(starts) - 1, span):
+            low, high = starts[first], starts[first + span]
+            members, positions = elements[low:high], centers[low:high]
+            middle = low
+            if high - low > 1:
+                best, least = directions[0], math.inf
+                for direction in directions:
+                    mark += 2
+                    if high - low >= _SEARCH_FROM:
+                        cost = float(_cut(members, positions, neighbours, direction, keys, sides, mark))
+                    else:
+                        lowest, highest = math.inf, -math.inf
+                        for center in positions:
+                            lowest, highest = (
+                                min(lowest, _along(center, direction)),
+                                max(highest, _along(center, direction)),
+                            )
+                        cost = lowest - highest
+                    if cost < least:
+                        best, least = direction, cost
+                mark += 2
+                _cut(members, positions, neighbours, best, keys, sides, mark)
+                for k in range(low, high):
+                    behind = sides[elements[k]] == mark
+                    elements[k], elements[middle] = elements[middle], elements[k]
+                    centers[k], centers[middle] = centers[middle], centers[k]
+                    middle += behind
+            starts[first + span // 2] = middle
+        span //= 2

@@ -1,0 +1,181 @@
+"""A result as text, HTML, LaTeX and plain data."""
+
+import html
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from homogenize.results import NUMBERS, Parameters
+from homogenize.tensors import labels_of, measure
+from meshing.support import Array, lattice_area
+
+from .files import FilePath, atomic_write
+
+_ROUND_OFF = 1e-10
+_MEANINGS = {
+    "C": "stiffness",
+    "G": "coupling of strain and its gradient, for this cut",
+    "D": "gradient stiffness, for this cut",
+    "beta": "thermal stress",
+    "gamma": "coupling of temperature and strain gradient, for this cut",
+    "kappa": "conductivity",
+    "alpha": "thermal expansion",
+    "G_invariant": "G for any cut",
+    "D_invariant": "D for any cut",
+    "gamma_invariant": "gamma for any cut",
+    "D_positive": "the mean of D over all cuts",
+}
+_APPARENT_ALPHA = "apparent in-plane expansion, which is (1 + ν)α for one isotropic phase"
+_LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "\n": " ",
+}
+
+
+def _shown(result: Parameters) -> dict[str, Array]:
+    """The matrices, with zero for round-off and for what lies within the estimated error."""
+    matrices, shown = result._matrices(), {}
+    for name, matrix in matrices.items():
+        scale = measure.scale(name, matrices, lattice_area(result.lattice))
+        noise: Any = (result.error or {}).get(name, 0.0) * scale
+        if name in ("C", "kappa"):
+            # Soft directions are accurate in their own right, however small beside the largest entry.
+            diagonal = np.abs(np.diag(matrix))
+            noise = noise / scale * np.sqrt(np.outer(diagonal, diagonal)) * (1 - np.eye(len(matrix)))
+            scale *= 1e-3
+        shown[name] = np.where(np.abs(matrix) <= np.maximum(noise, _ROUND_OFF * scale), 0.0, matrix)
+    return shown
+
+
+def _heading(result: Parameters) -> str:
+    phases = ", ".join(f"{name} {fraction:.6g}" for name, fraction in result.phase_fractions.items())
+    return f"Plane {result.plane}, {result.dofs:,} unknowns. Phase fractions: {phases}."
+
+
+def _footnote(result: Parameters) -> str:
+    if result.error is None:
+        return "The error is not estimated: solve with rtol for that."
+    return "Errors are relative to a tensor's scale. Entries within the error are shown as 0."
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A caption over a table, whose first column holds labels, and so does its first row if `headed`."""
+
+    caption: str
+    rows: Sequence[Sequence[str]] = ()
+    headed: bool = True
+
+
+def _engineering(result: Parameters) -> _Block:
+    if result.load_direction is not None:
+        x, y = result.load_direction * (1 if result.load_direction @ (1e-9, 1) > 0 else -1)
+        angle = math.degrees(math.atan2(y, x))
+        caption = f"The solid carries load in one direction only, at {round(angle, 6) + 0:g}° from x"
+        return _Block(caption, [["E along it", f"{result.youngs_modulus(angle):.6g}"]], headed=False)
+    E, nu = result.youngs_modulus([0, 90]), result.poissons_ratio([0, 90]).round(12) + 0
+    values = {"E1": E[0], "E2": E[1], "nu12": nu[0], "nu21": nu[1], "G12": result.shear_modulus()}
+    caption = "Engineering constants" + " (apparent, as the length along z is held)" * (result.plane == "strain")
+    return _Block(caption, [["", *values], ["", *(f"{value:.6g}" for value in values.values())]])
+
+
+def _tensor(result: Parameters, name: str, matrix: Array) -> _Block:
+    definite = {
+        "D": result.D_is_positive_definite,
+        "D_invariant": result.invariant.D_is_positive_definite,
+        "D_positive": result.invariant.D_positive_is_positive_definite,
+    }
+    notes = [_APPARENT_ALPHA if name == "alpha" and result.plane == "strain" else _MEANINGS[name]]
+    if name in definite and matrix.any():
+        notes.append("positive definite" if definite[name] else "not positive definite")
+    if result.error:
+        notes.append(f"error {result.error[name]:.1e}")
+    caption = f"{name} ({'; '.join(notes)})"
+    if not matrix.any():
+        return _Block(f"{caption}: zero")
+    rows, columns = labels_of(matrix)
+    body = [[label, *(f"{value:.6g}" for value in row)] for label, row in zip(rows, matrix)]
+    return _Block(caption, [["", *columns], *body])
+
+
+def _blocks(result: Parameters) -> list[_Block]:
+    """What an engineer looks for first, then the gradient terms, and last those of them that vanish."""
+    tensors = {name: _tensor(result, name, matrix) for name, matrix in _shown(result).items()}
+    classical = [tensors.pop(name) for name in ("C", "alpha", "beta", "kappa") if name in tensors]
+    numbers = [[name, f"{getattr(result, name):.6g}"] for name in NUMBERS[:-1] if getattr(result, name) is not None]
+    gradient = sorted(tensors.values(), key=lambda block: not block.rows)
+    return [_engineering(result), *classical, _Block("Numbers", numbers, headed=False), *gradient]
+
+
+def as_text(result: Parameters) -> str:
+    lines = [_heading(result)]
+    for block in _blocks(result):
+        lines.append(block.caption)
+        labels = 2 + max((len(row[0]) for row in block.rows), default=0)
+        width = 2 + max((len(cell) for row in block.rows for cell in row[1:]), default=0)
+        lines += [row[0].rjust(max(5, labels)) + "".join(cell.rjust(width) for cell in row[1:]) for row in block.rows]
+    return "\n".join([*lines, _footnote(result)])
+
+
+def as_html(result: Parameters) -> str:
+    def table(block: _Block) -> str:
+        lines = []
+        for i, row in enumerate(block.rows):
+            tags = ["th" if j == 0 or (i == 0 and block.headed) else "td" for j in range(len(row))]
+            lines.append("<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for tag, cell in zip(tags, row)) + "</tr>")
+        body = f'<table style="text-align:right;border-spacing:1em 0">{"".join(lines)}</table>' if lines else ""
+        return f"<p><b>{block.caption}</b></p>{body}"
+
+    # MathJax would read dollar signs in phase names as formulas.
+    heading = f'<p class="tex2jax_ignore mathjax_ignore"><code>{html.escape(_heading(result))}</code></p>'
+    return f"<div>{heading}{''.join(map(table, _blocks(result)))}<p>{_footnote(result)}</p></div>"
+
+
+def as_dict(result: Parameters) -> dict[str, Any]:
+    matrices = result._matrices()
+    return {
+        **{name: matrices[name].tolist() if name in matrices else None for name in measure.NAMES},
+        **{name: getattr(result, name) for name in (*NUMBERS, "plane", "weighting", "temperature", "size", "rtol")},
+        "lattice": result.lattice.tolist(),
+        "phase_fractions": dict(result.phase_fractions),
+        "error": result.error and dict(result.error),
+    }
+
+
+def as_json(result: Parameters, path: FilePath | None) -> str:
+    text = json.dumps(as_dict(result), indent=1, ensure_ascii=False, allow_nan=False)
+    if path is not None:
+        with atomic_write(path) as file:
+            file.write(text.encode())
+    return text
+
+
+def as_latex(result: Parameters, name: str | None, digits: int) -> str:
+    def number(value: float) -> str:
+        mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+        return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
+
+    def pmatrix(matrix: Array) -> str:
+        rows = " \\\\\n".join(" & ".join(map(number, row)) for row in matrix)
+        return f"\\begin{{pmatrix}}\n{rows}\n\\end{{pmatrix}}"
+
+    def symbol(name: str) -> str:
+        letter, _, kind = name.partition("_")
+        return "\\" * (len(letter) > 1) + letter + (rf"^\mathrm{{{kind}}}" if kind else "")
+
+    shown = _shown(result)
+    if name is None:
+        heading = "".join(_LATEX_ESCAPES.get(c, c) for c in _heading(result))
+        return "\n".join([heading, *(f"\\[ {symbol(n)} = {pmatrix(matrix)} \\]" for n, matrix in shown.items())])
+    if result.voigt(name) is None:
+        raise ValueError(f"{name} is None in this result, which has {list(shown)}")
+    return pmatrix(shown[name])

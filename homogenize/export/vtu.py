@@ -1,0 +1,76 @@
+"""VTK's XML format for unstructured grids, on quadratic triangles."""
+
+import base64
+import re
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from homogenize.problems import FIELD_LABELS
+from homogenize.results import FieldValues, Parameters
+from meshing.mesh import Mesh
+from meshing.support import Array
+
+from .files import FilePath, atomic_write
+
+_QUADRATIC_TRIANGLE = 22
+_TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
+
+
+def write_result(result: Parameters, path: FilePath) -> None:
+    mesh, nodal = result._fields()
+    data = {
+        f"{name}_{label}".rstrip("_"): field[:, 0, k] if name == "R" else _in_space(field[:, :, k])
+        for name, field in nodal.items()
+        for k, label in enumerate(FIELD_LABELS[name])
+    }
+    _write(path, mesh, mesh.points, mesh.triangles, data)
+
+
+def write_local(local: FieldValues, path: FilePath) -> None:
+    mesh = local.mesh
+    # A node on an interface is written once for each phase.
+    keys, nodes = np.unique(mesh.triangles * len(mesh.phase_names) + mesh.phase[:, None], return_inverse=True)
+    nodes, data = nodes.ravel(), {}
+    for name in local._means:
+        values = local._by_element(name)
+        sums = [np.bincount(nodes, column) for column in values.reshape(len(nodes), -1).T]
+        data[name] = _in_space((sums / np.bincount(nodes)).T.reshape(len(keys), *values.shape[2:]))
+    if "out_of_plane_stress" in data:
+        data["stress"][:, 2, 2] = data["out_of_plane_stress"]
+    _write(path, mesh, mesh.points[keys // len(mesh.phase_names)], nodes.reshape(-1, 6), data)
+
+
+def _in_space(values: Array) -> Array:
+    return np.pad(values, [(0, 0)] + [(0, 1)] * (values.ndim - 1))
+
+
+def _array(name: str, values: Array) -> bytes:
+    kind, dtype = _TYPES[values.dtype.kind]
+    raw = values.astype(dtype).tobytes()
+    label = quoteattr(re.sub("[\x00-\x1f]", " ", name))
+    shape = f'NumberOfTuples="{len(values)}"' + f' NumberOfComponents="{values[0].size}"' * (values.ndim > 1)
+    opening = f'<DataArray type="{kind}" Name={label} {shape} format="binary">'.encode()
+    return opening + base64.b64encode(len(raw).to_bytes(8, "little") + raw) + b"</DataArray>\n"
+
+
+def _write(path: FilePath, mesh: Mesh, points: Array, triangles: Array, data: dict[str, Array]) -> None:
+    m = len(triangles)
+    with atomic_write(path) as file:
+
+        def section(tag: str, arrays: dict[str, Array]) -> None:
+            file.write(f"<{tag}>\n".encode())
+            file.writelines(_array(name, values) for name, values in arrays.items())
+            file.write(f"</{tag}>\n".encode())
+
+        file.write(b'<?xml version="1.0" encoding="UTF-8"?>\n')
+        file.write(b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n')
+        file.write(b"<UnstructuredGrid>\n")
+        section("FieldData", {name: np.array([index]) for index, name in enumerate(mesh.phase_names)})
+        file.write(f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{m}">\n'.encode())
+        section("Points", {"Points": _in_space(points)})
+        kinds = np.full(m, _QUADRATIC_TRIANGLE, np.uint8)
+        section("Cells", {"connectivity": triangles.ravel(), "offsets": 6 * np.arange(1, m + 1), "types": kinds})
+        section("PointData", data)
+        section("CellData", {"phase": mesh.phase})
+        file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")

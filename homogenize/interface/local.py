@@ -1,0 +1,32 @@
+"""The local fields that users hold."""
+
+from typing import TYPE_CHECKING, Any
+
+from homogenize.export import FilePath, write_local
+from homogenize.results import FieldValues
+
+from .figures import plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class LocalFields(FieldValues):
+    """Fields in the cell. Those that can jump are held at the six nodes of each element, and are not averaged.
+
+    Attributes
+    ----------
+    displacement, temperature : (n, 2) and (n,), at `mesh.points`; the temperature is the change from the reference.
+    strain, stress : (m, 6, 2, 2) tensors.
+    out_of_plane_stress, von_mises : (m, 6). The first is None in plane strain if a material does not define it.
+    heat_flux : (m, 6, 2); None, like the temperature, without conductivities.
+    energy : ⟨½ ε:C:ε − β:ε ΔT⟩, per volume of the whole cell.
+    """
+
+    def plot(self, name: str = "von_mises", component: str | None = None, **options: Any) -> "Figure":
+        """See `plot.field`."""
+        return plots().field(self, name, component, **options)
+
+    def to_vtu(self, path: FilePath) -> None:
+        """Write the mesh and the fields for ParaView. Values are averaged at nodes within each phase only."""
+        write_local(self, path)

@@ -1,0 +1,10 @@
+"""Takes meshes, results and fields as plain data.
+Gives matplotlib figures, and never calls `show`.
+"""
+
+from .charts import convergence_chart as convergence_chart
+from .charts import polar
+from .charts import size_effect_chart as size_effect_chart
+from .maps import correctors, field, mesh
+
+__all__ = ["correctors", "field", "mesh", "polar"]

@@ -1,0 +1,52 @@
+"""The exact response of the unbounded material to waves of body force and of temperature."""
+
+import numpy as np
+
+from fem2d.elements import Patch
+from homogenize.materials import Phases
+from homogenize.tensors import to_tensor
+from meshing.mesh import Solid
+from meshing.support import Array
+
+from .plane import CellProblems
+
+# A complex displacement is four real components: Re ũ1, Re ũ2, Im ũ1, Im ũ2. Each has two derivatives and a value.
+_TO_COMPLEX = np.array([[1, 0, 1j, 0], [0, 1, 0, 1j]])
+_ALL_TERMS = np.array([(3 * i + k, k, i) for i in range(4) for k in range(3)])
+
+
+class BlochProblem:
+    """The cell problem for u = ũ exp(ik·x), on one mesh."""
+
+    def __init__(self, solid: Solid, phases: Phases, weighting: str) -> None:
+        self._phases = phases
+        self._cell = CellProblems(solid, phases, weighting)
+        self._w = self._cell.mean(lambda f: {"w": self._cell.weights(f)})["w"][:, 0, 0]
+
+    def response(self, k: Array) -> tuple[Array, Array]:
+        """The stiffness K with f = K ⟨w ũ⟩, and the force K ⟨w ũ⟩ that stands for the temperature wave exp(ik·x)."""
+        cell, phases = self._cell, self._phases
+        gradient = np.einsum("ia,jk->ijak", _TO_COMPLEX, np.column_stack([np.eye(2), 1j * k]))  # (∇ + ik) ũ
+        C = np.array([to_tensor(matrix) for matrix in phases.C])
+        operator = np.einsum("ijak,pijmn,mnbl->pakbl", gradient.conj(), C, gradient).real
+        beta = np.zeros((len(C), 3)) if phases.beta is None else phases.beta
+        heating = np.einsum("ijak,pij->pak", gradient.conj(), np.array([to_tensor(b) for b in beta])).real
+        # The operator on the four uniform displacements, and the load of the temperature wave.
+        sources = np.concatenate([np.moveaxis(operator[..., 2], 3, 1), heating[:, None]], axis=1).reshape(-1, 5, 12, 1)
+
+        def loads(patch: Patch) -> Array:
+            return patch.loads((_ALL_TERMS, sources[patch.phase]))
+
+        columns = cell.mean(lambda f: {"load": loads(f.patch)})["load"]
+        columns = np.concatenate([columns, self._w[:, None, None] * np.eye(4)[:, :2]], axis=2)
+        # ũ is a uniform part plus a part that vanishes at one node. Eliminating the second keeps the small stiffness
+        # of long waves from drowning in round-off.
+        pinned = cell.factorize(operator).solve(columns)
+        coupled = np.tensordot(columns[:, :, :4], pinned, ((0, 1), (0, 1)))
+        totals = np.hstack([np.einsum("p,pfa->af", cell.fractions, sources[:, :, 2::3, 0]), np.eye(4)[:, :2]])
+        reduced = totals - coupled
+        uniform = np.linalg.solve(reduced[:, :4], reduced[:, 4:])
+        means = np.tensordot(self._w, pinned, 1)
+        means = _TO_COMPLEX @ (means[:, 4:] + (np.eye(4) - means[:, :4]) @ uniform)
+        K = np.linalg.inv(means[:, 1:])
+        return K, K @ means[:, 0]

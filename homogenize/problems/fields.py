@@ -1,0 +1,124 @@
+"""The derived fields of the method, at the points of a patch.
+
+Arrays are (fields, rows, points). The fields of φ run over pairs and those of ψ over triples. Strains have engineering
+shear, so that A : C : B is the dot product of A with `C @ B`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem2d.elements import GRADIENT, STRAIN, VECTOR, Patch
+from homogenize.materials import Phases
+from homogenize.tensors import DYAD, PAIR_OF, voigt
+from meshing.support import Array
+
+# The labels of the fields of each corrector. Those of R are scalars, and the others vectors.
+FIELD_LABELS = {"phi": voigt.PAIRS, "psi": voigt.TRIPLES, "P": ("",), "R": voigt.AXES}
+
+UNIT_STRAINS = np.eye(3)[:, :, None]
+UNIT_GRADIENTS = np.eye(2)[:, :, None]
+
+
+class _once:
+    """A field that is computed once for each patch."""
+
+    def __init__(self, function: Callable[[Any], Array]) -> None:
+        self.function = function
+
+    def __get__(self, instance: Any, owner: Any = None) -> Array:
+        memo, name = instance.patch.memo, self.function.__name__
+        if name not in memo:
+            memo[name] = self.function(instance)
+        return memo[name]
+
+
+def traction(stress: Array) -> Array:
+    """(S_f)_ic, as fields (f, c) with rows i."""
+    return stress.take(PAIR_OF, axis=1).reshape(2 * len(stress), 2, -1)
+
+
+@dataclass
+class Fields:
+    """`nodal` holds the correctors that are known so far; a field is computed when it is first used."""
+
+    patch: Patch
+    phases: Phases
+    nodal: dict[str, Array]
+    center: Array
+
+    @property
+    def C(self) -> Array:
+        return self.phases.C[self.patch.phase]
+
+    @property
+    def beta(self) -> Array:
+        assert self.phases.beta is not None
+        return self.phases.beta[self.patch.phase][None, :, None]
+
+    @property
+    def kappa(self) -> Array:
+        assert self.phases.kappa is not None
+        return self.phases.kappa[self.patch.phase]
+
+    @_once
+    def y(self) -> Array:
+        return self.patch.positions - self.center[:, None]
+
+    @_once
+    def phi(self) -> Array:
+        return self.patch.evaluate(VECTOR, self.nodal["phi"])
+
+    @_once
+    def psi(self) -> Array:
+        return self.patch.evaluate(VECTOR, self.nodal["psi"])
+
+    @_once
+    def P(self) -> Array:
+        return self.patch.evaluate(VECTOR, self.nodal["P"])
+
+    @_once
+    def L(self) -> Array:
+        """L_ab = e_a ⊗ e_b + ∇φ_ab"""
+        return UNIT_STRAINS + self.patch.evaluate(STRAIN, self.nodal["phi"])
+
+    @_once
+    def S(self) -> Array:
+        """S_ab = C : L_ab"""
+        return self.C @ self.L
+
+    @_once
+    def S_c(self) -> Array:
+        """(S_ab)_ic"""
+        return traction(self.S)
+
+    @_once
+    def grad_P(self) -> Array:
+        return self.patch.evaluate(STRAIN, self.nodal["P"])
+
+    @_once
+    def S_T(self) -> Array:
+        """S_T = −(C : ∇P + β)"""
+        return -(self.C @ self.grad_P + self.beta)
+
+    @_once
+    def phi_e(self) -> Array:
+        """φ_ab ⊗ e_c"""
+        return (DYAD.reshape(6, 2) @ self.phi).reshape(6, 3, -1)
+
+    @_once
+    def N(self) -> Array:
+        """N_abc = φ_ab ⊗ e_c + ∇ψ_abc"""
+        return self.phi_e + self.patch.evaluate(STRAIN, self.nodal["psi"])
+
+    @_once
+    def M(self) -> Array:
+        """M_abc = y_c L_ab + N_abc"""
+        return (self.y[:, None] * self.L[:, None]).reshape(6, 3, -1) + self.N
+
+    @_once
+    def H(self) -> Array:
+        """H_j = e_j − ∇R_j, the local temperature gradient"""
+        return UNIT_GRADIENTS - self.patch.evaluate(GRADIENT, self.nodal["R"])

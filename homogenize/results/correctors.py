@@ -1,0 +1,44 @@
+"""The correctors of a result, at the nodes of its mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from homogenize.tensors import voigt
+from meshing.support import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Correctors:
+    """Full-index arrays whose first axis runs over `result.mesh.points`. What was not solved for is None."""
+
+    _nodal: dict[str, Array]
+
+    def __repr__(self) -> str:
+        return f"Correctors({', '.join(self._nodal)})"
+
+    @property
+    def phi(self) -> Array:
+        """`phi[node, a, b, i]` is component i of φ_ab."""
+        return self._nodal["phi"].transpose(0, 2, 1)[:, voigt.PAIR_OF]
+
+    @property
+    def psi(self) -> Array | None:
+        """`psi[node, a, b, c, i]` is component i of ψ_abc."""
+        return self._nodal["psi"].transpose(0, 2, 1)[:, voigt.TRIPLE_OF] if "psi" in self._nodal else None
+
+    @property
+    def P(self) -> Array | None:
+        """`P[node, i]`."""
+        return self._nodal["P"][:, :, 0].copy() if "P" in self._nodal else None
+
+    @property
+    def R(self) -> Array | None:
+        """`R[node, j]`."""
+        return self._nodal["R"][:, 0].copy() if "R" in self._nodal else None
+
+    def _rotated(self, angle: float) -> "Correctors":
+        axes, one = voigt.rotation(angle), np.eye(1)
+        pairs = voigt.pair_rotation(angle)
+        turns = {"phi": (axes, pairs), "psi": (axes, np.kron(pairs, axes)), "P": (axes, one), "R": (one, axes)}
+        return Correctors({name: turns[name][0] @ field @ turns[name][1].T for name, field in self._nodal.items()})

@@ -1,0 +1,8 @@
+"""Takes a geometry, or a result.
+Gives studies of many solves: convergence with the mesh, and the size effect.
+"""
+
+from .mesh_convergence import Convergence, convergence
+from .waves import SizeEffect, size_effect
+
+__all__ = ["Convergence", "SizeEffect", "convergence", "size_effect"]

@@ -1,0 +1,126 @@
+"""A study of how the tensors converge with the mesh."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from homogenize.interface import Result, plots, solve
+from homogenize.materials import Material
+from homogenize.tensors import measure
+from meshing.delaunay import triangulate
+from meshing.geometry import Cell
+from meshing.mesh import Mesh, refine
+from meshing.support import Array, checks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Convergence:
+    """The error of each tensor on a series of meshes.
+
+    Attributes
+    ----------
+    sizes, dofs : of each mesh. For adaptive meshes the size is the nominal √(solid area / unknowns).
+    errors : by tensor name, against `reference`.
+    orders : by name, the fitted p of error ∝ size^p; None where fewer than two errors stand clear of the reference's.
+    """
+
+    sizes: Array
+    dofs: Array
+    errors: dict[str, Array]
+    orders: dict[str, float | None]
+    reference: Result
+
+    def __str__(self) -> str:
+        rows = [("size", [f"{size:.3g}" for size in self.sizes] + ["order"]), ("unknowns", list(map(str, self.dofs)))]
+        for name, errors in self.errors.items():
+            order = self.orders[name]
+            rows.append((name, [f"{error:.1e}" for error in errors] + ["-" if order is None else f"{order:.2f}"]))
+        return "\n".join(label.ljust(16) + "".join(cell.rjust(10) for cell in cells) for label, cells in rows)
+
+    def plot(self) -> "Figure":
+        """The errors against the mesh size and against the unknowns."""
+        return plots().convergence_chart(self)
+
+
+def convergence(
+    geometry: Cell | Mesh | Callable[[float], Mesh],
+    materials: Material | Mapping[str, Material],
+    *,
+    plane: str,
+    sizes: Sequence[float] | None = None,
+    rtols: Sequence[float] | None = None,
+    curved: bool = True,
+    reference: Result | None = None,
+    **options: Any,
+) -> Convergence:
+    """Solve on a series of meshes, and measure each tensor's error and its order.
+
+    Parameters
+    ----------
+    geometry : a `Cell`; a function from a size to a `Mesh`; or a `Mesh`, which is taken as it is and split twice.
+    sizes : the mesh sizes; for a `Cell` by default 1/5 to 1/40 of √(area).
+    rtols : in place of `sizes`, tolerances for adaptive solves.
+    curved : False straightens the edges of the meshes, to show what curved ones gain.
+    reference : the result to compare with. By default the geometry is solved to 1e-7, or to a thirtieth of `rtols`.
+    options : passed to `solve`.
+    """
+
+    def run(source: Cell | Mesh, **more: Any) -> Result:
+        return solve(source, materials, plane=plane, **options, **more)
+
+    if rtols is not None:
+        if sizes is not None or not curved or callable(geometry):
+            raise ValueError("rtols takes a Cell or a Mesh, and goes with neither sizes nor curved=False")
+        results = [run(geometry, rtol=rtol) for rtol in _series(rtols, "rtols")]
+        steps = [math.sqrt(r.solid_fraction * checks.lattice_area(r.lattice) / r.dofs) for r in results]
+        reference = reference or run(geometry, rtol=min(rtols) / 30)
+    else:
+        steps, meshes = _meshes(geometry, sizes)
+        results = [run(mesh if curved else _straightened(mesh)) for mesh in meshes]
+        reference = reference or run(geometry if isinstance(geometry, Cell) else meshes[np.argmin(steps)], rtol=1e-7)
+    rows = [measure.errors(r._matrices(), reference._matrices(), checks.lattice_area(r.lattice)) for r in results]
+    errors = {name: np.array([row[name] for row in rows]) for name in rows[0] if all(name in row for row in rows)}
+    floors = reference.error or {}
+    orders = {name: _order(np.array(steps), values, max(floors.get(name, 0), 1e-12)) for name, values in errors.items()}
+    dofs = np.array([result.dofs for result in results])
+    return Convergence(sizes=np.array(steps), dofs=dofs, errors=errors, orders=orders, reference=reference)
+
+
+def _series(values: Any, name: str) -> list[float]:
+    series = checks.finite_array(values, name, (-1,))
+    if len(series) < 2 or series.min() <= 0:
+        raise ValueError(f"{name} must be two or more positive numbers, got {values!r}")
+    return series.tolist()
+
+
+def _meshes(geometry: Any, sizes: Sequence[float] | None) -> tuple[list[float], list[Mesh]]:
+    if isinstance(geometry, Cell):
+        steps = [math.sqrt(geometry.area) / n for n in (5, 10, 20, 40)] if sizes is None else _series(sizes, "sizes")
+        return steps, [triangulate(geometry, size) for size in steps]
+    if isinstance(geometry, Mesh) and sizes is None:
+        corners = geometry.points[geometry.triangles[:, :3]]
+        size = float(np.linalg.norm(corners - corners[:, [1, 2, 0]], axis=2).max())
+        return [size, size / 2, size / 4], [geometry, finer := refine(geometry), refine(finer)]
+    if not callable(geometry) or sizes is None:
+        raise ValueError("geometry must be a Cell, a Mesh without sizes, or a function of the size together with sizes")
+    steps = _series(sizes, "sizes")
+    return steps, [geometry(size) for size in steps]
+
+
+def _straightened(mesh: Mesh) -> Mesh:
+    points = mesh.points.copy()
+    points[mesh.triangles[:, 3:]] = (points[mesh.triangles[:, :3]] + points[mesh.triangles[:, [1, 2, 0]]]) / 2
+    return replace(mesh, points=points, _arcs=None)
+
+
+def _order(sizes: Array, errors: Array, floor: float) -> float | None:
+    clear = errors > 3 * floor
+    if len(set(sizes[clear])) < 2:
+        return None
+    return float(np.polyfit(np.log(sizes[clear]), np.log(errors[clear]), 1)[0])

@@ -1,0 +1,153 @@
+"""The wavelength at which each macroscopic model stops being enough."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from homogenize.interface import Result, plots
+from homogenize.materials import stack
+from homogenize.problems import BlochProblem
+from homogenize.tensors import DYAD, to_vector
+from meshing.mesh import load_paths
+from meshing.support import Array, checks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The suffix of the higher-order tensors of each model.
+_MODELS = {"classical": None, "paper": "", "invariant": "_invariant"}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SizeEffect:
+    """The errors of the `"classical"`, the `"paper"` and the `"invariant"` model against the exact response.
+
+    Attributes
+    ----------
+    wavelengths : as given.
+    stiffness : the exact complex 2 × 2 stiffness K(k) at each.
+    errors : by model, the relative Frobenius error of K at each.
+    thermal_errors : likewise for the force of a temperature wave; None without thermal expansion.
+    limits : by model, the wavelength below which its error exceeds `tolerance`; None if it does at no wavelength given.
+    """
+
+    direction: float
+    tolerance: float
+    wavelengths: Array
+    stiffness: Array
+    errors: dict[str, Array]
+    thermal_errors: dict[str, Array] | None
+    limits: dict[str, float | None]
+
+    def __str__(self) -> str:
+        lines = [f"Waves at {self.direction:g} degrees, error of {self.tolerance:g}:"]
+        for model, limit in self.limits.items():
+            verdict = (
+                f"not exceeded down to {self.wavelengths.min():.4g}" if limit is None else f"exceeded below {limit:.4g}"
+            )
+            lines.append(f"  {model:<10} {verdict}")
+        return "\n".join(lines)
+
+    def plot(self) -> "Figure":
+        """The errors against the wavelength."""
+        return plots().size_effect_chart(self)
+
+
+def size_effect(
+    result: Result, direction: float = 0, wavelengths: Any = None, *, tolerance: float = 0.01
+) -> SizeEffect:
+    """Compare the macroscopic models with the exact response to the body force w f exp(ik·x).
+
+    Parameters
+    ----------
+    result : a solved cell. The exact problem uses its mesh.
+    direction : of the wave vector, in degrees anticlockwise from x.
+    wavelengths : 2π/|k|, longer than the cell. By default twelve, from 2 to 50 times its longer lattice vector.
+    tolerance : the relative error that `limits` refers to.
+
+    >>> from homogenize import Cell, Circle, Material, solve
+    >>> result = solve(Cell((1, 1), [Circle((0.5, 0.5), 0.25)]), Material.isotropic(1, 0.3), plane="stress", size=0.1)
+    >>> limits = size_effect(result, wavelengths=[2, 4, 8]).limits
+    >>> limits["invariant"] < limits["classical"]
+    True
+    """
+    if not isinstance(result, Result):
+        raise ValueError(f"result must be the Result of solve, got {type(result).__name__}")
+    if result.D is None:
+        raise ValueError("separate load paths have no single macroscopic displacement, and so no size effect")
+    direction, tolerance = checks.number(direction, "direction"), checks.positive(tolerance, "tolerance")
+    normal = np.array([math.cos(math.radians(direction)), math.sin(math.radians(direction))])
+    if result.load_direction is not None and abs(normal @ result.load_direction) < 1e-6:
+        raise ValueError(f"direction={direction:g} runs across the strips, where the material has no stiffness")
+    length, period = np.linalg.norm(result.lattice, axis=1).max(), np.abs(result.lattice @ normal).max()
+    given = length * np.geomspace(2, 50, 12) if wavelengths is None else wavelengths
+    waves = np.atleast_1d(checks.finite_array(given, "wavelengths", (), (-1,)))
+    if not len(waves) or waves.min() <= 1.001 * period or waves.max() > 1e6 * length:
+        raise ValueError(f"wavelengths must be longer than the cell, {period:g} in this direction, by up to 1e6 times")
+    mesh, matrices = result._fields()[0], result._matrices()
+    problem = BlochProblem(load_paths(mesh), stack(mesh.phase_names, result.materials, result.plane), result.weighting)
+    thermal = "beta" in matrices and bool(matrices["beta"].any())
+
+    @cache
+    def compare(wavelength: float) -> tuple[Array, dict[str, tuple[float, float]]]:
+        k = math.tau / wavelength * normal
+        K, force = problem.response(k)
+        errors = {}
+        for model, suffix in _MODELS.items():
+            model_K, model_force = _predict(matrices, suffix, k)
+            errors[model] = _relative(model_K, K), _relative(model_force, force) if thermal else 0.0
+        return K, errors
+
+    def column(kind: int) -> dict[str, Array]:
+        return {model: np.array([compare(wave)[1][model][kind] for wave in waves]) for model in _MODELS}
+
+    return SizeEffect(
+        direction=direction,
+        tolerance=tolerance,
+        wavelengths=waves,
+        stiffness=np.array([compare(wave)[0] for wave in waves]),
+        errors=column(0),
+        thermal_errors=column(1) if thermal else None,
+        limits={m: _limit(lambda wave, m=m: compare(wave)[1][m][0], np.sort(waves), tolerance) for m in _MODELS},  # type: ignore[misc]
+    )
+
+
+def _relative(value: Array, exact: Array) -> float:
+    return float(np.linalg.norm(value - exact) / (np.linalg.norm(exact) or 1.0))
+
+
+def _predict(matrices: dict[str, Array], suffix: str | None, k: Array) -> tuple[Array, Array]:
+    """A model's stiffness and thermal force, from its energy under u = exp(ik·x)."""
+    strain = 1j * np.tensordot(k, DYAD, 1)
+    gradient = np.kron(strain, 1j * k[:, None])
+    K = strain.conj().T @ matrices["C"] @ strain
+    force = strain.conj().T @ to_vector(matrices.get("beta", np.zeros((2, 2))))
+    if suffix is not None:
+        coupling = strain.conj().T @ matrices["G" + suffix] @ gradient
+        K += coupling + coupling.conj().T + gradient.conj().T @ matrices["D" + suffix] @ gradient
+        force -= gradient.conj().T @ matrices.get("gamma" + suffix, np.zeros(6)).ravel()
+    return K, force
+
+
+def _limit(error: Callable[[float], float], waves: Array, tolerance: float) -> float | None:
+    """The longest wavelength at which `error` equals `tolerance`. Errors are near powers, so logarithms interpolate."""
+    exceeded = [k for k, wave in enumerate(waves) if error(wave) > tolerance]
+    if not exceeded:
+        return None
+    short = waves[exceeded[-1]]
+    long = waves[exceeded[-1] + 1] if exceeded[-1] + 1 < len(waves) else 4 * short
+    while error(long) > tolerance:
+        short, long = long, 4 * long
+        if long > 1e6 * waves[-1]:
+            raise ValueError(f"tolerance={tolerance:g} is below the round-off of this problem: choose a larger one")
+    for _ in range(12):
+        above, below = math.log(error(short) / tolerance), math.log(max(error(long), 1e-300) / tolerance)
+        wave = short * (long / short) ** (above / (above - below))
+        if abs(error(wave) / tolerance - 1) < 2e-3:
+            break
+        short, long = (wave, long) if error(wave) > tolerance else (short, wave)
+    return float(wave)

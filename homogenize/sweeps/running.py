@@ -1,0 +1,138 @@
+"""Many cells at once."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from contextlib import contextmanager
+from typing import Any
+
+from fem2d.runtime import core_count
+from homogenize.interface import Result
+from meshing.support import checks
+
+from .store import Store
+from .table import Failure, Sweep
+from .workers import Outcome, local_processes, pack, run
+
+_log = logging.getLogger("homogenize")
+Job = tuple[bytes, bytes]
+
+
+def sweep(
+    function: Callable[..., Result],
+    parameters: Iterable[Any],
+    *,
+    executor: Executor | None = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Call `function` for each of the `parameters`, in parallel, and gather the results in order.
+
+    Parameters
+    ----------
+    function : returns the `Result` of `solve`. A dict that names its arguments is passed as keywords, a tuple is
+        unpacked if it needs several, and anything else is its one argument.
+    executor : any `concurrent.futures.Executor`, such as `client.get_executor()` of Dask. By default, local processes.
+    store : a folder that keeps each result as it finishes. Parameters found there are not solved again.
+    workers : the number of local processes; by default, one for each core.
+    progress : show a tqdm bar if tqdm is installed, and otherwise log lines.
+
+    A cell that fails is None in the sweep and is listed in its `failures`, with a warning.
+    """
+    if not callable(function):
+        raise ValueError(f"function must be callable, got {type(function).__name__}")
+    if not isinstance(parameters, Iterable) or isinstance(parameters, str | Mapping):
+        raise ValueError(f"parameters must be a list with one entry for each cell, got {type(parameters).__name__}")
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError("executor must be a concurrent.futures.Executor; for Dask, pass client.get_executor()")
+    workers = core_count() if workers is None else checks.whole_number(workers, "workers")
+    cells = list(parameters)
+    folder = None if store is None else Store(store, function, cells)
+    outcomes = {k: found for k in range(len(cells)) if folder and (found := folder.read(k))}
+    if folder and folder.from_other_function:
+        checks.warn(
+            f"{folder.from_other_function} results in the store {str(store)!r} have these parameters but came from "
+            "another function, or from other data that it uses. They are reused: name a new store to solve them again"
+        )
+    missing = [k for k in range(len(cells)) if k not in outcomes]
+    jobs = dict(zip(missing, pack(function, [cells[k] for k in missing])))
+
+    with _progress(len(outcomes), len(cells), progress) as advance:
+
+        def finish(index: int, outcome: Outcome) -> None:
+            outcomes[index] = outcome
+            del jobs[index]
+            if folder:
+                folder.write(index, outcome)
+            advance()
+
+        if executor is not None:
+            _run_all(lambda job: executor.submit(run, job), dict(jobs), finish)
+            if jobs:
+                checks.warn(f"the executor broke, as when a worker is killed: {len(jobs)} cells go to local processes")
+        if jobs:
+            with local_processes(workers) as submit:
+                _run_all(submit, dict(jobs), finish)
+    return _gather(cells, [outcomes[k] for k in range(len(cells))])
+
+
+def _run_all(
+    submit: Callable[[Job], Future[Outcome]], jobs: dict[int, Job], finish: Callable[[int, Outcome], None]
+) -> None:
+    """Finishes every job, except those that a broken executor lost."""
+    futures = {}
+    try:
+        for index, job in jobs.items():
+            try:
+                futures[submit(job)] = index
+            except BrokenExecutor:
+                break
+        for future in as_completed(futures):
+            try:
+                outcome = future.result()
+            except BrokenExecutor:
+                continue
+            except Exception as error:
+                outcome = Outcome(message=f"{type(error).__name__}: {error}")
+            finish(futures[future], outcome)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _gather(cells: list[Any], outcomes: list[Outcome]) -> Sweep:
+    failures = [Failure(k, cells[k], o.message, o.traceback) for k, o in enumerate(outcomes) if o.result is None]
+    warnings = {k: outcome.warnings for k, outcome in enumerate(outcomes) if outcome.warnings}
+    for verb, attribute, notes in (
+        ("failed", "failures", {failure.index: failure.message for failure in failures}),
+        ("gave warnings", "warnings", {k: "; ".join(messages) for k, messages in warnings.items()}),
+    ):
+        if notes:
+            lines = [f"\n  parameters {cells[k]!r}: {note}" for k, note in list(notes.items())[:5]]
+            checks.warn(f"{len(notes)} of {len(cells)} cells {verb} (see the sweep's .{attribute}):{''.join(lines)}")
+    return Sweep(cells, [outcome.result for outcome in outcomes], failures, warnings)
+
+
+@contextmanager
+def _progress(done: int, total: int, shown: bool) -> Iterator[Callable[[], Any]]:
+    try:
+        from tqdm import tqdm
+    except ImportError:
+        last = time.monotonic()
+
+        def log_line() -> None:
+            nonlocal done, last
+            done += 1
+            # Python shows only warnings unless logging is set up, so a long sweep reports at that level now and then.
+            due = time.monotonic() - last > 10
+            last = time.monotonic() if due else last
+            if shown:
+                _log.log(logging.WARNING if due else logging.INFO, "sweep: %d of %d cells done", done, total)
+
+        yield log_line
+    else:
+        with tqdm(initial=done, total=total, unit="cell", disable=not shown) as bar:
+            yield bar.update

@@ -1,0 +1,108 @@
+"""The folder in which a sweep keeps its results: one result file for each set of parameters, named by their hash."""
+
+import dataclasses
+import hashlib
+import json
+import logging
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+
+from homogenize.export import NewerFormatError, save
+from homogenize.interface import load_with_header
+
+from .workers import Outcome
+
+_log = logging.getLogger("homogenize")
+
+
+def canonical(value: Any) -> Any:
+    """JSON data that is the same for equal parameters in every run, and differs for different ones."""
+    if isinstance(value, np.ndarray | np.generic):
+        return canonical(value.tolist())
+    if value is None or isinstance(value, bool | str | int):
+        return value
+    if isinstance(value, numbers.Real):
+        return float(value) if np.isfinite(float(value)) else {"float": str(float(value))}
+    if isinstance(value, list | tuple | range):
+        return [canonical(item) for item in value]
+    if isinstance(value, Mapping):
+        return {"dict": sorted(([canonical(key), canonical(item)] for key, item in value.items()), key=json.dumps)}
+    if isinstance(value, os.PathLike):
+        return {"path": os.fspath(value)}
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {type(value).__name__: canonical(fields)}
+    raise ValueError(
+        f"a store cannot tell parameters of type {type(value).__name__} apart: use numbers, strings, paths, arrays, "
+        "lists, dicts and dataclasses"
+    )
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:40]
+
+
+def _describe(value: Any, seen: set[int]) -> Any:
+    """What a function does, as far as can be seen: its code, and the data and the user's functions that it names."""
+    if isinstance(value, CodeType):
+        return [value.co_code.hex(), value.co_names, [_describe(constant, seen) for constant in value.co_consts]]
+    if isinstance(value, partial):
+        return [_describe(part, seen) for part in (value.func, *value.args, *value.keywords.values())]
+    if (
+        isinstance(value, FunctionType)
+        and id(value) not in seen
+        and not str(value.__module__).startswith(("homogenize", "meshing"))
+    ):
+        seen.add(id(value))
+        named = [value.__globals__.get(name) for name in value.__code__.co_names]
+        with suppress(ValueError):  # An empty cell.
+            named += [cell.cell_contents for cell in value.__closure__ or ()]
+        return [_describe(part, seen) for part in (value.__code__, value.__defaults__, value.__kwdefaults__, *named)]
+    with suppress(ValueError, RecursionError):
+        return canonical(value)
+    return None
+
+
+class Store:
+    def __init__(self, folder: str | os.PathLike[str], function: Callable[..., Any], parameters: list[Any]) -> None:
+        self.folder = Path(folder)
+        # Arguments bound with functools.partial are parameters too.
+        bound = [function.args, function.keywords] if isinstance(function, partial) else []
+        self._keys = [canonical([parameter, *bound]) for parameter in parameters]
+        self._function = _digest(_describe(function, set()))
+        self.from_other_function = 0
+        if self.folder.exists() and not self.folder.is_dir():
+            raise ValueError(f"store={str(folder)!r} must be a folder, but is a file")
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+    def _path(self, index: int) -> Path:
+        return self.folder / f"{_digest(self._keys[index])}.npz"
+
+    def read(self, index: int) -> Outcome | None:
+        path = self._path(index)
+        if not path.exists():
+            return None
+        try:
+            result, header = load_with_header(path)
+        except NewerFormatError:
+            raise
+        except ValueError as error:
+            _log.warning("%s; solving that cell again", error)
+            return None
+        if "sweep" not in header or header["sweep"]["parameters"] != self._keys[index]:
+            return None
+        self.from_other_function += header["sweep"]["function"] != self._function
+        return Outcome(result, header["sweep"]["warnings"])
+
+    def write(self, index: int, outcome: Outcome) -> None:
+        if outcome.result is not None:
+            record = {"parameters": self._keys[index], "function": self._function, "warnings": outcome.warnings}
+            save(outcome.result, self._path(index), {"sweep": record})

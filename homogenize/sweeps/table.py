@@ -1,0 +1,92 @@
+"""What a sweep returns."""
+
+import csv
+import io
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from homogenize.export import atomic_write
+from homogenize.interface import Result
+from homogenize.results import NUMBERS
+from homogenize.tensors import labels_of
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A cell of a sweep that gave no result."""
+
+    index: int
+    parameters: Any
+    message: str
+    traceback: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Sequence[Result | None]):
+    """The results in the order of the parameters, without meshes and correctors; None where a cell failed.
+
+    Attributes
+    ----------
+    parameters, results : one for each cell.
+    failures : the cells that raised an error or lost their worker.
+    warnings : by index, what the library warned of while it solved a cell.
+    """
+
+    parameters: list[Any]
+    results: list[Result | None]
+    failures: list[Failure]
+    warnings: dict[int, list[str]]
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.results[index]
+
+    def __repr__(self) -> str:
+        return f"Sweep({len(self)} cells, {len(self.failures)} failed)"
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Columns for `pandas.DataFrame`: the parameters, numbers, entries such as `C_1122`, errors and `failure`.
+
+        What a cell lacks is None. A parameter named like another column gets the prefix `parameter_`.
+        """
+        messages = {failure.index: failure.message for failure in self.failures}
+        outputs = _transposed([_outputs(result) for result in self.results])
+        outputs["failure"] = [messages.get(index) for index in range(len(self))]
+        inputs = _transposed([_inputs(parameter) for parameter in self.parameters])
+        return {"parameter_" * (name in outputs) + name: column for name, column in inputs.items()} | outputs
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `columns` as UTF-8, with every digit."""
+        columns, text = self.columns(), io.StringIO()
+        csv.writer(text).writerows([list(columns), *zip(*columns.values())])
+        with atomic_write(path) as file:
+            file.write(text.getvalue().encode())
+
+
+def _transposed(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
+
+
+def _inputs(parameter: Any) -> dict[str, Any]:
+    if hasattr(parameter, "_asdict"):
+        parameter = parameter._asdict()
+    elif isinstance(parameter, tuple | list) or np.ndim(parameter) > 0:
+        parameter = {f"parameter_{k}": value for k, value in enumerate(parameter)}
+    named = parameter if isinstance(parameter, Mapping) else {"parameter": parameter}
+    return {str(name): value.item() if isinstance(value, np.generic) else value for name, value in named.items()}
+
+
+def _outputs(result: Result | None) -> dict[str, Any]:
+    if result is None:
+        return {}
+    row = {name: getattr(result, name) for name in NUMBERS if getattr(result, name) is not None}
+    for name, matrix in result._matrices().items():
+        rows, columns = labels_of(matrix)
+        row |= zip((f"{name}_{i}{j}" for i in rows for j in columns), matrix.ravel().tolist())
+    return row | {f"error_{name}": error for name, error in (result.error or {}).items()}

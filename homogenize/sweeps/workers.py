@@ -1,0 +1,154 @@
+"""Running one cell of a sweep, here or in a process of its own."""
+
+import importlib.machinery
+import inspect
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+# Unlike pickle, it sends lambdas and the functions of scripts and notebooks. numba ships it.
+from numba import cloudpickle
+
+from fem2d.runtime import single_threaded
+from homogenize.interface import Result
+from meshing.support import collected_warnings
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result | None = None
+    warnings: list[str] = field(default_factory=list)
+    message: str = ""
+    traceback: str = ""
+
+
+def innermost(function: Callable[..., Any]) -> Callable[..., Any]:
+    return innermost(function.func) if isinstance(function, partial) else function
+
+
+def pack(function: Callable[..., Result], parameters: list[Any]) -> list[tuple[bytes, bytes]]:
+    """One job for each of the parameters."""
+    module = inspect.getmodule(innermost(function))
+    name = "__main__" if module is None else module.__name__
+    # A module that was loaded from a path cannot be imported by a worker, so it must travel too.
+    travels = name != "__main__" and not name.startswith("homogenize") and not _importable(name)
+    try:
+        if travels:
+            cloudpickle.register_pickle_by_value(module)
+        packed = cloudpickle.dumps(function)
+        return [(packed, cloudpickle.dumps(parameter)) for parameter in parameters]
+    except Exception as error:
+        raise ValueError(f"function and parameters cannot be sent to a worker: {error}") from error
+    finally:
+        if travels:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _importable(name: str) -> bool:
+    return importlib.machinery.PathFinder.find_spec(name.partition(".")[0]) is not None
+
+
+def _call(function: Callable[..., Result], parameter: Any) -> Any:
+    """A dict that names the arguments is passed as keywords, and a tuple is unpacked if several are needed."""
+    signature = inspect.signature(function)
+
+    def fits(*positional: Any, **keywords: Any) -> bool:
+        try:
+            signature.bind(*positional, **keywords)
+        except TypeError:
+            return False
+        return True
+
+    if isinstance(parameter, Mapping) and all(isinstance(key, str) for key in parameter):
+        if fits(**parameter) or not fits(parameter):
+            return function(**parameter)
+    elif isinstance(parameter, tuple | list) and not fits(parameter):
+        return function(*parameter)
+    return function(parameter)
+
+
+def run(job: tuple[bytes, bytes]) -> Outcome:
+    try:
+        with single_threaded(), collected_warnings() as messages:
+            result = _call(pickle.loads(job[0]), pickle.loads(job[1]))
+        if not isinstance(result, Result):
+            raise ValueError(f"function must return the Result of solve, got {type(result).__name__}")
+        return Outcome(replace(result, mesh=None, correctors=None), messages)
+    except (Exception, SystemExit) as error:
+        return Outcome(message=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
+
+
+def serve() -> None:
+    """The loop of a worker process: jobs on standard input, outcomes on standard output."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    jobs, outcomes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
+        while True:
+            pickle.dump(run(pickle.load(jobs)), outcomes)
+            outcomes.flush()
+
+
+@contextmanager
+def local_processes(count: int) -> Iterator[Callable[[tuple[bytes, bytes]], Future[Outcome]]]:
+    """Gives a function that submits a job to one of `count` worker processes.
+
+    `ProcessPoolExecutor` loses every job when one worker dies, and runs the user's script again in each. Here a thread
+    pool hands out the jobs, and each thread talks to one fresh interpreter.
+    """
+    environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
+    environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+    command = [sys.executable, "-P", "-u", "-c", "from homogenize.sweeps.workers import serve; serve()"]
+    idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    started: list[subprocess.Popen[bytes]] = []
+
+    def run_in_worker(job: tuple[bytes, bytes]) -> Outcome:
+        worker = None
+        with suppress(queue.Empty):
+            worker = idle.get_nowait()
+        if worker is None or worker.poll() is not None:
+            worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+            started.append(worker)
+        assert worker.stdin and worker.stdout
+        try:
+            pickle.dump(job, worker.stdin)
+            worker.stdin.flush()
+            outcome = pickle.load(worker.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            return Outcome(message=f"its worker process died (exit code {_stop(worker)}), perhaps for lack of memory")
+        idle.put(worker)
+        return outcome
+
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield lambda job: pool.submit(run_in_worker, job)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in list(started):
+            worker.kill()
+        pool.shutdown()
+        for worker in started:
+            _stop(worker)
+
+
+def _stop(worker: subprocess.Popen[bytes]) -> int:
+    with suppress(subprocess.TimeoutExpired):
+        worker.wait(0.5)
+    worker.kill()
+    for pipe in (worker.stdin, worker.stdout):
+        with suppress(OSError):
+            pipe.close()  # type: ignore[union-attr]
+    return worker.wait()

@@ -1,0 +1,47 @@
+"""Engineering constants of a 3 × 3 stiffness. `strips` is the only direction that carries load, or None."""
+
+from typing import Any
+
+import numpy as np
+
+from meshing.support import Array, finite_array
+
+from .voigt import ENGINEERING, to_vector
+
+
+def _unit_stresses(angle: Any) -> tuple[Array, Array, Array]:
+    """Stress along a direction, stress across it, and shear between the two, with the components last."""
+    radians = np.radians(finite_array(angle, "angle"))
+    c, s = np.cos(radians), np.sin(radians)
+    rows = [(c * c, s * s, c * s), (s * s, c * c, -c * s), (-2 * c * s, 2 * c * s, c * c - s * s)]
+    along, across, shear = (np.stack(row, axis=-1) for row in rows)
+    return along, across, shear
+
+
+def _compliance(C: Array, first: Array, second: Array) -> Array:
+    return np.einsum("...i,ij,...j->...", first, np.linalg.inv(C), second)
+
+
+def float_or_array(values: Array) -> Any:
+    return values if np.ndim(values) else float(values)
+
+
+def youngs_modulus(C: Array, strips: Array | None, angle: Any) -> Any:
+    along = _unit_stresses(angle)[0]
+    if strips is None:
+        return float_or_array(1 / _compliance(C, along, along))
+    strip = to_vector(np.outer(strips, strips))
+    modulus = (ENGINEERING * strip) @ C @ (ENGINEERING * strip)
+    return float_or_array(np.where(np.abs(along - strip).max(axis=-1) < 1e-9, modulus, 0.0))
+
+
+def poissons_ratio(C: Array, strips: Array | None, angle: Any) -> Any:
+    if strips is not None:
+        raise ValueError("Poisson's ratio is not defined: the solid runs through in one direction only")
+    along, across, _ = _unit_stresses(angle)
+    return float_or_array(-_compliance(C, across, along) / _compliance(C, along, along))
+
+
+def shear_modulus(C: Array, strips: Array | None, angle: Any) -> Any:
+    shear = _unit_stresses(angle)[2]
+    return float_or_array(1 / _compliance(C, shear, shear) if strips is None else np.zeros(shear.shape[:-1]))

@@ -1,0 +1,70 @@
+"""The order of components in matrices, and the conversions between matrices and full-index tensors."""
+
+import math
+
+import numpy as np
+
+from meshing.support import Array
+
+PAIRS = ("11", "22", "12")
+TRIPLES = tuple(pair + c for pair in PAIRS for c in "12")
+AXES = ("1", "2")
+
+# The labels of the rows and of the columns, by the order of the tensor.
+LABELS = {2: (AXES, AXES), 3: (PAIRS, AXES), 4: (PAIRS, PAIRS), 5: (PAIRS, TRIPLES), 6: (TRIPLES, TRIPLES)}
+
+# The position in its order of each index combination.
+PAIR_OF = np.array([[0, 2], [2, 1]])
+TRIPLE_OF = 2 * PAIR_OF[:, :, None] + np.arange(2)
+_POSITIONS = {2: np.arange(2), 3: PAIR_OF, 6: TRIPLE_OF}
+
+# Strain vectors hold engineering shear: these factors turn tensor components into them.
+ENGINEERING = np.array([1.0, 1.0, 2.0])
+# DYAD[c] @ u is the strain vector of u ⊗ e_c, and DYAD[c].T @ stress the traction on a face with normal e_c.
+DYAD = np.array([[[1.0, 0], [0, 0], [0, 1]], [[0, 0], [0, 1], [1, 0]]])
+
+
+def labels_of(matrix: Array) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    return next((rows, columns) for rows, columns in LABELS.values() if (len(rows), len(columns)) == matrix.shape)
+
+
+def to_tensor(matrix: Array) -> Array:
+    """The full-index tensor of a matrix, or of a vector, of plain components."""
+    for axis in reversed(range(matrix.ndim)):
+        matrix = np.take(matrix, _POSITIONS[matrix.shape[axis]], axis=axis)
+    return matrix
+
+
+def to_matrix(tensor: Array) -> Array:
+    rows, columns = (
+        [int(label.replace("1", "0").replace("2", "1"), 2) for label in side] for side in LABELS[tensor.ndim]
+    )
+    return tensor.reshape(2 ** len(LABELS[tensor.ndim][0][0]), -1)[np.ix_(rows, columns)]
+
+
+def to_vector(symmetric: Array) -> Array:
+    """The components along the first two, symmetric, indices."""
+    return symmetric[(0, 1, 0), (0, 1, 1)]
+
+
+def to_mandel(tensor: Array) -> Array:
+    rows, columns = ([math.sqrt(2) if label[:2] == "12" else 1.0 for label in side] for side in LABELS[tensor.ndim])
+    return to_matrix(tensor) * np.outer(rows, columns)
+
+
+def rotation(degrees: float) -> Array:
+    cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return np.array([[cosine, -sine], [sine, cosine]])
+
+
+def rotate(tensor: Array, degrees: float) -> Array:
+    """The tensor of a body that is turned anticlockwise."""
+    turn = rotation(degrees)
+    for _ in range(tensor.ndim):
+        tensor = np.tensordot(tensor, turn, (0, 1))
+    return tensor
+
+
+def pair_rotation(degrees: float) -> Array:
+    """The matrix that turns a vector of plain components, such as a stress."""
+    return np.column_stack([to_vector(rotate(to_tensor(unit), degrees)) for unit in np.eye(3)])

@@ -1,0 +1,74 @@
+"""Exact orientation and in-circle tests.
+
+Every vertex lies on one binary grid (`snap`), so differences of coordinates are exact. A floating-point filter decides
+nearly all cases, and the rest are summed without error as expansions (J. R. Shewchuk, Discrete Comput. Geom. 18, 1997).
+"""
+
+import numpy as np
+
+from meshing.support import Array, helper, kernel
+
+
+@helper
+def snap(point: complex, grid: float) -> complex:
+    return complex(np.rint(point.real / grid) * grid, np.rint(point.imag / grid) * grid)
+
+
+@helper
+def _product(a: float, b: float) -> tuple[float, float]:
+    """a·b, and its rounding error."""
+    a_high, b_high = 134217729.0 * a, 134217729.0 * b
+    a_high, b_high = a_high - (a_high - a), b_high - (b_high - b)
+    a_low, b_low = a - a_high, b - b_high
+    return a * b, a_low * b_low - (((a * b - a_high * b_high) - a_low * b_high) - a_high * b_low)
+
+
+@helper
+def _add(terms: Array, count: int, value: float) -> int:
+    """Add to an expansion, whose terms grow in size and do not overlap. Returns its new length."""
+    kept = 0
+    for k in range(count):
+        total = value + terms[k]
+        part = total - value
+        error = (value - (total - part)) + (terms[k] - part)
+        value = total
+        if error != 0:
+            terms[kept] = error
+            kept += 1
+    if value != 0:
+        terms[kept] = value
+        kept += 1
+    return kept
+
+
+@helper
+def orientation(a: complex, b: complex, c: complex) -> float:
+    """Positive if a, b, c turn anticlockwise, and zero if they are collinear."""
+    left, right = (a.real - c.real) * (b.imag - c.imag), (a.imag - c.imag) * (b.real - c.real)
+    if left != right:  # Rounding is monotonic, so it cannot reverse the order of two products.
+        return left - right
+    return _product(a.real - c.real, b.imag - c.imag)[1] - _product(a.imag - c.imag, b.real - c.real)[1]
+
+
+@kernel
+def _exact_in_circle(a: complex, b: complex, c: complex) -> float:
+    terms = np.empty(100)
+    count = np.int64(0)
+    for p, q, r in ((a, b, c), (b, c, a), (c, a, b)):
+        for lift in _product(p.real, p.real) + _product(p.imag, p.imag):
+            for area in _product(q.real, r.imag) + _product(-q.imag, r.real):
+                for part in _product(lift, area):
+                    count = _add(terms, count, part)
+    return terms[count - 1] if count else 0.0
+
+
+@helper
+def in_circle(a: complex, b: complex, c: complex, d: complex) -> float:
+    """Positive if d lies inside the circle through the anticlockwise a, b, c, and zero if on it."""
+    a, b, c = a - d, b - d, c - d
+    total = bound = 0.0
+    for p, q, r in ((a, b, c), (b, c, a), (c, a, b)):
+        lift = p.real * p.real + p.imag * p.imag
+        total += lift * (q.real * r.imag - q.imag * r.real)
+        bound += lift * (abs(q.real * r.imag) + abs(q.imag * r.real))
+    return total if abs(total) > 1.2e-15 * bound else _exact_in_circle(a, b, c)

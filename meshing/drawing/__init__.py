@@ -1,0 +1,31 @@
+"""Takes a cell of painted shapes.
+Gives a `Drawing`: the interfaces that stay visible on the torus, and what meets at their junctions.
+"""
+
+from .arrangement import BOTTOM, CELL_EDGES, LEFT, OUTSIDE, PORE, RIGHT, TOP, UNKNOWN, Arrangement, Piece, arrange
+from .frame import Frame, rounded
+from .junctions import BLUNT, MIN_ANGLE, THIN, Junctions, classify
+from .painting import Drawing, paint
+
+__all__ = [
+    "Arrangement",
+    "BLUNT",
+    "BOTTOM",
+    "CELL_EDGES",
+    "Drawing",
+    "Frame",
+    "Junctions",
+    "LEFT",
+    "MIN_ANGLE",
+    "OUTSIDE",
+    "PORE",
+    "Piece",
+    "RIGHT",
+    "THIN",
+    "TOP",
+    "UNKNOWN",
+    "arrange",
+    "classify",
+    "paint",
+    "rounded",
+]

@@ -1,0 +1,38 @@
+"""Which of many axis-parallel boxes overlap. A box is a row (x_low, y_low, x_high, y_high)."""
+
+import numpy as np
+
+from meshing.support import Array, kernel
+
+
+def overlapping_pairs(boxes: Array, margin: float) -> Array:
+    """Rows (i, j), i < j, of the boxes that come within `margin` of each other."""
+    order = np.argsort(boxes[:, 0], kind="stable")
+    ordered = np.ascontiguousarray(boxes[order], dtype=float)
+    pairs = np.empty((8 * len(boxes), 2), np.int64)
+    count = _sweep(ordered, margin, pairs)
+    if count > len(pairs):
+        pairs = np.empty((count, 2), np.int64)
+        _sweep(ordered, margin, pairs)
+    return np.sort(order[pairs[:count]], axis=1)
+
+
+def points_in_boxes(points: Array, boxes: Array, margin: float) -> Array:
+    """Rows (box, point) for complex `points` within `margin` of a box."""
+    dots = np.column_stack([points.real, points.imag, points.real, points.imag])
+    pairs = overlapping_pairs(np.concatenate([boxes, dots]), margin) - (0, len(boxes))
+    return pairs[(pairs[:, 0] < len(boxes)) & (pairs[:, 1] >= 0)]
+
+
+@kernel
+def _sweep(boxes: Array, margin: float, pairs: Array) -> int:
+    count = 0
+    for i in range(len(boxes)):
+        for j in range(i + 1, len(boxes)):
+            if boxes[j, 0] > boxes[i, 2] + margin:
+                break
+            if boxes[j, 1] <= boxes[i, 3] + margin and boxes[i, 1] <= boxes[j, 3] + margin:
+                if count < len(pairs):
+                    pairs[count, 0], pairs[count, 1] = i, j
+                count += 1
+    return count

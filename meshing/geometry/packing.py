@@ -1,0 +1,98 @@
+"""Random periodic packings of equal circles."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from meshing.support import Array, checks
+
+from .cell import Cell
+from .shapes import Circle
+
+_DENSEST = math.pi / math.sqrt(12)
+# The gaps tried when none is asked for, over the radius.
+_DEFAULT_GAPS = (0.1, 0.02)
+
+
+def random_circles(
+    lattice: Any, count: int, fraction: float, *, seed: int, min_gap: float | None = None, phase: str | None = None
+) -> Cell:
+    """A cell of `"matrix"` with `count` equal circles at random, which cover `fraction` of it.
+
+    The circles are dropped anywhere and then pushed apart, which reaches fractions of 0.7 and more.
+
+    Parameters
+    ----------
+    seed : the same seed gives the same cell.
+    min_gap : the least distance between two circles. By default a tenth of the radius, or a fiftieth if that jams.
+    phase : the phase of the circles; None makes them pores.
+
+    >>> len(random_circles((1, 1), 20, 0.7, seed=1, phase="fibre").shapes)
+    20
+    """
+    vectors = checks.lattice_vectors(lattice)
+    count, fraction = checks.whole_number(count, "count"), checks.positive(fraction, "fraction")
+    if count > 100_000:
+        raise checks.TooLargeError(f"count={count} is past the limit of 100,000 circles")
+    random = np.random.default_rng(checks.whole_number(seed, "seed", least=0))
+    radius = math.sqrt(fraction * checks.lattice_area(vectors) / (count * math.pi))
+    gaps = _DEFAULT_GAPS if min_gap is None else (checks.number(min_gap, "min_gap") / radius,)
+    if gaps[0] < 0:
+        raise ValueError(f"min_gap must not be negative, got {min_gap}")
+    for gap in gaps:
+        # In units of the least distance between centres.
+        unit = (2 + gap) * radius
+        basis = _reduced(vectors / unit)
+        if fraction * (1 + gap / 2) ** 2 > _DENSEST or np.linalg.norm(basis[0]) < 1:
+            continue
+        for _ in range(max(1, min(20, 400 // count))):
+            centers = _push_apart(random.random((count, 2)) @ basis, basis)
+            if centers is not None:
+                centers = (unit * centers @ np.linalg.inv(vectors)) % 1 @ vectors
+                return Cell(vectors, [Circle(center, radius, phase) for center in centers])
+    raise ValueError(
+        f"cannot pack count={count} circles at fraction={fraction:g} with a gap of {gaps[-1] * radius:.3g} into this "
+        "cell: lower fraction or min_gap, or change count"
+    )
+
+
+def _reduced(basis: Array) -> Array:
+    """The shortest basis of the same lattice, in which all neighbours lie in the eight adjacent cells."""
+    short, long = basis
+    while True:
+        long = long - round(short @ long / (short @ short)) * short
+        if long @ long >= short @ short * (1 - 1e-12):
+            return np.array([short, long])
+        short, long = long, short
+
+
+def _push_apart(centers: Array, basis: Array) -> Array | None:
+    """Move the centres, with momentum, until all are at least 1 apart; None if they jam."""
+    from scipy.spatial import cKDTree
+
+    inverse = np.linalg.inv(basis)
+    shifts = np.array([(i, j) for i in (0, -1, 1) for j in (0, -1, 1)]) @ basis
+    count = len(centers)
+    velocity, listed_at, lowest = np.zeros_like(centers), centers + 1, math.inf
+    for step in range(4000):
+        if np.abs(centers - listed_at).max() > 0.17:
+            listed_at = centers = centers @ inverse % 1 @ basis
+            images = cKDTree((shifts[:, None] + centers).reshape(-1, 2))
+            near = cKDTree(centers).sparse_distance_matrix(images, 1.5, output_type="ndarray")
+            near = np.sort(near[near["i"] != near["j"] % count], order=["i", "j"])
+            own, (shift, other) = near["i"], np.divmod(near["j"], count)
+        apart = centers[own] - centers[other] - shifts[shift]
+        distance = np.hypot(*apart.T)
+        if distance.min(initial=2) >= 1 + 1e-9:
+            return centers
+        # Aiming a little beyond contact ends the search in finitely many steps.
+        overlap = np.maximum(0, 1.004 - distance)
+        if step % 100 == 99:
+            if overlap @ overlap > 0.97 * lowest:
+                break
+            lowest = overlap @ overlap
+        force = np.column_stack([np.bincount(own, overlap / distance * part, count) for part in apart.T])
+        velocity = (0.9 if step > 30 and np.vdot(force, velocity) > 0 else 0) * velocity + 0.25 * force
+        centers = centers + velocity
+    return None

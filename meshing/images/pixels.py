@@ -1,0 +1,121 @@
+"""Pixel values from arrays and from files."""
+
+import math
+import os
+import warnings
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from meshing.support import Array, TooLargeError, decode, existing_file
+
+from .table import parse_table
+
+_PICTURES = (".png", ".tif", ".tiff", ".bmp", ".gif", ".jpg", ".jpeg", ".pbm", ".pgm", ".ppm", ".webp")
+
+
+class Pixels(NamedTuple):
+    """`values` is (rows, columns), or has 3 or 4 colour channels. With a palette, `indices` is another reading."""
+
+    values: Array
+    indices: Array | None = None
+
+
+def load_pixels(image: Any, most_pixels: int) -> Pixels:
+    def check_pixels(count: int) -> None:
+        if count > most_pixels:
+            raise TooLargeError(
+                f"the image has {count:,} pixels, past the size limit of {most_pixels:,}: crop or downsample it, "
+                "or raise max_triangles"
+            )
+
+    if not isinstance(image, str | os.PathLike):
+        try:
+            pixels = Pixels(np.asarray(image))
+        except ValueError:
+            raise ValueError("image must have rows of equal length") from None
+    else:
+        path = existing_file(image, 10**6 + 32 * most_pixels)
+        try:
+            pixels = _read(path, check_pixels)
+        except (TooLargeError, MemoryError):
+            raise
+        except Exception as error:  # Damage shows as any of a dozen errors of Pillow, zipfile and NumPy.
+            raise ValueError(f"cannot read the image {path}: {error}") from error
+    values = pixels.values
+    values = values[:, :, 0] if values.ndim == 3 and values.shape[2] == 1 else values
+    if not values.size or not (values.ndim == 2 or values.ndim == 3 and values.shape[2] in (3, 4)):
+        raise ValueError(f"image must be 2D and not empty, with 3 or 4 channels if in colour, got shape {values.shape}")
+    check_pixels(values.shape[0] * values.shape[1])
+    if values.dtype.kind not in ("biufU" if values.ndim == 2 else "iuf"):
+        raise ValueError(f"image must hold real numbers, got {values.dtype}")
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0, :2]
+        raise ValueError(f"image holds NaN or infinity, first in row {row}, column {column} (counting from 0)")
+    return pixels._replace(values=values)
+
+
+def _read(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
+    suffix = path.suffix.lower()
+    if suffix in _PICTURES:
+        return _read_picture(path, check_pixels)
+    if suffix == ".npy":
+        with open(path, "rb") as file:
+            return _read_array(file, check_pixels)
+    if suffix == ".npz":
+        with zipfile.ZipFile(path) as archive:
+            shapes = {}
+            for name in archive.namelist():
+                with archive.open(name) as member:
+                    shapes[name] = _array_shape(member)
+            images = [name for name, shape in shapes.items() if len(shape) >= 2]
+            if len(images) != 1:
+                names = [name.removesuffix(".npy") for name in shapes]
+                raise ValueError(f"it must hold one 2D array, but holds {names}: pass numpy.load(path)[name] instead")
+            with archive.open(images[0]) as member:
+                return _read_array(member, check_pixels)
+    text = decode(path.read_bytes())
+    if "\0" in text:
+        raise ValueError("it is not text, and its ending is not that of a picture, .npy or .npz")
+    return Pixels(parse_table(text, check_pixels))
+
+
+def _array_shape(file: IO[bytes]) -> tuple[int, ...]:
+    version = np.lib.format.read_magic(file)
+    return (np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0)(file)[0]
+
+
+def _read_array(file: IO[bytes], check_pixels: Callable[[int], None]) -> Pixels:
+    shape = _array_shape(file)
+    if len(shape) > 3 or math.prod(shape[2:]) > 4:
+        raise ValueError(f"it is 3D, with shape {shape}: give one slice")
+    check_pixels(math.prod(shape[:2]))
+    file.seek(0)
+    return Pixels(np.lib.format.read_array(file, allow_pickle=False))
+
+
+def _read_picture(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
+    from PIL import Image, ImageOps  # Pillow comes with matplotlib.
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            opened = Image.open(path)
+    except Image.DecompressionBombError as error:
+        raise TooLargeError(f"{path} is past the size limit: crop or downsample it. {error}") from None
+    with opened:
+        check_pixels(opened.width * opened.height)
+        if getattr(opened, "n_frames", 1) > 1:
+            raise ValueError("it is a 3D stack of several frames: give one slice")
+        picture = ImageOps.exif_transpose(opened)
+        if picture.mode == "1":
+            return Pixels(np.array(picture.convert("L")), np.array(picture).astype(bool).astype(np.uint8))
+        if picture.mode == "P":
+            return Pixels(
+                np.array(picture.convert("RGBA" if "transparency" in picture.info else "RGB")), np.array(picture)
+            )
+        plain = picture.mode in ("L", "F", "RGB", "RGBA") or picture.mode.startswith("I")
+        return Pixels(np.array(picture if plain else picture.convert("RGBA")))

@@ -1,0 +1,146 @@
+"""The periodic mesh of six-node triangles that every source of geometry produces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from meshing.support import Array, TooLargeError, lattice_area
+
+from .quadratic import as_complex
+
+MAX_TRIANGLES = 2_500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """The true curves behind a mesh: an oval table, and for each mid-side node its row there (-1 for none)."""
+
+    ovals: Array
+    of_node: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """A periodic mesh of the solid, made by `triangulate`, `structured`, `from_arrays`, `read` or `from_image`.
+
+    Attributes
+    ----------
+    points : (n, 2) node positions.
+    triangles : (m, 6) nodes: three corners anticlockwise, then the middles of the edges 01, 12 and 20.
+    phase : (m,) index into `phase_names`.
+    phase_names : the phases that have elements. Pores have none.
+    lattice, origin : the lattice vectors as rows, and the corner from which they span the cell.
+    master : (n,) the periodic representative of each node.
+    """
+
+    points: Array
+    triangles: Array
+    phase: Array
+    phase_names: tuple[str, ...]
+    lattice: Array
+    origin: Array
+    master: Array
+    _arcs: Arcs | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        # Compiled kernels do not check their indices, so no mesh may hold a wild one.
+        for name in ("points", "lattice", "origin", "triangles", "phase", "master"):
+            kind = float if name in ("points", "lattice", "origin") else np.int64
+            object.__setattr__(self, name, np.require(getattr(self, name), kind, ["C", "W"]))
+        object.__setattr__(self, "phase_names", tuple(self.phase_names))
+        n, m = len(self.points), len(self.triangles)
+        if m == 0:
+            raise ValueError("the cell has no solid: give the background or a shape a phase other than None")
+        for name, shape, limit in (
+            ("points", (n, 2), None),
+            ("lattice", (2, 2), None),
+            ("origin", (2,), None),
+            ("triangles", (m, 6), n),
+            ("phase", (m,), len(self.phase_names)),
+            ("master", (n,), n),
+        ):
+            array = getattr(self, name)
+            if array.shape != shape:
+                raise ValueError(f"Mesh {name} must have shape {shape}, got {array.shape}: see from_arrays")
+            if not (np.isfinite(array).all() if limit is None else 0 <= array.min() and array.max() < limit):
+                raise ValueError(f"Mesh {name} holds NaN or a value out of range: see from_arrays")
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.points)} nodes, {len(self.triangles)} triangles, phases {list(self.phase_names)})"
+
+    @property
+    def cell_area(self) -> float:
+        """The area of the whole cell, pores included."""
+        return lattice_area(self.lattice)
+
+    @property
+    def center(self) -> Array:
+        """The centre of the whole cell."""
+        return self.origin + self.lattice.sum(axis=0) / 2
+
+    def element_areas(self) -> Array:
+        """The area of each element, curved edges included."""
+        z = as_complex(self.points)[self.triangles]
+        edges = z[:, [1, 2, 0]] - z[:, :3]
+        bulges = (np.conj(z[:, 3:] - z[:, :3]) * edges).imag.sum(axis=1)
+        return (np.conj(edges[:, 0]) * edges[:, 1]).imag / 2 + bulges * 2 / 3
+
+    def phase_areas(self) -> dict[str, float]:
+        """The area of each phase."""
+        # Summed pairwise: a running sum over a million elements would lose five digits.
+        areas = self.element_areas()[np.argsort(self.phase, kind="stable")]
+        ends = np.bincount(self.phase, minlength=len(self.phase_names)).cumsum().tolist()
+        return {name: float(areas[start:end].sum()) for name, start, end in zip(self.phase_names, [0, *ends], ends)}
+
+
+def compact_mesh(
+    points: Array,
+    triangles: Array,
+    phase: Array,
+    names: Sequence[str],
+    lattice: Array,
+    origin: Array,
+    group: Array,
+    arcs: Arcs | None = None,
+) -> Mesh:
+    """A mesh without unused nodes and phases. Nodes with one `group` number are periodic images of each other.
+
+    The first node of a group becomes its master, and the others are placed exactly a lattice step from it.
+    """
+    used = np.zeros(len(points), bool)
+    used[triangles] = True
+    points, group = points[used], group[used]
+    nodes = np.arange(len(points))
+    first = np.full(group.max(initial=0) + 1, len(points))
+    np.minimum.at(first, group, nodes)
+    master = first[group]
+    copies = np.flatnonzero(master != nodes)
+    steps = np.rint((points[copies] - points[master[copies]]) @ np.linalg.inv(lattice))
+    points[copies] = points[master[copies]] + steps @ lattice
+    present = np.bincount(phase, minlength=len(names)) > 0
+    return Mesh(
+        points,
+        (np.cumsum(used) - 1)[triangles],
+        (np.cumsum(present) - 1)[phase],
+        tuple(name for name, here in zip(names, present) if here),
+        lattice,
+        origin,
+        master,
+        _arcs=arcs and Arcs(arcs.ovals, arcs.of_node[used]),
+    )
+
+
+def rotated_mesh(mesh: Mesh, turn: Array) -> Mesh:
+    arcs = mesh._arcs
+    if arcs:
+        ovals = np.hstack([arcs.ovals[:, :2] @ turn.T, arcs.ovals[:, 2:4], arcs.ovals[:, 4:] @ turn.T])
+        arcs = Arcs(ovals, arcs.of_node)
+    return replace(
+        mesh, points=mesh.points @ turn.T, lattice=mesh.lattice @ turn.T, origin=turn @ mesh.origin, _arcs=arcs
+    )
+
+
+def check_triangle_count(count: float | np.integer, limit: int, cause: str) -> None:
+    if count > limit:
+        raise TooLargeError(f"{cause} needs at least {count:.3g} triangles, past the limit max_triangles={limit:,}")

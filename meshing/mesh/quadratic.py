@@ -1,0 +1,122 @@
+"""Geometry of six-node triangles: corners 0, 1, 2, then the middles of the edges 01, 12 and 20.
+
+An oval table has one row for each ellipse: centre x and y, the two semi-axes, and the cosine and sine of its angle.
+"""
+
+import math
+
+import numpy as np
+
+from meshing.support import Array, helper, kernel
+
+NODES = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5, 0.5], [0, 0.5]])
+REVERSED = [0, 2, 1, 5, 4, 3]
+_UNTANGLING_STEPS = [*np.geomspace(1e-6, 0.5, 20), *[1.0] * 20]
+
+
+def shape_functions(reference: Array) -> Array:
+    """(points, 3, 6): the six shape functions' ξ derivatives, η derivatives and values at rows (ξ, η)."""
+    s, t = reference.T
+    r, zero = 1 - s - t, 0 * s
+    table = [
+        [1 - 4 * r, 4 * s - 1, zero, 4 * (r - s), 4 * t, -4 * t],
+        [1 - 4 * r, zero, 4 * t - 1, -4 * s, 4 * s, 4 * (r - t)],
+        [r * (2 * r - 1), s * (2 * s - 1), t * (2 * t - 1), 4 * r * s, 4 * s * t, 4 * t * r],
+    ]
+    return np.ascontiguousarray(np.moveaxis(np.array(table, dtype=float), 2, 0))
+
+
+def as_complex(points: Array) -> Array:
+    """A view of (x, y) rows as complex numbers."""
+    return points.view(np.complex128)[..., 0]
+
+
+@helper
+def cross(a: complex, b: complex) -> float:
+    return a.real * b.imag - a.imag * b.real
+
+
+@helper
+def dot(a: complex, b: complex) -> float:
+    return a.real * b.real + a.imag * b.imag
+
+
+@helper
+def length(a: complex) -> float:
+    return math.sqrt(a.real * a.real + a.imag * a.imag)
+
+
+@helper
+def point_between(a: complex, b: complex, fraction: float, ovals: Array, oval: int) -> complex:
+    """The point on an oval (or for -1, on the line) that lies `fraction` of the way from a to b."""
+    on_chord = a + fraction * (b - a)
+    if oval < 0:
+        return on_chord
+    center, axis = complex(ovals[oval, 0], ovals[oval, 1]), complex(ovals[oval, 4], -ovals[oval, 5])
+    p, q = (a - center) * axis, (b - center) * axis
+    p = complex(p.real / ovals[oval, 2], p.imag / ovals[oval, 3])
+    q = complex(q.real / ovals[oval, 2], q.imag / ovals[oval, 3])
+    # The radius is interpolated, as an end may have been merged with a vertex just off the oval.
+    radius = length(p) + fraction * (length(q) - length(p))
+    return on_chord + (on_chord - center) * (radius / length(p + fraction * (q - p)) - 1)
+
+
+@helper
+def jacobian_ratio(a: complex, b: complex, c: complex, ab: complex, bc: complex, ca: complex) -> float:
+    """The least Jacobian of an element over its typical one: 1 if straight, not positive if flat or inverted."""
+    b, c, ab, bc, ca = b - a, c - a, ab - a, bc - a, ca - a
+    ds = (4 * ab - b, 3 * b - 4 * ab, 4 * (bc - ca) - b)
+    dt = (4 * ca - c, 4 * (bc - ab) - c, 3 * c - 4 * ca)
+    # The Jacobian is a quadratic form in the barycentric coordinates: seek its least value on each edge, then inside.
+    corner = (cross(ds[0], dt[0]), cross(ds[1], dt[1]), cross(ds[2], dt[2]))
+    mixed = (
+        (cross(ds[0], dt[1]) + cross(ds[1], dt[0])) / 2,
+        (cross(ds[1], dt[2]) + cross(ds[2], dt[1])) / 2,
+        (cross(ds[2], dt[0]) + cross(ds[0], dt[2])) / 2,
+    )
+    least = math.inf
+    for k in range(3):
+        p, q, m = corner[k], corner[(k + 1) % 3], mixed[k]
+        least = min(least, p - (p - m) ** 2 / ((p - m) + (q - m)) if m < p and m < q else p)
+    gs, gt = mixed[0] - corner[0], mixed[2] - corner[0]
+    hss, htt, hst = corner[1] - mixed[0] - gs, corner[2] - mixed[2] - gt, mixed[1] - mixed[0] - gt
+    determinant = hss * htt - hst * hst
+    if hss > 0 and determinant > 0:
+        s, t = (hst * gt - htt * gs) / determinant, (hst * gs - hss * gt) / determinant
+        if s > 0 and t > 0 and s + t < 1:
+            least = min(least, corner[0] + gs * s + gt * t)
+    typical = (abs(corner[0]) + abs(corner[1]) + abs(corner[2]) + abs(mixed[0] + mixed[1] + mixed[2])) / 6
+    return least / typical if typical > 0 else 0.0
+
+
+@kernel
+def jacobian_ratios(z: Array, triangles: Array) -> Array:
+    ratios = np.empty(len(triangles))
+    for e in range(len(triangles)):
+        t = triangles[e]
+        ratios[e] = jacobian_ratio(z[t[0]], z[t[1]], z[t[2]], z[t[3]], z[t[4]], z[t[5]])
+    return ratios
+
+
+@kernel
+def edge_middles(starts: Array, ends: Array, ovals: Array, oval: Array) -> Array:
+    middles = np.empty(len(starts), np.complex128)
+    for k in range(len(starts)):
+        middles[k] = point_between(starts[k], ends[k], 0.5, ovals, oval[k])
+    return middles
+
+
+def untangle(z: Array, triangles: Array, safe: Array, magnitude: float) -> None:
+    """Move the nodes of inverted elements towards positions `safe`, as little as will do.
+
+    The tip of a cusp has a Jacobian of nearly zero, which round-off in coordinates of `magnitude` can make negative.
+    """
+    triangles = triangles[(z != safe)[triangles[:, 3:]].any(axis=1)]
+    a, b, c = z[triangles[:, :3]].T
+    heights = np.abs((np.conj(b - a) * (c - a)).imag) / (np.abs(b - a) + np.abs(c - a))
+    margin = 1e-9 + 1e-13 * magnitude / (heights + 1e-12 * magnitude)
+    for step in _UNTANGLING_STEPS:
+        nodes = triangles[jacobian_ratios(z, triangles) <= margin, 3:]
+        if not len(nodes):
+            return
+        z[nodes] += step * (safe[nodes] - z[nodes])

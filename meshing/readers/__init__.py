@@ -1,0 +1,7 @@
+"""Takes users' mesh files.
+Gives a `Mesh` with named phases.
+"""
+
+from .files import read
+
+__all__ = ["read"]

@@ -1,0 +1,99 @@
+"""How kernels are compiled: cached on disk where possible, and announced when they are not cached yet."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Loading without the compiler leans on numba's internals, so later versions go without until the tests pass on them.
+_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
+_ROOT = Path(__file__).parents[2]
+# The folders that hold kernels, or helpers and constants that are compiled into them.
+_MESHING_SOURCES = tuple(f"meshing/{folder}" for folder in ("support", "geometry", "mesh", "drawing", "delaunay"))
+_KERNEL_SOURCES = {"meshing": _MESHING_SOURCES, "fem2d": (*_MESHING_SOURCES, "fem2d")}
+
+
+@cache
+def _sources_digest(package: str) -> str:
+    digest = hashlib.sha256()
+    for folder in _KERNEL_SOURCES.get(package, ()):
+        for path in sorted((_ROOT / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """Skip setting up the compiler before machine code is loaded, which would take a fifth of a start-up."""
+    store = getattr(dispatcher, "_cache", None)
+    stock_load = getattr(store, "load_overload", None)
+    if store is None or stock_load is None or not _KNOWN_NUMBA:
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        try:
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            return store._load_overload(signature, context)
+        except (ImportError, AttributeError, TypeError, OSError):
+            return stock_load(signature, context)
+
+    store.load_overload = load
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a function that Python calls."""
+    options = _OPTIONS | {"_nrt": True, "fastmath": False} | options
+    # numba names a cache entry after the function, and checks the function's own file alone. With all the sources in
+    # the name, an upgrade that changes a helper elsewhere cannot load the old code.
+    function.__qualname__ += "_" + _sources_digest(str(function.__module__).partition(".")[0])
+    try:
+        dispatcher = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the package nor the home folder is writable.
+        return numba.njit(**options)(function)
+    _load_without_compiler(dispatcher)
+    return dispatcher
+
+
+def vector_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function whose sums may be reordered, so that they vectorize."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that allocates nothing, so that its slices need no reference counts."""
+    return kernel(function, _nrt=False)
+
+
+def helper(function: Callable[..., Any], fastmath: Any = False) -> Any:
+    """Compile a function that only kernels call and that allocates nothing, so it needs no reference counts."""
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "fastmath": fastmath}
+    return numba.njit(**options)(function)
+
+
+def vector_helper(function: Callable[..., Any]) -> Any:
+    return helper(function, {"contract"})
+
+
+class _CompilationNotice(event.Listener):
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        package = str(event.data["dispatcher"].py_func.__module__).partition(".")[0]
+        if package in ("meshing", "fem2d") and not self.announced:
+            self.announced = True
+            logging.getLogger("meshing").warning(
+                "gradhom is compiling its kernels. This takes up to half a minute, once after installing."
+            )
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
