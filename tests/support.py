@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -19,6 +20,8 @@ CUT_FREE = [name for name in TENSORS if name not in ("G", "D", "gamma")]
 
 PLAIN = hz.Material.isotropic(1.0, 0.3)
 ALUMINIUM, STEEL = (hz.Material.isotropic(**data) for data in REFERENCES["steel_and_pores"]["materials"].values())
+CASES = DATA / "cases"
+FIBRE_CELL = {"matrix": PLAIN, "fibre": hz.Material.isotropic(10, 0.3)}
 METALS = {"matrix": ALUMINIUM, "steel": STEEL}
 
 
@@ -71,3 +74,11 @@ def run_python(*arguments, cwd=None, **environment):
     environment = os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "agg"} | environment
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=300)
+
+
+def with_remarks(function, *arguments, **options):
+    """What the function returns, and its warnings as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        value = function(*arguments, **options)
+    return value, " ".join(str(warning.message) for warning in caught)

@@ -16,7 +16,7 @@ from meshing.support import Array, finite_array, lattice_area, lattice_vectors
 
 from .files import FilePath, atomic_write
 
-FORMAT, VERSION = "gradhom result", 1
+FORMAT, VERSION = "gradhom result", 2
 _PLAIN = (*NUMBERS, "phase_fractions", "error", "plane", "weighting", "temperature", "size", "rtol")
 _MESH_ARRAYS = ("points", "triangles", "phase", "origin", "master")
 _MATRIX_SHAPES = {"C": (3, 3), "G": (3, 6), "D": (6, 6), "gamma": (3, 2)}

@@ -14,10 +14,9 @@ from meshing.support import checks
 
 from .store import Store
 from .table import Failure, Sweep
-from .workers import Outcome, local_processes, pack, run
+from .workers import Job, Outcome, local_processes, pack, run
 
 _log = logging.getLogger("homogenize")
-Job = tuple[bytes, bytes]
 
 
 def sweep(

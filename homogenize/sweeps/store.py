@@ -6,6 +6,7 @@ import json
 import logging
 import numbers
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -15,31 +16,40 @@ from typing import Any
 
 import numpy as np
 
-from homogenize.export import NewerFormatError, save
+from homogenize.export import VERSION, NewerFormatError, save
 from homogenize.interface import load_with_header
+from homogenize.materials import Material
+from meshing.geometry import Polygon, Rectangle
 
 from .workers import Outcome
 
 _log = logging.getLogger("homogenize")
 
 
-def canonical(value: Any) -> Any:
-    """JSON data that is the same for equal parameters in every run, and differs for different ones."""
+def canonical(value: Any, version: int = VERSION) -> Any:
+    """JSON data that is the same for equal parameters in every run, and differs for different ones.
+
+    An earlier `version` of the format gives what that release gave, for whatever it could express.
+    """
     if isinstance(value, np.ndarray | np.generic):
-        return canonical(value.tolist())
+        return canonical(value.tolist(), version)
     if value is None or isinstance(value, bool | str | int):
         return value
     if isinstance(value, numbers.Real):
         return float(value) if np.isfinite(float(value)) else {"float": str(float(value))}
     if isinstance(value, list | tuple | range):
-        return [canonical(item) for item in value]
+        return [canonical(item, version) for item in value]
     if isinstance(value, Mapping):
-        return {"dict": sorted(([canonical(key), canonical(item)] for key, item in value.items()), key=json.dumps)}
+        return {"dict": sorted((canonical(pair, version) for pair in value.items()), key=json.dumps)}
     if isinstance(value, os.PathLike):
         return {"path": os.fspath(value)}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {type(value).__name__: canonical(fields)}
+        if version == 1 and isinstance(value, Material):
+            fields = {name: item for name, item in fields.items() if not name.startswith("_")}
+        if isinstance(value, Rectangle | Polygon) and not value.fillet:
+            del fields["fillet"]
+        return {type(value).__name__: canonical(fields, version)}
     raise ValueError(
         f"a store cannot tell parameters of type {type(value).__name__} apart: use numbers, strings, paths, arrays, "
         "lists, dicts and dataclasses"
@@ -50,12 +60,16 @@ def _digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:40]
 
 
-def _describe(value: Any, seen: set[int]) -> Any:
+def _describe(value: Any, seen: set[int], version: int) -> Any:
     """What a function does, as far as can be seen: its code, and the data and the user's functions that it names."""
     if isinstance(value, CodeType):
-        return [value.co_code.hex(), value.co_names, [_describe(constant, seen) for constant in value.co_consts]]
+        return [
+            value.co_code.hex(),
+            value.co_names,
+            [_describe(constant, seen, version) for constant in value.co_consts],
+        ]
     if isinstance(value, partial):
-        return [_describe(part, seen) for part in (value.func, *value.args, *value.keywords.values())]
+        return [_describe(part, seen, version) for part in (value.func, *value.args, *value.keywords.values())]
     if (
         isinstance(value, FunctionType)
         and id(value) not in seen
@@ -65,10 +79,22 @@ def _describe(value: Any, seen: set[int]) -> Any:
         named = [value.__globals__.get(name) for name in value.__code__.co_names]
         with suppress(ValueError):  # An empty cell.
             named += [cell.cell_contents for cell in value.__closure__ or ()]
-        return [_describe(part, seen) for part in (value.__code__, value.__defaults__, value.__kwdefaults__, *named)]
+        return [
+            _describe(part, seen, version)
+            for part in (value.__code__, value.__defaults__, value.__kwdefaults__, *named)
+        ]
     with suppress(ValueError, RecursionError):
-        return canonical(value)
+        return canonical(value, version)
     return None
+
+
+def _told_apart(keys: list[Any]) -> list[Any]:
+    """Equal parameters may stand for different random cells, so each repeat of them has a key of its own."""
+    seen: Counter[str] = Counter()
+    for key in keys:
+        seen[digest := _digest(key)] += 1
+        key += [{"repeat": seen[digest] - 1}] if seen[digest] > 1 else []
+    return keys
 
 
 class Store:
@@ -76,33 +102,34 @@ class Store:
         self.folder = Path(folder)
         # Arguments bound with functools.partial are parameters too.
         bound = [function.args, function.keywords] if isinstance(function, partial) else []
-        self._keys = [canonical([parameter, *bound]) for parameter in parameters]
-        self._function = _digest(_describe(function, set()))
+        versions = range(VERSION, 0, -1)
+        self._keys = {v: _told_apart([canonical([parameter, *bound], v) for parameter in parameters]) for v in versions}
+        self._function = {v: _digest(_describe(function, set(), v)) for v in versions}
         self.from_other_function = 0
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"store={str(folder)!r} must be a folder, but is a file")
         self.folder.mkdir(parents=True, exist_ok=True)
 
-    def _path(self, index: int) -> Path:
-        return self.folder / f"{_digest(self._keys[index])}.npz"
+    def _path(self, index: int, version: int) -> Path:
+        return self.folder / f"{_digest(self._keys[version][index])}.npz"
 
     def read(self, index: int) -> Outcome | None:
-        path = self._path(index)
-        if not path.exists():
-            return None
-        try:
-            result, header = load_with_header(path)
-        except NewerFormatError:
-            raise
-        except ValueError as error:
-            _log.warning("%s; solving that cell again", error)
-            return None
-        if "sweep" not in header or header["sweep"]["parameters"] != self._keys[index]:
-            return None
-        self.from_other_function += header["sweep"]["function"] != self._function
-        return Outcome(result, header["sweep"]["warnings"])
+        for path in filter(Path.exists, dict.fromkeys(self._path(index, version) for version in self._keys)):
+            try:
+                result, header = load_with_header(path)
+            except NewerFormatError:
+                raise
+            except ValueError as error:
+                _log.warning("%s; solving that cell again", error)
+                continue
+            record, version = header.get("sweep"), header["version"]
+            if record and record["parameters"] == self._keys[version][index]:
+                self.from_other_function += record["function"] != self._function[version]
+                return Outcome(result, record["warnings"])
+        return None
 
     def write(self, index: int, outcome: Outcome) -> None:
         if outcome.result is not None:
-            record = {"parameters": self._keys[index], "function": self._function, "warnings": outcome.warnings}
-            save(outcome.result, self._path(index), {"sweep": record})
+            key, function = self._keys[VERSION][index], self._function[VERSION]
+            record = {"parameters": key, "function": function, "warnings": outcome.warnings}
+            save(outcome.result, self._path(index, VERSION), {"sweep": record})

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -62,11 +63,17 @@ class Sweep(Sequence[Result | None]):
         return {"parameter_" * (name in outputs) + name: column for name, column in inputs.items()} | outputs
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write `columns` as UTF-8, with every digit."""
+        """Write `columns` as UTF-8, with every digit. Text that looks like a formula gets an apostrophe before it."""
         columns, text = self.columns(), io.StringIO()
-        csv.writer(text).writerows([list(columns), *zip(*columns.values())])
+        csv.writer(text).writerows([map(_inert, row) for row in (columns, *zip(*columns.values()))])
         with atomic_write(path) as file:
             file.write(text.getvalue().encode())
+
+
+def _inert(value: Any) -> Any:
+    """Spreadsheets run text that starts with one of these signs."""
+    is_formula = not isinstance(value, numbers.Number) and str(value).lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
 
 
 def _transposed(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:

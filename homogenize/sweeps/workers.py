@@ -9,12 +9,13 @@ import signal
 import subprocess
 import sys
 import traceback
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 # Unlike pickle, it sends lambdas and the functions of scripts and notebooks. numba ships it.
 from numba import cloudpickle
@@ -24,6 +25,18 @@ from homogenize.interface import Result
 from meshing.support import collected_warnings
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+# What a worker writes before its first outcome. Anything earlier was printed while Python started.
+_READY = b"gradhom worker ready\n"
+
+
+class Job(NamedTuple):
+    """A pickled function and its parameters. `token` is unique, as Dask runs equal jobs only once."""
+
+    function: bytes
+    parameters: bytes
+    token: str
 
 
 @dataclass(frozen=True)
@@ -38,7 +51,7 @@ def innermost(function: Callable[..., Any]) -> Callable[..., Any]:
     return innermost(function.func) if isinstance(function, partial) else function
 
 
-def pack(function: Callable[..., Result], parameters: list[Any]) -> list[tuple[bytes, bytes]]:
+def pack(function: Callable[..., Result], parameters: list[Any]) -> list[Job]:
     """One job for each of the parameters."""
     module = inspect.getmodule(innermost(function))
     name = "__main__" if module is None else module.__name__
@@ -48,7 +61,7 @@ def pack(function: Callable[..., Result], parameters: list[Any]) -> list[tuple[b
         if travels:
             cloudpickle.register_pickle_by_value(module)
         packed = cloudpickle.dumps(function)
-        return [(packed, cloudpickle.dumps(parameter)) for parameter in parameters]
+        return [Job(packed, cloudpickle.dumps(parameter), uuid.uuid4().hex) for parameter in parameters]
     except Exception as error:
         raise ValueError(f"function and parameters cannot be sent to a worker: {error}") from error
     finally:
@@ -79,10 +92,10 @@ def _call(function: Callable[..., Result], parameter: Any) -> Any:
     return function(parameter)
 
 
-def run(job: tuple[bytes, bytes]) -> Outcome:
+def run(job: Job) -> Outcome:
     try:
         with single_threaded(), collected_warnings() as messages:
-            result = _call(pickle.loads(job[0]), pickle.loads(job[1]))
+            result = _call(pickle.loads(job.function), pickle.loads(job.parameters))
         if not isinstance(result, Result):
             raise ValueError(f"function must return the Result of solve, got {type(result).__name__}")
         return Outcome(replace(result, mesh=None, correctors=None), messages)
@@ -96,6 +109,8 @@ def serve() -> None:
     jobs, outcomes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    outcomes.write(_READY)
+    outcomes.flush()
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:
             pickle.dump(run(pickle.load(jobs)), outcomes)
@@ -103,7 +118,7 @@ def serve() -> None:
 
 
 @contextmanager
-def local_processes(count: int) -> Iterator[Callable[[tuple[bytes, bytes]], Future[Outcome]]]:
+def local_processes(count: int) -> Iterator[Callable[[Job], Future[Outcome]]]:
     """Gives a function that submits a job to one of `count` worker processes.
 
     `ProcessPoolExecutor` loses every job when one worker dies, and runs the user's script again in each. Here a thread
@@ -115,13 +130,14 @@ def local_processes(count: int) -> Iterator[Callable[[tuple[bytes, bytes]], Futu
     idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
     started: list[subprocess.Popen[bytes]] = []
 
-    def run_in_worker(job: tuple[bytes, bytes]) -> Outcome:
+    def run_in_worker(job: Job) -> Outcome:
         worker = None
         with suppress(queue.Empty):
             worker = idle.get_nowait()
         if worker is None or worker.poll() is not None:
             worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
             started.append(worker)
+            _wait_until_ready(worker)
         assert worker.stdin and worker.stdout
         try:
             pickle.dump(job, worker.stdin)
@@ -142,6 +158,15 @@ def local_processes(count: int) -> Iterator[Callable[[tuple[bytes, bytes]], Futu
         pool.shutdown()
         for worker in started:
             _stop(worker)
+
+
+def _wait_until_ready(worker: subprocess.Popen[bytes]) -> None:
+    assert worker.stdout
+    with suppress(OSError, ValueError):
+        for line in worker.stdout:
+            sys.stderr.write(line.removesuffix(_READY).decode(errors="replace"))
+            if line.endswith(_READY):
+                return
 
 
 def _stop(worker: subprocess.Popen[bytes]) -> int:

@@ -2,6 +2,6 @@
 Gives a conforming `Mesh` with its periodic pairs.
 """
 
-from .arrays import build_mesh, check_blocks, from_arrays, numbered
+from .arrays import Sample, build_mesh, check_blocks, check_edges, from_arrays, numbered
 
-__all__ = ["build_mesh", "check_blocks", "from_arrays", "numbered"]
+__all__ = ["Sample", "build_mesh", "check_blocks", "check_edges", "from_arrays", "numbered"]

@@ -2,15 +2,39 @@
 
 import numbers
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from meshing.mesh import MAX_TRIANGLES, Mesh, check_triangle_count, compact_mesh
+from meshing.mesh import MAX_TRIANGLES, Mesh, check_triangle_count
 from meshing.support import Array, checks
 
-from .elements import NODE_COUNTS, as_triangles, merge_duplicate_nodes, with_middles, without_repeats
-from .matching import check_conforming, find_origin, periodic_groups
+from .edges import mirrored, with_matching_edges
+from .elements import (
+    NODE_COUNTS,
+    as_triangles,
+    merge_duplicate_nodes,
+    warn_of_closed_cracks,
+    with_middles,
+    without_repeats,
+)
+from .matching import find_origin, made_periodic
+
+
+@dataclass(frozen=True)
+class Sample:
+    """How a user's mesh repeats: the arguments of `from_arrays` with these names."""
+
+    lattice: Any
+    origin: Any
+    edges: str
+
+
+def check_edges(edges: Any) -> str:
+    if not isinstance(edges, str) or edges not in ("periodic", "match", "mirror"):
+        raise ValueError(f'edges must be "periodic", "match" or "mirror", got {edges!r}')
+    return edges
 
 
 def from_arrays(
@@ -20,20 +44,25 @@ def from_arrays(
     *,
     lattice: Any = None,
     origin: Any = None,
+    edges: str = "periodic",
     max_triangles: int = MAX_TRIANGLES,
 ) -> Mesh:
-    """A `Mesh` from nodes and elements whose opposite edges match.
+    """A `Mesh` from nodes and elements.
 
     Parameters
     ----------
     points : (n, 2), or (n, 3) with a constant third coordinate. Unused nodes are dropped, and duplicates merged.
     triangles : node numbers from 0, in either orientation: (m, 3) or (m, 6), or quadrilaterals with 4, 8 or 9 nodes.
     phases : for each element a name, a whole number (named by its digits) or None for a pore. By default `"matrix"`.
-    lattice, origin : the cell, if it is not the bounding box of the elements.
+    lattice, origin : the cell, if it is not the bounding box of the elements. With `lattice`, the mesh may have any
+        outline that tiles the plane.
+    edges : `"periodic"` if opposite edges have the same nodes; `"match"` adds the nodes that they lack; `"mirror"`
+        reflects the mesh in its left and bottom edges, into a cell of twice its width and height.
 
     >>> from_arrays([(0, 0), (2, 0), (2, 1), (0, 1)], [(0, 1, 2), (0, 2, 3)], [0, "steel"]).phase_areas()
     {'0': 1.0, 'steel': 1.0}
     """
+    sample = Sample(lattice, origin, check_edges(edges))
     try:
         block = np.asarray(triangles)
     except ValueError:
@@ -49,16 +78,11 @@ def from_arrays(
         raise ValueError("triangles must hold whole node numbers")
     if phases is None or isinstance(phases, str):
         return build_mesh(
-            points,
-            [block],
-            np.zeros(len(block), np.int64),
-            [checks.phase_name(phases, "phases") or "matrix"],
-            lattice,
-            origin,
+            points, [block], np.zeros(len(block), np.int64), [checks.phase_name(phases, "phases") or "matrix"], sample
         )
     if not isinstance(phases, Sequence | np.ndarray) or np.shape(phases) != (len(block),):
         raise ValueError(f"phases must be a list with one name for each of the {len(block)} elements")
-    return build_mesh(points, [block], *numbered(phases), lattice, origin)
+    return build_mesh(points, [block], *numbered(phases), sample)
 
 
 def check_blocks(blocks: Sequence[Array], max_triangles: int) -> None:
@@ -78,9 +102,7 @@ def numbered(labels: Any) -> tuple[Array, list[str]]:
     return np.array([number[label] for label in labels], np.int64), list(index)
 
 
-def build_mesh(
-    points: Any, blocks: Sequence[Array], phase: Array, names: Sequence[str], lattice: Any, origin: Any
-) -> Mesh:
+def build_mesh(points: Any, blocks: Sequence[Array], phase: Array, names: Sequence[str], sample: Sample) -> Mesh:
     """`phase` runs through the elements of all the blocks."""
     xyz = checks.finite_array(points, "points", (-1, 2), (-1, 3))
     blocks = [block.astype(np.int64) for block in blocks]
@@ -94,7 +116,8 @@ def build_mesh(
         raise ValueError(
             f"the mesh is 3D: its third coordinate varies by {extent[2]:.3g}. Give a mesh in the x-y plane"
         )
-    vectors = checks.lattice_vectors(extent[:2] if lattice is None else lattice)
+    vectors = checks.lattice_vectors(extent[:2] if sample.lattice is None else sample.lattice)
+    origin = sample.origin
     corner = find_origin(used[:, :2], vectors) if origin is None else checks.finite_array(origin, "origin", (2,))
 
     z = xyz[:, 0] + 1j * xyz[:, 1]
@@ -105,10 +128,14 @@ def build_mesh(
     pores_given, phase = bool((phase < 0).any()), phase[phase >= 0]
     if not len(phase):
         raise ValueError("the mesh has no solid: every element is a pore")
-    corners = merge_duplicate_nodes(z, corners)
-    kept = without_repeats(z, corners, phase, names)
-    z, triangles = with_middles(z, corners[kept], middles[kept])
-    group = periodic_groups(z, triangles, vectors, corner, lattice is not None or pores_given)
-    mesh = compact_mesh(z.view(float).reshape(-1, 2), triangles, phase[kept], names, vectors, corner, group)
-    check_conforming(mesh)
-    return mesh
+    merged = merge_duplicate_nodes(z, corners)
+    warn_of_closed_cracks(z, corners, merged)
+    kept = without_repeats(z, merged, phase, names)
+    z, triangles = with_middles(z, merged[kept], middles[kept])
+    # So far no node has a periodic image.
+    mesh = Mesh(z.view(float).reshape(-1, 2), triangles, phase[kept], tuple(names), vectors, corner, np.arange(len(z)))
+    if sample.edges == "mirror":
+        mesh = mirrored(mesh)
+    elif sample.edges == "match":
+        mesh = with_matching_edges(mesh)
+    return made_periodic(mesh, sample.lattice is not None, pores_given or sample.edges != "periodic")

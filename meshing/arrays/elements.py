@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meshing.mesh import REVERSED, jacobian_ratios
-from meshing.support import Array, place
+from meshing.support import Array, place, warn
 
 NODE_COUNTS = (3, 6, 4, 8, 9)
 # The halves of a quadrilateral along each diagonal; 4 to 7 are the middles of its edges, and 8 is its centre.
@@ -116,3 +116,21 @@ def with_middles(z: Array, corners: Array, middles: Array) -> tuple[Array, Array
             "check that the corners come first, then the middles of the edges 01, 12 and 20"
         )
     return z, triangles
+
+
+def warn_of_closed_cracks(z: Array, corners: Array, merged: Array) -> None:
+    """Separate pieces are meant to be joined. Two nodes of one piece in one place may be meant as a crack."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    moved = corners != merged
+    if not moved.any():
+        return
+    links = coo_array((np.ones(corners.size), (corners.ravel(), corners[:, [1, 2, 0]].ravel())), shape=(len(z),) * 2)
+    piece = connected_components(links, directed=False)[1]
+    closed = np.unique(corners[moved & (piece[corners] == piece[merged])])
+    if len(closed):
+        warn(
+            f"{len(closed)} nodes are merged with others in the same place, the first at {place(z[closed[0]])}: "
+            "if they were the faces of a crack, give it a width"
+        )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from meshing.geometry import points_in_boxes
-from meshing.mesh import Mesh, as_complex, opposite_half_edges
+from meshing.mesh import Mesh, as_complex, compact_mesh, has_other_outline
 from meshing.support import Array, lattice_area, place, warn
 
+from .contacts import Outline
 from .elements import joined, tolerances
 
 
@@ -14,10 +14,59 @@ def find_origin(points: Array, lattice: Array) -> Array:
     fractions = points @ np.linalg.inv(lattice)
     low, high = fractions.min(axis=0), fractions.max(axis=0)
     fits = (low > -1e-9) & (high < 1 + 1e-9)
-    return np.where(high - low > 1 - 1e-4, low, np.where(fits, 0, (low + high - 1) / 2)) @ lattice
+    return np.where(np.abs(high - low - 1) < 1e-4, low, np.where(fits, 0, (low + high - 1) / 2)) @ lattice
 
 
-def periodic_groups(z: Array, triangles: Array, lattice: Array, origin: Array, lattice_given: bool) -> Array:
+_WAYS_OUT = (
+    'Mesh opposite edges alike, or pass edges="match" to add the missing nodes, or edges="mirror" to reflect the sample'
+)
+
+
+def made_periodic(mesh: Mesh, lattice_given: bool, pores_expected: bool) -> Mesh:
+    """Join the nodes of a mesh to their periodic images, and check that it then conforms."""
+    z, lattice = as_complex(mesh.points), mesh.lattice
+    tiled = has_other_outline(mesh)
+    if tiled:
+        group = _images_on_any_outline(Outline(mesh))
+    else:
+        group = _images_on_opposite_edges(z, mesh.triangles, lattice, mesh.origin, lattice_given or pores_expected)
+    mesh = compact_mesh(mesh.points.copy(), mesh.triangles, mesh.phase, mesh.phase_names, lattice, mesh.origin, group)
+    _check_conforming(mesh, tiled)
+    middles = np.unique(mesh.triangles[:, 3:])
+    directions = np.linalg.matrix_rank(
+        np.rint((mesh.points - mesh.points[mesh.master])[middles] @ np.linalg.inv(lattice))
+    )
+    if directions == 0 and tiled:
+        raise ValueError(f"the mesh is not periodic: no edge meets its image under lattice {lattice.tolist()}")
+    if directions == 1 and tiled:
+        warn(
+            f"the mesh meets its images in one direction only, as a strip: check every digit of lattice "
+            f"{lattice.tolist()}"
+        )
+    if directions == 1 and not (lattice_given or pores_expected):
+        warn(
+            "the mesh meets its images in one direction only, and is taken for a strip in its bounding box: if it is a "
+            "hexagon or another tile, or has pores beside it, pass lattice="
+        )
+    return mesh
+
+
+def _images_on_any_outline(outline: Outline) -> Array:
+    """For each node, the lowest of its periodic images."""
+    from scipy.spatial import cKDTree
+
+    nodes, is_middle = np.unique(outline.nodes), np.isin(np.arange(len(outline.z)), outline.nodes[:, 2])
+    tree, pairs = cKDTree(outline.mesh.points[nodes]), [np.empty((0, 2), np.int64)]
+    for step in outline.steps()[1:]:
+        distance, nearest = tree.query(outline.mesh.points[nodes] + (step.real, step.imag))
+        found = np.column_stack([nodes, nodes[nearest]])
+        pairs.append(
+            found[(distance <= outline.tolerance[found].min(axis=1)) & (is_middle[nodes] == is_middle[found[:, 1]])]
+        )
+    return joined(len(outline.z), np.concatenate(pairs))
+
+
+def _images_on_opposite_edges(z: Array, triangles: Array, lattice: Array, origin: Array, lattice_given: bool) -> Array:
     """For each node, the lowest of its periodic images. Every node on the cell's edges is accounted for."""
     element, side = np.nonzero(np.bincount(triangles[:, 3:].ravel())[triangles[:, 3:]] == 1)
     free_edges = triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
@@ -72,29 +121,29 @@ def _unmatched(z: Array, node: int, candidates: Array, step: complex, lattice_gi
     return (
         f"the mesh is not periodic: node {node} (counting from 0) at {place(z[node])} is unmatched. Its partner should "
         f"be at {place(z[node] + step)}, and the nearest is node {nearest} at {place(z[nearest])}, "
-        f"{distances.min():.3g} away. Mesh opposite edges alike{advice}"
+        f"{distances.min():.3g} away. {_WAYS_OUT}{advice}"
     )
 
 
-def check_conforming(mesh: Mesh) -> None:
-    """Refuse overlaps, and hanging nodes, which would act as cracks."""
-    element, side = np.divmod(np.flatnonzero(opposite_half_edges(mesh) < 0), 3)
+def _check_conforming(mesh: Mesh, tiled: bool) -> None:
+    """Refuse overlaps, and edges that touch without sharing their nodes, which would act as cracks."""
+    outline = Outline(mesh)
     if (excess := mesh.element_areas().sum() / mesh.cell_area) > 1 + 1e-3:
         raise ValueError(f"elements of the mesh overlap: together they cover {excess:.4g} times the cell")
-    z = as_complex(mesh.points)
-    start, end, middle = (z[mesh.triangles[element, k]] for k in (side, (side + 1) % 3, side + 3))
-    reach = tolerances(z, mesh.triangles)[mesh.triangles[element, side + 3]]
-    spots = np.column_stack([start, end, middle])
-    boxes = np.column_stack([spots.real.min(1), spots.imag.min(1), spots.real.max(1), spots.imag.max(1)])
-    edge, other = points_in_boxes(middle, boxes, float(reach.max(initial=0))).T
-    chord = (end - start)[edge]
-    t, bulge = (middle[other] - start[edge]) / chord, ((middle - start)[edge] / chord).imag
-    gap = np.abs(t.imag - 4 * bulge * t.real * (1 - t.real)) * np.abs(chord)
-    turn = (end - start)[other] / chord
-    facing = (turn.real < 0) & (np.abs(turn.imag) < (1e-3 + 4 * np.abs(bulge)) * np.abs(turn))
-    hanging = facing & (0 <= t.real) & (t.real <= 1) & (gap <= 0.1 * np.minimum(reach[edge], reach[other]))
-    if hanging.any():
+    for step in (outline.steps() if tiled else [0j]) if len(outline.nodes) else []:
+        touching, buried = outline.nodes[outline.touching(step), 2], outline.buried(step)
+        if not len(touching) and not len(buried):
+            continue
+        where = place(outline.z[[*touching, *buried][0]])
+        if step:
+            fault = (
+                f"has other nodes than the side that it meets, or lattice lacks digits. {_WAYS_OUT}"
+                if len(touching)
+                else "overlaps the mesh: check lattice"
+            )
+            raise ValueError(f"the mesh is not periodic: moved by {place(step)}, its outline at {where} {fault}")
+        fault = "touch there without sharing their nodes (a hanging node)" if len(touching) else "overlap there"
         raise ValueError(
-            f"the mesh does not conform at {place(middle[other[hanging][0]])}: elements touch there without sharing "
-            "their nodes (a hanging node), which would act as a crack. Mesh the two sides together"
+            f"the mesh does not conform at {where}: elements {fault}, as when parts are meshed apart and tied, which "
+            "would act as a crack. Mesh the parts together, so that they share the nodes of their interface"
         )

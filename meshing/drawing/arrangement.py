@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from meshing.geometry import Curve, Line, Oval, dot, meeting_points, overlapping_pairs, points_in_boxes
+from meshing.geometry import Arc, Curve, Line, Oval, dot, is_closed, meeting_points, overlapping_pairs, points_in_boxes
 
 from .frame import Frame
 
@@ -57,9 +57,9 @@ def arrange(frame: Frame, curves: Sequence[Curve], tolerance: float) -> Arrangem
     edges = [Line(0j, a), Line(0j, b), Line(b, a + b), Line(a, a + b)]
     result = Arrangement([*edges, *curves], [], [], [])
     boxes = np.array([curve.box() for curve in result.curves])
-    points = [p for c in curves for p in ((c.start, c.end) if isinstance(c, Line) else (c.at(_ANCHOR),))]
+    points = [p for c in curves for p in ((c.start, c.end) if isinstance(c, Line | Arc) else (c.at(_ANCHOR),))]
     stops: list[dict[int, float]] = [{} for _ in result.curves]
-    sources: list[tuple[int, ...]] = [(k + 4,) for k, c in enumerate(curves) for _ in range(1 + isinstance(c, Line))]
+    sources: list[tuple[int, ...]] = [(k + 4,) for k, c in enumerate(curves) for _ in range(2 - is_closed(c))]
     for i, j in overlapping_pairs(boxes, tolerance).tolist():
         if j not in CELL_EDGES:
             for point in meeting_points(result.curves[i], result.curves[j], tolerance):
@@ -134,18 +134,18 @@ def _make_pieces(result: Arrangement, frame: Frame, stops: list[dict[int, float]
     between: dict[frozenset[int], list[Piece]] = {}
     # Lines go first: where a line and an arc coincide, the line stands for both.
     for index in sorted(range(len(stops)), key=lambda k: isinstance(result.curves[k], Oval)):
-        closed = isinstance(result.curves[index], Oval)
+        curved = isinstance(result.curves[index], Oval)
         ordered = sorted((t, vertex) for vertex, t in stops[index].items())
-        if closed and ordered:
+        if is_closed(result.curves[index]) and ordered:
             ordered.append((ordered[0][0] + math.tau, ordered[0][1]))
         for (t0, start), (t1, end) in zip(ordered, ordered[1:]):
             piece = Piece(index, start, end, t0, t1, [(index, True)])
             middle = result.middle(piece)
             rivals = between.setdefault(frozenset((start, end)), [])
-            same = [rival for rival in rivals if not closed or abs(result.middle(rival) - middle) <= 4 * tolerance]
+            same = [rival for rival in rivals if not curved or abs(result.middle(rival) - middle) <= 4 * tolerance]
             if same:
                 same[0].owners.append((index, dot(result.heading(same[0]), result.heading(piece)) > 0))
-            elif not closed or all(0 < fraction < 1 for fraction in frame.fractions(middle)):
+            elif not curved or all(0 < fraction < 1 for fraction in frame.fractions(middle)):
                 rivals.append(piece)
                 result.pieces.append(piece)
 

@@ -1,18 +1,36 @@
 """Paints a cell's shapes, with their periodic images, and finds the interfaces that remain visible."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from meshing.geometry import Cell, Curve, Line, Oval, cross, outline, points_in_boxes, sides
+from meshing.geometry import (
+    Cell,
+    Circle,
+    Curve,
+    Ellipse,
+    Line,
+    Oval,
+    corners_of,
+    cross,
+    filleted,
+    is_closed,
+    oval_of,
+    points_in_boxes,
+    sides,
+)
 from meshing.support import Array
 
 from .arrangement import CELL_EDGES, PORE, RIGHT, TOP, Arrangement, arrange, keep_interfaces
-from .frame import Frame
+from .frame import Frame, rounded
 
 _MOST_IMAGES = 2500
 _THINNEST = 1e-8
+# In cells. There, round-off in a coordinate is 2e-8 of the cell.
+_FARTHEST = 1e8
 
 
 @dataclass(frozen=True)
@@ -30,6 +48,7 @@ class Drawing:
 
 def paint(cell: Cell, tolerance: float) -> Drawing:
     frame = Frame(cell.lattice, cell.origin)
+    _check_near(frame, [complex(*cell.origin)], "the cell's origin")
     phases = [cell.background, *(shape.phase for shape in cell.shapes)]
     names = tuple(dict.fromkeys(name for name in phases if name is not None))
     numbers = {name: index for index, name in enumerate(names)}
@@ -47,16 +66,18 @@ def paint(cell: Cell, tolerance: float) -> Drawing:
 
 def _images(frame: Frame, cell: Cell, index: int, tolerance: float) -> list[list[Curve]]:
     """The outlines of those periodic images of one shape that may touch the cell."""
-    shape = outline(cell.shapes[index])
-    name = f"shapes[{index}], a {type(cell.shapes[index]).__name__},"
-    if isinstance(shape, Oval):
-        oval = frame.oval_inward(shape)
+    shape = cell.shapes[index]
+    name = f"shapes[{index}], a {type(shape).__name__},"
+    if isinstance(shape, Circle | Ellipse):
+        _check_near(frame, [complex(*shape.center)], name)
+        oval = frame.oval_inward(oval_of(shape))
         thickness = min(oval.a, oval.b)
         spokes = np.array(frame.fractions(oval.axis * np.array([oval.a, 1j * oval.b])))
         center, reach = np.array(frame.fractions(oval.center)), np.hypot(spokes[:, 0], spokes[:, 1])
         low, high = center - reach, center + reach
     else:
-        corners = [frame.point_inward(corner) for corner in shape]
+        _check_near(frame, corners := corners_of(shape), name)
+        corners = [frame.point_inward(corner) for corner in corners]
         corners = [corner for corner, before in zip(corners, corners[-1:] + corners) if corner != before]
         lines = sides(corners)
         twice_area = sum(cross(line.start - corners[0], line.end - corners[0]) for line in lines)
@@ -71,9 +92,29 @@ def _images(frame: Frame, cell: Cell, index: int, tolerance: float) -> list[list
         raise ValueError(f"{name} spans more than {_MOST_IMAGES} cells: make it smaller, or check the units")
     columns, rows = (range(int(first[k]), int(last[k]) + 1) for k in (0, 1))
     shifts = [i * frame.a + j * frame.b for i in columns for j in rows]
-    if isinstance(shape, Oval):
-        return [[replace(oval, center=oval.center + shift)] for shift in shifts]
-    return [[Line(line.start + shift, line.end + shift) for line in lines] for shift in shifts]
+    if isinstance(shape, Circle | Ellipse):
+        outline: Sequence[Curve] = [oval]
+    elif radius := getattr(shape, "fillet", 0):
+        outline = filleted(corners, rounded(radius / frame.length).real, 10 * tolerance)
+    else:
+        outline = lines
+    return [[_shifted(curve, shift) for curve in outline] for shift in shifts]
+
+
+def _shifted(curve: Curve, shift: complex) -> Curve:
+    return (
+        Line(curve.start + shift, curve.end + shift)
+        if isinstance(curve, Line)
+        else replace(curve, center=curve.center + shift)
+    )
+
+
+def _check_near(frame: Frame, points: list[complex], name: str) -> None:
+    if (distance := max(map(abs, points))) > _FARTHEST * frame.length:
+        raise ValueError(
+            f"{name} lies {distance:.3g} from (0, 0), where round-off changes the shapes: move it nearer, by whole "
+            f"cells"
+        )
 
 
 def _label(arrangement: Arrangement, images: list[list[Curve]], labels: list[int], tolerance: float) -> None:
@@ -86,7 +127,8 @@ def _label(arrangement: Arrangement, images: list[list[Curve]], labels: list[int
         turns: dict[int, int] = {}
         for curve, same_way in piece.owners:
             if curve not in CELL_EDGES:
-                turns[image_of[curve]] = turns.get(image_of[curve], 0) + (1 if same_way else -1)
+                forwards = same_way != getattr(arrangement.curves[curve], "backwards", False)
+                turns[image_of[curve]] = turns.get(image_of[curve], 0) + (1 if forwards else -1)
         for index, turn in turns.items():
             # An outline has its inside on the left: no test of position is needed, however thin the shape.
             if turn:
@@ -109,14 +151,31 @@ def _label(arrangement: Arrangement, images: list[list[Curve]], labels: list[int
 
 
 def _contains(image: list[Curve], points: Array) -> Array:
-    if isinstance(image[0], Oval):
-        return np.abs(image[0].to_disc(points)) < 1  # type: ignore[arg-type]
-    inside = np.zeros(len(points), bool)
-    for line in image:
-        assert isinstance(line, Line)
-        below_start, below_end = points.imag < line.start.imag, points.imag < line.end.imag
-        inside ^= (below_start != below_end) & ((line.height(points) > 0) == below_end)  # type: ignore[arg-type]
-    return inside
+    """By the number of times that a ray along x crosses the outline."""
+    if is_closed(image[0]):
+        return np.abs(image[0].to_disc(points)) < 1  # type: ignore[arg-type, union-attr]
+    curves: list[Any] = image
+    # Each curve is taken to end where the next starts, so that no ray slips between them.
+    starts = [curve.end if getattr(curve, "backwards", False) else curve.start for curve in curves]
+    order = np.argsort(points.imag)
+    points, inside = points[order], np.zeros(len(points), bool)
+
+    def level_with(low: float, high: float) -> slice:
+        return slice(*np.searchsorted(points.imag, sorted((low, high))))
+
+    for curve, start, end in zip(curves, starts, [*starts[1:], starts[0]]):
+        if isinstance(curve, Line):
+            rows = level_with(start.imag, end.imag)
+            inside[rows] ^= (curve.height(points[rows]) > 0) == (end.imag > start.imag)  # type: ignore[arg-type]
+            continue
+        stops, (start, end) = curve.stops(math.pi), (end, start) if curve.backwards else (start, end)
+        heights = [start.imag, *(curve.at(t).imag for t in stops[1:-1]), end.imag]
+        for k in range(len(stops) - 1):
+            rows = level_with(heights[k], heights[k + 1])
+            offset = points[rows] - curve.center
+            half_width = np.sqrt(np.maximum(0, curve.a**2 - offset.imag**2))
+            inside[rows] ^= offset.real < math.copysign(1, math.cos((stops[k] + stops[k + 1]) / 2)) * half_width
+    return inside[np.argsort(order)]
 
 
 def _solid_area(arrangement: Arrangement) -> float:

@@ -4,11 +4,13 @@ Gives shapes, cells and random packings, and the lines and ovals that bound the 
 
 from .boxes import overlapping_pairs, points_in_boxes
 from .cell import Cell
-from .curves import Curve, Line, Oval, cross, dot, meeting_points
+from .curves import Arc, Curve, Line, Oval, cross, dot, is_closed, meeting_points
+from .fillets import filleted
 from .packing import random_circles
-from .shapes import Circle, Ellipse, Polygon, Rectangle, Shape, Strut, outline, sides
+from .shapes import Circle, Ellipse, Polygon, Rectangle, Shape, Strut, corners_of, oval_of, sides
 
 __all__ = [
+    "Arc",
     "Cell",
     "Circle",
     "Curve",
@@ -19,10 +21,13 @@ __all__ = [
     "Rectangle",
     "Shape",
     "Strut",
+    "corners_of",
     "cross",
     "dot",
+    "filleted",
+    "is_closed",
     "meeting_points",
-    "outline",
+    "oval_of",
     "overlapping_pairs",
     "points_in_boxes",
     "random_circles",

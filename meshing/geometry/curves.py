@@ -80,11 +80,53 @@ class Oval:
         return cmath.phase(self.to_disc(point)), abs(self.height(point))
 
 
+@dataclass(frozen=True, slots=True)
+class Arc(Oval):
+    """Less than half of a circle, from the parameter `t0` to `t1`. An outline may run along it `backwards`."""
+
+    t0: float
+    t1: float
+    backwards: bool
+
+    @property
+    def start(self) -> complex:
+        return self.at(self.t0)
+
+    @property
+    def end(self) -> complex:
+        return self.at(self.t1)
+
+    def stops(self, step: float) -> list[float]:
+        """Its ends, and between them a quarter turn and every `step` from there."""
+        first = math.floor((self.t0 - math.pi / 2) / step) + 1
+        return [self.t0, *(t for k in (first, first + 1) if (t := math.pi / 2 + k * step) < self.t1), self.t1]
+
+    def box(self) -> Box:
+        x, y = zip(*((z.real, z.imag) for z in map(self.at, self.stops(math.pi / 2))))
+        return min(x), min(y), max(x), max(y)
+
+    def nearest(self, point: complex) -> tuple[float, float]:
+        middle = (self.t0 + self.t1) / 2
+        t = middle + cmath.phase((point - self.center) * cmath.rect(1, -middle))
+        return t, abs(point - self.at(min(self.t1, max(self.t0, t))))
+
+
 Curve = Line | Oval
+
+
+def is_closed(curve: Curve) -> bool:
+    return type(curve) is Oval
 
 
 def meeting_points(first: Curve, second: Curve, tolerance: float) -> list[complex]:
     """Where two curves cross, or touch within `tolerance`. Ends of lines and shared stretches are not reported."""
+    points = _whole_curves(first, second, tolerance)
+    for arc in (curve for curve in (first, second) if isinstance(curve, Arc)):
+        points = [point for point in points if arc.nearest(point)[1] <= 2 * tolerance]
+    return points
+
+
+def _whole_curves(first: Curve, second: Curve, tolerance: float) -> list[complex]:
     if isinstance(first, Line):
         return _two_lines(first, second, tolerance) if isinstance(second, Line) else _cut(first, second, tolerance)
     if isinstance(second, Line):

@@ -12,11 +12,18 @@ from meshing.support import Point, checks
 
 from .boxes import overlapping_pairs
 from .curves import Line, Oval, cross, meeting_points
+from .fillets import check_fillet
 
 
 def _validate(shape: Any, **rules: Any) -> None:
     for name, rule in (rules | {"phase": checks.phase_name}).items():
         object.__setattr__(shape, name, rule(getattr(shape, name), f"{type(shape).__name__} {name}"))
+
+
+def _radius(value: Any, name: str) -> float:
+    if (radius := checks.number(value, name)) < 0:
+        raise ValueError(f"{name} must not be negative, got {radius:g}")
+    return radius
 
 
 def _direction(degrees: float) -> complex:
@@ -50,26 +57,41 @@ class Ellipse:
 
 @dataclass(frozen=True)
 class Rectangle:
-    """A rectangle of `size` (width, height), turned `angle` degrees anticlockwise about its centre."""
+    """A rectangle of `size` (width, height), turned `angle` degrees anticlockwise about its centre.
+
+    `fillet` is the radius of arcs that round its corners.
+    """
 
     center: Point
     size: Point
     angle: float = 0
     phase: str | None = None
+    fillet: float = 0
 
     def __post_init__(self) -> None:
-        _validate(self, center=checks.point, size=checks.positive_pair, angle=checks.number)
+        _validate(self, center=checks.point, size=checks.positive_pair, angle=checks.number, fillet=_radius)
+        if self.fillet > min(self.size) / 2 * (1 + 1e-12):
+            raise ValueError(
+                f"fillet={self.fillet:g} does not fit a Rectangle of size {self.size}, which takes half its shorter "
+                f"side at most"
+            )
 
 
 @dataclass(frozen=True)
 class Polygon:
-    """A polygon, convex or not, in either orientation. It must not cross or touch itself."""
+    """A polygon, convex or not, in either orientation. It must not cross or touch itself.
+
+    `fillet` is the radius of arcs that round all its corners, the re-entrant ones too.
+    """
 
     points: Sequence[Point]
     phase: str | None = None
+    fillet: float = 0
 
     def __post_init__(self) -> None:
-        _validate(self, points=_simple_polygon)
+        _validate(self, points=_simple_polygon, fillet=_radius)
+        if self.fillet:
+            check_fillet(corners_of(self), self.fillet)
 
 
 @dataclass(frozen=True)
@@ -106,12 +128,14 @@ def moved(shape: Shape, offset: complex = 0, angle: float = 0) -> Shape:
     return replace(shape, center=move(shape.center), angle=shape.angle + angle)
 
 
-def outline(shape: Shape) -> Oval | list[complex]:
-    """The boundary of a shape: an oval, or corners in anticlockwise order."""
+def oval_of(shape: Circle | Ellipse) -> Oval:
     if isinstance(shape, Circle):
         return Oval(complex(*shape.center), shape.radius, shape.radius, 1)
-    if isinstance(shape, Ellipse):
-        return Oval(complex(*shape.center), *shape.semi_axes, _direction(shape.angle))
+    return Oval(complex(*shape.center), *shape.semi_axes, _direction(shape.angle))
+
+
+def corners_of(shape: Rectangle | Polygon | Strut) -> list[complex]:
+    """In anticlockwise order, before any rounding."""
     if isinstance(shape, Rectangle):
         x, y = shape.size[0] / 2, shape.size[1] / 2
         corners = [complex(-x, -y), complex(x, -y), complex(x, y), complex(-x, y)]

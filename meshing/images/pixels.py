@@ -2,26 +2,20 @@
 
 import math
 import os
-import warnings
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
 from meshing.support import Array, TooLargeError, decode, existing_file
 
-from .table import parse_table
+from .pictures import Pixels, pillow_pixels, read_picture
+from .table import parse_table, refuse_list_of_points
 
-_PICTURES = (".png", ".tif", ".tiff", ".bmp", ".gif", ".jpg", ".jpeg", ".pbm", ".pgm", ".ppm", ".webp")
-
-
-class Pixels(NamedTuple):
-    """`values` is (rows, columns), or has 3 or 4 colour channels. With a palette, `indices` is another reading."""
-
-    values: Array
-    indices: Array | None = None
+_PICTURES = (".png", ".tif", ".tiff", ".bmp", ".gif", ".jpg", ".jpeg", ".pbm", ".pgm", ".ppm", ".pnm", ".webp")
 
 
 def load_pixels(image: Any, most_pixels: int) -> Pixels:
@@ -32,9 +26,11 @@ def load_pixels(image: Any, most_pixels: int) -> Pixels:
                 "or raise max_triangles"
             )
 
-    if not isinstance(image, str | os.PathLike):
+    if type(image).__module__.startswith("PIL."):
+        pixels = pillow_pixels(image)
+    elif not isinstance(image, str | os.PathLike):
         try:
-            pixels = Pixels(np.asarray(image))
+            pixels = Pixels({"stored": np.asarray(image)})
         except ValueError:
             raise ValueError("image must have rows of equal length") from None
     else:
@@ -45,7 +41,10 @@ def load_pixels(image: Any, most_pixels: int) -> Pixels:
             raise
         except Exception as error:  # Damage shows as any of a dozen errors of Pillow, zipfile and NumPy.
             raise ValueError(f"cannot read the image {path}: {error}") from error
-    values = pixels.values
+    return replace(pixels, readings={name: _checked(values, check_pixels) for name, values in pixels.readings.items()})
+
+
+def _checked(values: Array, check_pixels: Callable[[int], None]) -> Array:
     values = values[:, :, 0] if values.ndim == 3 and values.shape[2] == 1 else values
     if not values.size or not (values.ndim == 2 or values.ndim == 3 and values.shape[2] in (3, 4)):
         raise ValueError(f"image must be 2D and not empty, with 3 or 4 channels if in colour, got shape {values.shape}")
@@ -55,13 +54,14 @@ def load_pixels(image: Any, most_pixels: int) -> Pixels:
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0, :2]
         raise ValueError(f"image holds NaN or infinity, first in row {row}, column {column} (counting from 0)")
-    return pixels._replace(values=values)
+    refuse_list_of_points(values, 12)
+    return values
 
 
 def _read(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
     suffix = path.suffix.lower()
     if suffix in _PICTURES:
-        return _read_picture(path, check_pixels)
+        return read_picture(path, check_pixels)
     if suffix == ".npy":
         with open(path, "rb") as file:
             return _read_array(file, check_pixels)
@@ -80,7 +80,9 @@ def _read(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
     text = decode(path.read_bytes())
     if "\0" in text:
         raise ValueError("it is not text, and its ending is not that of a picture, .npy or .npz")
-    return Pixels(parse_table(text, check_pixels))
+    table = parse_table(text, check_pixels)
+    refuse_list_of_points(table, 4)
+    return Pixels({"stored": table})
 
 
 def _array_shape(file: IO[bytes]) -> tuple[int, ...]:
@@ -94,28 +96,4 @@ def _read_array(file: IO[bytes], check_pixels: Callable[[int], None]) -> Pixels:
         raise ValueError(f"it is 3D, with shape {shape}: give one slice")
     check_pixels(math.prod(shape[:2]))
     file.seek(0)
-    return Pixels(np.lib.format.read_array(file, allow_pickle=False))
-
-
-def _read_picture(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
-    from PIL import Image, ImageOps  # Pillow comes with matplotlib.
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            opened = Image.open(path)
-    except Image.DecompressionBombError as error:
-        raise TooLargeError(f"{path} is past the size limit: crop or downsample it. {error}") from None
-    with opened:
-        check_pixels(opened.width * opened.height)
-        if getattr(opened, "n_frames", 1) > 1:
-            raise ValueError("it is a 3D stack of several frames: give one slice")
-        picture = ImageOps.exif_transpose(opened)
-        if picture.mode == "1":
-            return Pixels(np.array(picture.convert("L")), np.array(picture).astype(bool).astype(np.uint8))
-        if picture.mode == "P":
-            return Pixels(
-                np.array(picture.convert("RGBA" if "transparency" in picture.info else "RGB")), np.array(picture)
-            )
-        plain = picture.mode in ("L", "F", "RGB", "RGBA") or picture.mode.startswith("I")
-        return Pixels(np.array(picture if plain else picture.convert("RGBA")))
+    return Pixels({"stored": np.lib.format.read_array(file, allow_pickle=False)})

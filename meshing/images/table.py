@@ -101,3 +101,18 @@ def _counts_up(cells: list[str], rows: list[tuple[int, list[str]]]) -> bool:
         return False
     values = {_number(cell) for _, row in rows for cell in row[1:]}
     return len(values) < len(cells) and not {float(cell) for cell in cells} <= values
+
+
+def refuse_list_of_points(table: Array, least_rows: int) -> None:
+    """A narrow table in which two neighbouring columns never repeat together lists positions: it is no picture."""
+    if table.ndim != 2 or table.dtype.kind not in "iuf" or not 3 <= table.shape[1] <= 6 or len(table) < least_rows:
+        return
+    for first in range(table.shape[1] - 1):
+        pairs = table[:, first : first + 2]
+        counts = [len(np.unique(column)) for column in pairs.T]
+        on_grid = counts[0] * counts[1] == len(table) or (len(table) >= 12 and max(counts) < len(table))
+        if min(counts) > 1 and on_grid and len(np.unique(pairs, axis=0)) == len(table):
+            raise ValueError(
+                f"the table has {len(table)} rows of x, y and value, and is no picture: put the values in a 2D array "
+                "whose top row is the top of the cell, as with image[-1 - j, i] = value"
+            )

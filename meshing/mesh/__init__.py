@@ -3,7 +3,7 @@ Gives the periodic `Mesh`, its load paths, and refinements of it.
 """
 
 from .grids import grid_mesh, structured
-from .mesh import MAX_TRIANGLES, Arcs, Mesh, check_triangle_count, compact_mesh, rotated_mesh
+from .mesh import MAX_TRIANGLES, Arcs, Mesh, check_triangle_count, compact_mesh, has_other_outline, rotated_mesh
 from .quadratic import (
     NODES,
     REVERSED,
@@ -36,6 +36,7 @@ __all__ = [
     "edge_middles",
     "following",
     "grid_mesh",
+    "has_other_outline",
     "jacobian_ratio",
     "jacobian_ratios",
     "length",

@@ -144,3 +144,11 @@ def rotated_mesh(mesh: Mesh, turn: Array) -> Mesh:
 def check_triangle_count(count: float | np.integer, limit: int, cause: str) -> None:
     if count > limit:
         raise TooLargeError(f"{cause} needs at least {count:.3g} triangles, past the limit max_triangles={limit:,}")
+
+
+def has_other_outline(mesh: Mesh) -> bool:
+    """Whether the mesh is a tile, such as a hexagon, that no parallelogram of its lattice holds."""
+    fractions = mesh.points[mesh.triangles[:, :3].ravel()] @ np.linalg.inv(mesh.lattice)
+    # Six printed digits leave this much round-off.
+    slack = 1e-4 * np.clip(np.abs(fractions).max() / 2, 1, 20)
+    return bool(max(np.ptp(fractions[:, 0]), np.ptp(fractions[:, 1])) > 1 + slack)

@@ -71,7 +71,9 @@ def load_paths(mesh: Mesh) -> Solid:
         where = place(mesh.points[mesh.triangles[kept.argmin()]].mean(axis=0))
         warn(
             f"left out {count} floating island{'s' * (int(count) > 1)} of total area {area:.6g}, the first at {where}: "
-            "solid that is not joined to a load path carries nothing"
+            "solid that shares no element edge with a load path carries nothing, even where it touches one, as when "
+            "parts "
+            "are meshed apart"
         )
     fans, fan_count = _find_fans(across)
     is_corner = np.zeros(len(mesh.points), bool)

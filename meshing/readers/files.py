@@ -1,17 +1,29 @@
-"""Mesh files."""
+"""Mesh files: which reader takes which, and what all of them share."""
 
+import lzma
 import os
+import re
+import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from meshing.arrays import build_mesh, check_blocks
+from meshing.arrays import Sample, build_mesh, check_blocks, check_edges
 from meshing.mesh import MAX_TRIANGLES, Mesh
-from meshing.support import checks, existing_file
+from meshing.support import MissingFileError, TooLargeError, checks, existing_file, warn
 
 from .abaqus import read_abaqus
-from .other_formats import import_meshio
-from .phase_data import read_with_meshio
+from .contents import Contents, DamagedError
+from .gmsh import read_gmsh
+from .includes import Deck
+from .medit import read_medit
+from .nastran import read_nastran
+from .other_formats import MissingExtraError, read_with_meshio
+from .phases import find_phases
+from .stream import tidied
+from .vtk import read_legacy_vtk
+from .vtk_xml import read_vtk_xml
 
 # More than a six-node triangle and its nodes take as text.
 _BYTES_PER_TRIANGLE = 250
@@ -22,34 +34,77 @@ def read(
     *,
     lattice: Any = None,
     origin: Any = None,
-    phase_data: str | None = None,
+    edges: str = "periodic",
+    phase_data: str | Sequence[str] | None = None,
     max_triangles: int = MAX_TRIANGLES,
 ) -> Mesh:
-    """Read a periodic 2D mesh in gmsh, Abaqus, Medit, VTK or another of meshio's formats (the `io` extra).
+    """Read a 2D mesh in gmsh, Abaqus, Nastran, Medit or VTK format, or in another of meshio's (the `io` extra).
 
     Phases are named after physical groups, or the materials of Abaqus sections, or else the tags, as strings. A single
     unnamed phase is `"matrix"`.
 
     Parameters
     ----------
-    lattice, origin : the cell, if it is not the bounding box of the elements.
-    phase_data : the name of the cell data that holds the tags, where the file has several candidates.
+    lattice, origin, edges : as for `from_arrays`.
+    phase_data : the name of the cell data that holds the tags, or a list of the groups that are the phases.
     """
     most_bytes = 10**6 + _BYTES_PER_TRIANGLE * checks.whole_number(max_triangles, "max_triangles")
+    sample = Sample(lattice, origin, check_edges(edges))
     file = existing_file(path, most_bytes)
-    if file.suffix.lower() != ".inp":
-        import_meshio()
     try:
-        with np.errstate(all="ignore"):
-            contents = (
-                read_abaqus(file, most_bytes) if file.suffix.lower() == ".inp" else read_with_meshio(file, phase_data)
-            )
-        if not contents.blocks:
-            raise ValueError("it has no triangles or quadrilaterals: it is empty or truncated, or holds only lines")
-        check_blocks(contents.blocks, max_triangles)
-        return build_mesh(*contents, lattice, origin)
+        with checks.collected_warnings() as remarks, np.errstate(all="ignore"):
+            contents = _contents(Deck((file,), most_bytes))
+            if not contents.blocks:
+                raise ValueError("it has no triangles or quadrilaterals: it is cut short, or holds only lines")
+            check_blocks(contents.blocks, max_triangles)
+            _warn_of_bars(contents)
+            phases = find_phases(contents, phase_data)
+            mesh = build_mesh(contents.points, contents.blocks, *phases, sample)
+    except (MissingFileError, MissingExtraError):
+        raise
     except ValueError as error:
-        kind = checks.TooLargeError if isinstance(error, checks.TooLargeError) else ValueError
-        # These formats have no counts and no closing line.
-        maybe_cut = "not periodic" in str(error) and file.suffix.lower() in (".inp", ".obj")
-        raise kind(f"cannot use {file}: {error}{'. A truncated file looks like this too' * maybe_cut}") from error
+        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
+        # This format has no counts and no closing line.
+        maybe_cut = "not periodic" in str(error) and file.suffix.lower() == ".obj"
+        raise kind(
+            f"cannot use {file}: {error}{'. A file that was cut short looks like this too' * maybe_cut}"
+        ) from error
+    for remark in remarks:
+        warn(f"{file.name}: {remark}")
+    return mesh
+
+
+def _contents(deck: Deck) -> Contents:
+    file = deck.paths[0]
+    suffix = file.suffix.lower()
+    try:
+        if suffix == ".inp":
+            return read_abaqus(deck)
+        if suffix in (".bdf", ".nas", ".fem"):
+            return read_nastran(deck)
+        if suffix in (".vtu", ".vtp", ".pvtu", ".pvtp"):
+            return read_vtk_xml(deck)
+        if suffix in (".vtk", ".mesh"):
+            return (read_legacy_vtk if suffix == ".vtk" else read_medit)(tidied(file.read_bytes()))
+        # ANSYS uses the same ending as gmsh.
+        if re.fullmatch(r"\.msh\d*", suffix) and not (data := tidied(file.read_bytes())).lstrip().startswith(b"("):
+            return read_gmsh(data)
+    except (LookupError, ArithmeticError, TypeError, zlib.error, lzma.LZMAError) as error:
+        raise DamagedError(f"it breaks off, or breaks the rules of its format ({error!r})") from error
+    return read_with_meshio(file)
+
+
+def _warn_of_bars(contents: Contents) -> None:
+    """Lines along the edges of elements mark boundaries. Any others would be bars."""
+    if not len(contents.lines):
+        return
+    # By their middles, as pieces of a mesh can have nodes of their own in one place.
+    z = contents.points[:, 0] + 1j * contents.points[:, 1]
+    corners = [z.take(block[:, : 3 if block.shape[1] in (3, 6) else 4], mode="clip") for block in contents.blocks]
+    sides = np.concatenate([(at + np.roll(at, 1, axis=1)).ravel() for at in corners])
+    loose = ~np.isin(z.take(contents.lines, mode="clip").sum(axis=1), sides)
+    if loose.any():
+        warn(
+            f"{np.count_nonzero(loose)} line elements are no edges of plane elements, and are left out: bars carry "
+            f"nothing"
+        )

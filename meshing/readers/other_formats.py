@@ -1,22 +1,32 @@
-"""Calls meshio's readers so that no file can make them hang, print, or exit the process."""
+"""The formats that meshio reads for us, called so that no file can make it hang, print, or exit the process."""
 
 import io
 import re
+import sys
 import tempfile
-import warnings
-from contextlib import redirect_stderr, redirect_stdout
+from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from meshing.support import decode
+import numpy as np
 
-_TEXT_FORMATS = "gmsh ansys medit vtk obj off nastran avsucd su2 mdpa tecplot permas netgen".split()
+from meshing.support import decode, warn
+
+from .contents import Contents, DamagedError, unsupported
+
+_TEXT_FORMATS = "ansys obj off avsucd su2 mdpa tecplot permas netgen".split()
 # The readers that take an open file, and whether they want text.
 _TAKE_STREAMS = dict.fromkeys("ansys flac3d mdpa ply".split(), False) | dict.fromkeys(
-    "avsucd nastran obj off permas su2 tecplot".split(), True
+    "avsucd obj off permas su2 tecplot".split(), True
 )
 # What a whole file holds, in the formats whose readers would take a part for the whole.
 _ENDINGS = {"permas": rb"\$(END|FIN)", "mdpa": rb"End +(Elements|Conditions)", "su2": rb"NMARK"}
+
+
+_SURFACES = ("triangle", "triangle6", "quad", "quad8", "quad9")
+# While this thread reads, what meshio would print is gathered here.
+_remarks: ContextVar[list[str] | None] = ContextVar("remarks", default=None)
 
 
 class _File(io.FileIO):
@@ -36,76 +46,102 @@ class MissingExtraError(ImportError, ValueError):
     pass
 
 
-def import_meshio() -> Any:
+def _import_meshio() -> Any:
     try:
         import meshio
     except ImportError:
-        raise MissingExtraError('reading mesh files needs meshio: pip install meshio, or the extra ".[io]"') from None
+        raise MissingExtraError('this format needs meshio: pip install meshio, or the extra ".[io]"') from None
     return meshio
 
 
-def load(path: Path) -> Any:
+def read_with_meshio(path: Path) -> Contents:
+    raw = _load(path)
+    contents, chosen = Contents(raw.points, [], point_data=dict(raw.point_data)), []
+    for k, block in enumerate(raw.cells):
+        nodes = np.asarray(block.data)
+        if block.dim == 2 and nodes.shape[-1] < 3 and len(nodes):
+            raise DamagedError("an element lacks nodes")
+        if block.type in _SURFACES or (block.type == "polygon" and nodes.shape[1] in (3, 4)):
+            chosen += [k] * (len(nodes) > 0)
+        elif block.dim > 1:
+            raise unsupported(block.type, block.dim)
+        elif block.dim == 1 and len(nodes):
+            contents.lines = np.concatenate([contents.lines, nodes[:, :2].astype(np.int64)])
+    if not chosen:
+        return contents
+    contents.blocks = [np.asarray(raw.cells[k].data) for k in chosen]
+    contents.data = {
+        name: np.concatenate([np.asarray(parts[k]) for k in chosen]) for name, parts in raw.cell_data.items()
+    }
+    offsets = np.cumsum([0, *map(len, contents.blocks)])
+    for name, parts in raw.cell_sets.items():
+        members = [at + np.asarray([] if parts[k] is None else parts[k], np.int64) for k, at in zip(chosen, offsets)]
+        contents.groups |= {name: np.concatenate(members)} if sum(map(len, members)) else {}
+    # MED lists the names of each tag.
+    families = getattr(raw, "cell_tags", {})
+    contents.tag_names["cell_tags"] = {int(tag): "+".join(names) for tag, names in families.items() if names}
+    return contents
+
+
+def _load(path: Path) -> Any:
     """Calls the format's own reader, because `meshio.read` prints and exits the process when it fails."""
-    meshio = import_meshio()
-    suffixes = [suffix.lower() for suffix in path.suffixes]
-    formats = meshio.extension_to_filetypes.get("".join(suffixes[-2:])) or meshio.extension_to_filetypes.get(
-        "".join(suffixes[-1:])
-    )
+    meshio = _import_meshio()
+    known, suffixes = meshio.extension_to_filetypes, [suffix.lower() for suffix in path.suffixes]
+    formats = known.get("".join(suffixes[-2:])) or known.get("".join(suffixes[-1:]))
     if not formats:
-        raise ValueError(f"its ending is none of the known formats: {' '.join(sorted(meshio.extension_to_filetypes))}")
-    data = path.read_bytes()
-    kind = formats[0]
-    if "gmsh" in formats:
-        kind = "ansys" if data.lstrip().startswith(b"(") else "gmsh"
-    if kind in _TEXT_FORMATS:
-        data = _tidied(data)
+        raise ValueError(
+            f"its ending is none of the known formats: {' '.join(sorted({*known, '.vtp', '.pvtu', '.pvtp'}))}"
+        )
+    kind, data = "ansys" if "ansys" in formats else formats[0], path.read_bytes()
+    if kind in _TEXT_FORMATS and not re.search(r"[\x00-\x08\x0e-\x1f]", text := decode(data)):
+        data = "".join(line.rstrip() + "\n" for line in text.split("\n") if line.strip()).encode()
     _check_complete(kind, data)
-    with tempfile.TemporaryDirectory() as folder:
-        if kind in _TEXT_FORMATS:
-            path = Path(folder, path.name.lower())
-            path.write_bytes(data)
-        declared = re.search(rb"\nCELL_TYPES +(\d+)", data) if kind == "vtk" else None
-        promises_data = kind == "vtk" and re.search(rb"\n(CELL|POINT)_DATA", data) is not None
-        del data
-        try:
-            with warnings.catch_warnings(), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-                warnings.simplefilter("ignore")
-                raw = _call_reader(getattr(meshio, kind.partition("-")[0]), kind, path)
-        except ImportError as error:
-            raise ValueError(f"meshio needs another package for this format: pip install {error.name}") from error
-        except (Exception, SystemExit) as error:
-            raise ValueError(
-                f"it is truncated, damaged or not in {kind} format ({type(error).__name__}: {error})"
-            ) from error
-    if (declared and int(declared[1]) != sum(map(len, raw.cells))) or (
-        promises_data and not (raw.cell_data or raw.point_data)
-    ):
-        raise ValueError("it is truncated: it holds less than it declares")
+    remarks: list[str] = []
+    token = _remarks.set(remarks)
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            if kind in _TEXT_FORMATS:
+                path = Path(folder, path.name.lower())
+                path.write_bytes(data)
+            raw = _call_reader(getattr(meshio, kind.partition("-")[0]), kind, path)
+    except ImportError as error:
+        raise ValueError(f"meshio needs another package for this format: pip install {error.name}") from error
+    except (Exception, SystemExit) as error:
+        raise ValueError(
+            f"meshio cannot read it as {kind} ({type(error).__name__}: {error}). If it is whole, save it as gmsh or VTK"
+        ) from error
+    finally:
+        _remarks.reset(token)
+    for remark in remarks:
+        warn(f"meshio says: {remark}")
     return raw
 
 
+@cache
+def _gather_remarks() -> None:
+    """Wrap the function with which meshio's readers print. For all other callers it stays as it was."""
+    stock = sys.modules["meshio._common"].warn
+
+    def gather(text: str, *options: Any, **keywords: Any) -> None:
+        remarks = _remarks.get()
+        if remarks is None:
+            return stock(text, *options, **keywords)
+        remarks.append(text)
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith("meshio.") and getattr(module, "warn", None) is stock and name != "meshio._common":
+            module.warn = gather  # type: ignore[attr-defined]
+
+
 def _call_reader(module: Any, kind: str, path: Path) -> Any:
+    _gather_remarks()
+    if kind not in _TAKE_STREAMS:
+        return module.read(str(path))
     with io.BufferedReader(_File(path)) as stream:
-        if kind in ("gmsh", "vtk"):
-            return (module.main if kind == "gmsh" else module._main).read_buffer(stream)
-        if kind not in _TAKE_STREAMS:
-            return module.read(str(path))
         if not _TAKE_STREAMS[kind]:
             return module.read(stream)
         with io.TextIOWrapper(stream, "utf-8") as text:
             return module.read(text)
-
-
-def _tidied(data: bytes) -> bytes:
-    """Text as meshio expects it, whatever editor saved it. Binary data stays as it is."""
-    text = decode(data)
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        return data
-    free_form = text.lstrip().startswith(("$MeshFormat", "MeshVersion"))
-    lines = [line.strip() if free_form else line.rstrip() for line in text.split("\n")]
-    # The second line of a VTK file is its title, which may be blank.
-    title = 1 if text.startswith("# vtk") else -1
-    return "".join(line + "\n" for number, line in enumerate(lines) if line or number == title).encode()
 
 
 def _check_complete(kind: str, data: bytes) -> None:
@@ -115,10 +151,4 @@ def _check_complete(kind: str, data: bytes) -> None:
         kind == "stl" and data.isascii() and b"endsolid" not in data.lower()
     )
     if unclosed or (kind in _ENDINGS and not re.search(_ENDINGS[kind], data)):
-        raise ValueError("it is truncated: its closing section is missing")
-    if kind == "gmsh" and b"$MeshFormat" in data[:1000]:
-        last = data.rstrip().rpartition(b"\n")[2].strip()
-        if not last.startswith(b"$End") or not re.search(re.escape(b"$" + last[4:]) + rb"\s*\n", data):
-            raise ValueError("it is truncated: its last section is not closed")
-        if b"$EndElements" not in data:
-            raise ValueError("it has no elements: it is empty or truncated")
+        raise DamagedError("its closing section is missing")

@@ -15,10 +15,11 @@ from .checks import (
     warn,
 )
 from .jit import helper, kernel, lean_kernel, vector_helper, vector_kernel
-from .text import decode, existing_file
+from .text import MissingFileError, decode, existing_file
 
 __all__ = [
     "Array",
+    "MissingFileError",
     "Point",
     "TooLargeError",
     "checks",

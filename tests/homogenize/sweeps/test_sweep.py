@@ -1,3 +1,4 @@
+import csv
 import logging
 import os
 import shutil
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 
 import homogenize as hz
-from tests.support import DATA, run_python
+from tests.support import DATA, run_python, with_remarks
 
 RADII = [0.3, 0.1, 0.2]
 quiet_sweep = partial(hz.sweep, progress=False)
@@ -136,3 +137,50 @@ def test_progress_is_logged_without_tqdm(monkeypatch, caplog, threads):
     with caplog.at_level(logging.INFO, "homogenize"):
         hz.sweep(pore, RADII, executor=threads)
     assert "3 of 3 cells done" in caplog.text
+
+
+def random_pore(_):
+    return pore(np.random.default_rng().uniform(0.1, 0.4))
+
+
+def test_equal_parameters_stay_apart_on_dask_and_in_a_store(tmp_path):
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        first, again = (
+            quiet_sweep(random_pore, [1] * n, executor=client.get_executor(), store=tmp_path) for n in (3, 4)
+        )
+    fractions = [result.solid_fraction for result in again]
+    assert fractions[:3] == [result.solid_fraction for result in first] and len(set(fractions)) == 4
+
+
+def test_a_store_of_version_1_knows_its_shapes_and_materials(tmp_path):
+    shutil.copytree(DATA / "store_v1_objects", tmp_path / "store")
+    parameters = [
+        (hz.Rectangle((0.5, 0.5), (0.4, 0.2)), hz.Material.isotropic(2, 0.25, expansion=1, conductivity=3)),
+        (hz.Polygon([(0.2, 0.2), (0.7, 0.3), (0.4, 0.6)]), hz.Material.anisotropic(np.diag([1.0, 2, 3, 4, 5, 6]))),
+    ]
+
+    def f(shape, material):
+        return hz.solve(hz.Cell((1, 1), [shape]), material, plane="stress", size=0.3)
+
+    sweep, remarks = with_remarks(quiet_sweep, f, parameters, store=tmp_path / "store")
+    assert [result.solid_fraction for result in sweep] == pytest.approx([0.92, 0.91])
+    assert len(list((tmp_path / "store").iterdir())) == 2
+    # A function is known by its bytecode, which is that of Python 3.11 in this store.
+    assert not remarks or sys.version_info[:2] != (3, 11)
+
+
+def test_text_in_a_csv_is_no_formula(tmp_path, threads):
+    sweep = quiet_sweep(lambda **_: pore(0.2), [{"=name": "@SUM(A1)", "note": "-x", "shift": -1.5}], executor=threads)
+    sweep.to_csv(tmp_path / "s.csv")
+    header, row = csv.reader((tmp_path / "s.csv").read_text().splitlines())
+    assert (header[0], row[:3]) == ("'=name", ["'@SUM(A1)", "'-x", "-1.5"])
+
+
+def test_a_worker_may_print_as_it_starts(tmp_path, monkeypatch, capfd):
+    (tmp_path / "sitecustomize.py").write_text("print('welcome'); print('no end of line', end='')")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert_solved(quiet_sweep(pore, [0.2], workers=1), [0.2])
+    assert "welcome" in capfd.readouterr().err

@@ -215,5 +215,7 @@ def test_limits_and_missing_things(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="past the limit"):
         read(tmp_path / "a.msh", max_triangles=3)
     monkeypatch.setitem(sys.modules, "meshio", None)
+    assert read(tmp_path / "a.msh").phase_areas() == pytest.approx({"soft resin": 2, "Stahl ä": 6})
+    (tmp_path / "a.obj").write_text("v 0 0 0")
     with pytest.raises(ImportError, match="pip install meshio"):
-        read(tmp_path / "a.msh")
+        read(tmp_path / "a.obj")

@@ -1,0 +1,163 @@
+"""Making a sample periodic: by mirroring it, or by giving opposite edges the same nodes.
+
+The meshes here have no periodic images yet.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meshing.mesh import REVERSED, Mesh, as_complex, compact_mesh, refine, shape_functions
+from meshing.support import Array
+
+from .contacts import Outline
+from .elements import tolerances, with_middles
+
+# A node moves to meet its partner by at most this share of the height of its elements.
+_MOST_SHIFT = 0.3
+# An edge is cut no nearer to its ends than this share, unless refining has not helped in so many rounds.
+_LEAST_SHARE, _REFINING_ROUNDS = 0.2, 25
+
+
+def _with_nodes(mesh: Mesh, z: Array, corners: Array, middles: Array, phase: Array) -> Mesh:
+    z, triangles = with_middles(z, corners, middles)
+    points = z.view(float).reshape(-1, 2)
+    return compact_mesh(points, triangles, phase, mesh.phase_names, mesh.lattice, mesh.origin, np.arange(len(z)))
+
+
+def mirrored(mesh: Mesh) -> Mesh:
+    """The mesh and its reflections in the two edges through its origin."""
+    (a, b), origin = mesh.lattice @ (1, 1j), complex(*mesh.origin)
+    if abs((a / b).real) > 1e-6 * abs(a / b):
+        raise ValueError(f'edges="mirror" needs a rectangular sample, but lattice is {mesh.lattice.tolist()}')
+    z = as_complex(mesh.points) - origin
+    reach = tolerances(z + origin, mesh.triangles)
+    u, v = (np.where(np.abs((z / side).real * side) <= reach, 0, (z / side).real) for side in (a, b))
+    copies, corners, middles = [], [], []
+    for k, (i, j) in enumerate([(1, 1), (-1, 1), (1, -1), (-1, -1)]):
+        triangles = mesh.triangles if i == j else mesh.triangles[:, REVERSED]
+        copies.append(origin + i * u * a + j * v * b)
+        # Nodes on a mirror are their own reflections.
+        owner = k - (i < 0) * (u == 0) - 2 * (j < 0) * (v == 0)
+        corners.append((owner * len(z) + np.arange(len(z)))[triangles[:, :3]])
+        middles.append(copies[-1][triangles[:, 3:]])
+    whole = replace(mesh, lattice=2 * mesh.lattice, origin=mesh.origin - mesh.lattice.sum(axis=0))
+    return _with_nodes(
+        whole, np.concatenate(copies), np.concatenate(corners), np.concatenate(middles), np.tile(mesh.phase, 4)
+    )
+
+
+@dataclass(frozen=True)
+class _Strays:
+    """Corner nodes whose images, at `image`, fall inside an edge of the outline, a `share` of the way along it."""
+
+    node: Array
+    image: Array
+    edge: Array
+    share: Array
+
+
+def with_matching_edges(mesh: Mesh) -> Mesh:
+    """Near partners move together, edges much longer than those opposite are refined, and the rest are cut."""
+    mesh = _with_centred_middles(Outline(mesh))
+    for attempt in range(4 * _REFINING_ROUNDS):
+        outline = Outline(mesh)
+        strays = _find_strays(outline)
+        if not len(strays.node):
+            break
+        if moved := _moved_together(outline, strays):
+            mesh = moved
+            continue
+        # In each edge, the image nearest to its middle.
+        order = np.lexsort((np.abs(strays.share - 0.5), strays.edge))
+        edges, first, counts = np.unique(strays.edge[order], return_index=True, return_counts=True)
+        best = order[first]
+        coarse = (counts > 2) | (np.abs(strays.share[best] - 0.5) > 0.5 - _LEAST_SHARE)
+        if coarse.any() and attempt < 2 * _REFINING_ROUNDS:
+            mesh = refine(mesh, np.isin(np.arange(len(mesh.phase)), outline.element[edges[coarse]]))
+        else:
+            mesh = _cut(outline, edges, strays.share[best])
+    return mesh
+
+
+def _with_centred_middles(outline: Outline) -> Mesh:
+    start, end, middle = outline.z[outline.nodes].T
+    straight = (
+        np.abs(((middle - start) / (end - start)).imag * (end - start)) <= outline.tolerance[outline.nodes[:, 2]] / 10
+    )
+    points = outline.mesh.points.copy()
+    as_complex(points)[outline.nodes[straight, 2]] = ((start + end) / 2)[straight]
+    return replace(outline.mesh, points=points)
+
+
+def _find_strays(outline: Outline) -> _Strays:
+    nodes, steps = np.unique(outline.nodes[:, :2]), outline.steps()[1:]
+    nodes, images = np.tile(nodes, len(steps)), (steps[:, None] + outline.z[nodes]).ravel()
+    edge, spot, share = outline.on_edges(images, outline.tolerance[nodes])
+    ends = outline.nodes[edge, :2]
+    apart = np.abs(outline.z[ends] - images[spot, None]) > np.minimum(
+        outline.tolerance[ends], outline.tolerance[nodes[spot], None]
+    )
+    inside = apart.all(axis=1)
+    return _Strays(nodes[spot[inside]], images[spot[inside]], edge[inside], share[inside])
+
+
+def _freedom(outline: Outline) -> Array:
+    """How far each node may slide along the outline: not at all at a corner, or where the phase changes."""
+    mesh, z = outline.mesh, outline.z
+    corners, at = mesh.triangles[:, :3], z[mesh.triangles[:, :3]]
+    heights = 2 * mesh.element_areas() / np.abs(at - at[:, [1, 2, 0]]).max(axis=1)
+    freedom, lowest, highest = np.full(len(z), np.inf), np.full(len(z), len(mesh.phase_names)), np.full(len(z), -1)
+    np.minimum.at(freedom, corners, _MOST_SHIFT * heights[:, None])
+    np.minimum.at(lowest, corners, mesh.phase[:, None])
+    np.maximum.at(highest, corners, mesh.phase[:, None])
+    start, end, middle = z[outline.nodes].T
+    turn = np.zeros(len(z), complex)
+    np.add.at(turn, outline.nodes[:, 0], (middle - start) / np.abs(middle - start))
+    np.add.at(turn, outline.nodes[:, 1], (middle - end) / np.abs(middle - end))
+    return np.where((lowest == highest) & (np.abs(turn) < 1e-3), freedom, 0)
+
+
+def _moved_together(outline: Outline, strays: _Strays) -> Mesh | None:
+    """Pair strays with the nearer end of the edge that they fall on, where both may go that far. None if none may."""
+    mesh, z, freedom = outline.mesh, outline.z, _freedom(outline)
+    partner = outline.nodes[strays.edge, np.rint(strays.share).astype(int)]
+    gaps = z[partner] - strays.image
+    waiting, shift = set(strays.node.tolist()), np.zeros(len(z), complex)
+    for k in np.argsort(np.abs(gaps)):
+        node, other = strays.node[k], partner[k]
+        room = freedom[node] + freedom[other]
+        if abs(gaps[k]) <= room and {node, other} <= waiting:
+            shift[node], shift[other] = gaps[k] * freedom[node] / room, -gaps[k] * freedom[other] / room
+            waiting -= {node, other}
+    if not shift.any():
+        return None
+    corners = mesh.triangles[:, :3]
+    shift[mesh.triangles[:, 3:]] = (shift[corners] + shift[corners[:, [1, 2, 0]]]) / 2
+    return replace(mesh, points=(z + shift).view(float).reshape(-1, 2))
+
+
+def _cut(outline: Outline, edges: Array, shares: Array) -> Mesh:
+    """Cut elements from a point of an edge to the opposite corner; each element once."""
+    mesh, z = outline.mesh, outline.z
+    elements, once = np.unique(outline.element[edges], return_index=True)
+    sides, t = (outline.side[edges[once], None] + np.arange(3)) % 3, shares[once]
+    nodes = np.take_along_axis(mesh.triangles[elements], np.hstack([sides, sides + 3]), axis=1)
+
+    def at(along: Array, up: float = 0) -> Array:
+        return (shape_functions(np.column_stack([along, up + 0 * t]))[:, 2] * z[nodes]).sum(axis=1)
+
+    new, inner = len(z) + np.arange(len(elements)), at(t / 2, 0.5)
+    kept = np.setdiff1d(np.arange(len(mesh.phase)), elements)
+    corners = [
+        mesh.triangles[kept, :3],
+        np.column_stack([nodes[:, 0], new, nodes[:, 2]]),
+        np.column_stack([new, nodes[:, 1:3]]),
+    ]
+    middles = [
+        z[mesh.triangles[kept, 3:]],
+        np.column_stack([at(t / 2), inner, z[nodes[:, 5]]]),
+        np.column_stack([at((1 + t) / 2), z[nodes[:, 4]], inner]),
+    ]
+    phase = mesh.phase[np.concatenate([kept, elements, elements])]
+    return _with_nodes(mesh, np.append(z, at(t)), np.concatenate(corners), np.concatenate(middles), phase)

@@ -1,0 +1,63 @@
+"""What every reader of mesh files returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from meshing.support import Array
+
+
+@dataclass
+class Contents:
+    """The plane elements of a file, and all that could name their phases. Elements count through all the `blocks`.
+
+    Attributes
+    ----------
+    blocks : node numbers, as rows of 3, 6, 4, 8 or 9.
+    groups : named sets of elements, which may overlap. They name the phases unless `phase_data` says otherwise.
+    data : arrays with one row for each element.
+    tag_names : for an array of `data`, the names of its values.
+    point_data : arrays by node, which cannot hold phases but may be meant to.
+    lines : the ends of line elements.
+    """
+
+    points: Array
+    blocks: list[Array]
+    groups: dict[str, Array] = field(default_factory=dict)
+    data: dict[str, Array] = field(default_factory=dict)
+    tag_names: dict[str, dict[int, str]] = field(default_factory=dict)
+    point_data: dict[str, Array] = field(default_factory=dict)
+    lines: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.blocks))
+
+
+class DamagedError(ValueError):
+    def __init__(self, sign: str) -> None:
+        super().__init__(f"it is truncated or damaged: {sign}")
+
+
+def by_width(elements: Sequence[Sequence[int]]) -> tuple[list[Array], Array]:
+    """Blocks of the elements with equally many nodes, and which of `elements` each of their rows is."""
+    widths = np.array([len(nodes) for nodes in elements], np.int64)
+    blocks = [np.array([nodes for nodes in elements if len(nodes) == width], np.int64) for width in np.unique(widths)]
+    return blocks, np.argsort(widths, kind="stable")
+
+
+def indices_of(labels: Array, wanted: Array) -> Array:
+    """Where each of the `wanted` node labels stands in `labels`; the last place, if it is there twice."""
+    order = np.argsort(labels, kind="stable")
+    places = np.searchsorted(labels[order], wanted, side="right") - 1
+    missing = labels[order][places] != wanted if len(labels) else np.ones(wanted.shape, bool)
+    if missing.any():
+        raise ValueError(f"an element refers to node {int(wanted[missing][0])}, which the file does not define")
+    return order[places]
+
+
+def unsupported(kind: str, dimension: int = 2) -> ValueError:
+    if dimension == 3:
+        return ValueError(f"the mesh is 3D, with {kind} elements: give a plane mesh")
+    return ValueError(f"{kind} elements are not supported: use linear or quadratic triangles or quadrilaterals")

@@ -1,0 +1,107 @@
+"""Reading files that mix keyword lines with numbers, in text or binary."""
+
+import re
+
+import numpy as np
+
+from meshing.support import Array, decode
+
+from .contents import DamagedError
+
+# The start of a token that is no number.
+_WORD = re.compile(rb"(?<![\w.+-])(?!nan\b|inf\b)[a-z_$#%\"\x80-\xff]", re.IGNORECASE)
+_TOKEN = re.compile(rb"\S+")
+
+
+def tidied(data: bytes) -> bytes:
+    """Text as UTF-8 with plain line endings, whatever editor saved it. Binary data stays as it is."""
+    head = decode(data[:2000])
+    binary = re.search(r"\$MeshFormat\s+\S+\s+1\s|\n\s*BINARY\s*\n|[\x00-\x08\x0e-\x19]", head, re.IGNORECASE)
+    return data if binary else decode(data).replace("\xa0", " ").encode()
+
+
+class Stream:
+    """`order` is None while numbers are text, and otherwise "<" or ">" for their byte order."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self.at = data, 0
+        self.order: str | None = None
+        # Numbers in text are parsed a whole run at a time, and wait here.
+        self._parsed = np.empty(0)
+
+    def _next_token(self) -> re.Match[bytes] | None:
+        if len(self._parsed):
+            raise DamagedError(f"it holds more numbers than it declares, before byte {self.at}")
+        return _TOKEN.search(self.data, self.at)
+
+    def peek(self) -> str:
+        """The next word, which stays unread; "" at the end."""
+        token = self._next_token()
+        return token[0][:40].decode("latin-1") if token else ""
+
+    def word(self) -> str:
+        token = self._next_token()
+        self.at = token.end() if token else len(self.data)
+        return token[0].decode("latin-1") if token else ""
+
+    def line(self) -> str:
+        """The next line that is not blank; "" at the end."""
+        token = self._next_token()
+        self.at = token.start() if token else len(self.data)
+        return self.rest_of_line()
+
+    def rest_of_line(self) -> str:
+        end = self.data.find(b"\n", self.at)
+        start, self.at = self.at, len(self.data) if end < 0 else end + 1
+        return decode(self.data[start : self.at]).strip()
+
+    def skip_past(self, marker: str) -> None:
+        found = self.data.find(marker.encode("latin-1", "replace"), self.at)
+        if found < 0:
+            raise DamagedError(f"{marker} is missing")
+        self.at, self._parsed = found + len(marker), np.empty(0)
+
+    def all_numbers(self) -> Array:
+        """The numbers in text up to the next word."""
+        word = _WORD.search(self.data, self.at)
+        start, self.at = self.at, word.start() if word else len(self.data)
+        numbers, self._parsed = self._parsed, np.empty(0)
+        # In parts, as a list of all the tokens would take many times the memory of the file.
+        parts = [numbers]
+        while start < self.at:
+            end = self.data.find(b"\n", start + 2**20, self.at)
+            end = self.at if end < 0 else end
+            try:
+                parts.append(np.array(self.data[start:end].replace(b"D", b"e").split(), float))
+            except ValueError as error:
+                raise DamagedError(str(error)) from None
+            start = end
+        return np.concatenate(parts)
+
+    def numbers(self, count: int, kind: str) -> Array:
+        """`kind` is the NumPy type that they have in binary."""
+        if count < 0:
+            raise DamagedError("it declares a negative count")
+        if self.order is None:
+            if count > len(self._parsed):
+                self._parsed = self.all_numbers()
+            values, self._parsed = self._parsed[:count], self._parsed[count:]
+        else:
+            dtype = np.dtype(self.order + kind)
+            values = np.frombuffer(self.data, dtype, min(count, (len(self.data) - self.at) // dtype.itemsize), self.at)
+            self.at += values.nbytes
+        if len(values) < count:
+            raise DamagedError("it holds fewer numbers than it declares")
+        return values.astype(float if kind[0] == "f" else np.int64)
+
+    def integers(self, count: int, kind: str = "i4") -> list[int]:
+        return self.numbers(count, kind).tolist()
+
+    def labelled_rows(self, count: int, width: int) -> tuple[Array, Array]:
+        """Rows of a whole number and `width` real ones."""
+        if self.order is None:
+            rows = self.numbers(count * (1 + width), "f8").reshape(count, 1 + width)
+            return rows[:, 0].astype(np.int64), rows[:, 1:]
+        record = np.dtype([("label", self.order + "i4"), ("values", self.order + "f8", (width,))])
+        rows = self.numbers(count * record.itemsize, "u1").astype(np.uint8).view(record)
+        return rows["label"].astype(np.int64), rows["values"].astype(float)
