@@ -3,7 +3,6 @@ Gives its periodic unknowns, assembled loads and integrals, and factorizations.
 """
 
 from . import space
-from .jumps import squared_jumps
 from .space import Space
 
-__all__ = ["Space", "space", "squared_jumps"]
+__all__ = ["Space", "space"]

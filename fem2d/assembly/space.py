@@ -1,84 +1,148 @@
 """The periodic unknowns of a mesh, and assembly and solution with them."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fem2d.elements import Patch, batches, scatter
-from fem2d.runtime import map_threads, thread_count
-from fem2d.solver import Cholesky, dissect
+from fem2d.elements import Layout, Patch, function_count
+from fem2d.runtime import map_threads, serial_blas, stop_if_abandoned, thread_count
+from fem2d.solver import Cholesky, Connectivity, ElementMatrices, dissect
 from meshing.mesh import Solid, as_complex
 from meshing.support import Array
 
-_KEPT_PATCHES = 6
-_ELEMENTS_PER_THREAD = 700
+# Patches, and the fields computed on them, are kept for meshes of up to so many points.
+_KEPT_POINTS = 60_000
+_POINTS_PER_THREAD = 5000
+_SEAM_BINS = 64
 
 
 class Space:
-    """Periodic quadratic fields on a solid. Periodic images share a row of nodal arrays: row `numbering[node]`.
+    """Periodic fields on a solid, with a degree for each element. `layout` says what the rows of nodal arrays are.
 
     One node of each load path is held at zero, which makes operators of derivatives regular. All operators share one
     analysis of the sparsity. `firmness`, by phase, puts that node in the stiffest one, where it costs fewest digits.
     """
 
-    def __init__(self, solid: Solid, firmness: Array | None = None) -> None:
+    def __init__(self, solid: Solid, degrees: Array, firmness: Array | None = None) -> None:
         self.solid, self.mesh = solid, solid.mesh
-        mesh = solid.mesh
-        is_master = mesh.master == np.arange(len(mesh.master))
-        merged = (np.cumsum(is_master) - 1)[mesh.master]
-        self.size = int(is_master.sum())
-        nodes = merged[mesh.triangles]
+        self.layout = layout = Layout.periodic(solid, degrees)
+        self.size, counts = layout.size, function_count(degrees)
         anchors = np.zeros(solid.path_count, np.int64)
-        ranked = np.arange(len(nodes)) if firmness is None else np.argsort(firmness[mesh.phase], kind="stable")
+        ranked = np.arange(len(degrees)) if firmness is None else np.argsort(firmness[self.mesh.phase], kind="stable")
         anchors[solid.path[ranked]] = ranked
-        z = as_complex(mesh.points)
-        centers = z[mesh.triangles[:, 0]] + z[mesh.triangles[:, 1]] + z[mesh.triangles[:, 2]]
+        nodes = layout.rows[np.arange(layout.rows.shape[1]) < counts[:, None]]
         neighbours = solid.across.reshape(-1, 3) // 3
-        self._tree, number = dissect(nodes, self.size, nodes[anchors, 3], centers, neighbours, mesh.lattice)
-        self.numbering = number[merged]
-        self.path = np.zeros(self.size, np.int64)
-        if len(anchors) > 1:
-            self.path[number[nodes]] = solid.path[:, None]
-        self._batches = batches(mesh, self._tree.elements)
-        self._threads = min(thread_count(), 4, max(1, len(nodes) // _ELEMENTS_PER_THREAD))
-        self._kept = [self._patch(k) for k in self._batches] if len(self._batches) <= _KEPT_PATCHES else None
+        graph = Connectivity(nodes, np.append(0, np.cumsum(counts)), self.size, _centers(solid), neighbours)
+        self.tree, number = dissect(graph, layout.rows[anchors, 3], self.mesh.lattice)
+        layout.rows = number[layout.rows]
+        self._batches = layout.batches(self.tree.elements)
+        points = int((degrees + 1) @ (degrees + 1)) - 2 * int(np.count_nonzero(degrees == 2))
+        self._threads = min(thread_count(), 4, max(1, points // _POINTS_PER_THREAD))
+        self._kept: dict[int, Patch] | None = {} if points <= _KEPT_POINTS else None
 
-    def _patch(self, elements: Array) -> Patch:
-        return Patch(self.mesh, elements, numbering=self.numbering)
+    def _patch(self, batch: int) -> Patch:
+        if self._kept is None:
+            return self.layout.patch(self._batches[batch])
+        if batch not in self._kept:
+            self._kept[batch] = self.layout.patch(self._batches[batch])
+        return self._kept[batch]
+
+    @cached_property
+    def constants(self) -> list[Array]:
+        """For each load path, the coefficients of the field that is one on it, and zero elsewhere."""
+        ones = np.zeros((self.solid.path_count, self.size))
+        ones[self.solid.path[:, None], self.layout.rows[:, :6]] = 1
+        return list(ones)
+
+    @cached_property
+    def supports(self) -> list[Array]:
+        """For each load path, which rows belong to it."""
+        # The last column takes the functions that elements lack.
+        inside = np.full((self.solid.path_count, self.size + 1), self.solid.path_count == 1)
+        if self.solid.path_count > 1:
+            inside[self.solid.path[:, None], self.layout.rows] = True
+        return list(inside[:, :-1])
+
+    def position_of(self, row: int) -> Array:
+        element, function = np.argwhere(self.layout.rows == row)[0]
+        return self.mesh.points[self.mesh.triangles[element, min(function, 5)]]
 
     def factorize(self, coefficients: Array) -> Cholesky:
-        """The factor of the operator with `coefficients` by phase, as `Patch.matrices` takes them."""
-        coefficients = np.ascontiguousarray(coefficients, float)
+        """The factor of the operator with `coefficients` by phase, as `Patch.fill_matrices` takes them."""
         phases, d, kinds = coefficients.shape[:3]
         if coefficients.shape != (phases, d, kinds, d, kinds) or phases != len(self.mesh.phase_names) or kinds > 3:
             raise ValueError(f"coefficients of shape {coefficients.shape} do not fit this mesh")
-        return Cholesky(
-            self._tree, d, lambda elements: Patch(self.mesh, elements).matrices(coefficients, self.mesh.phase[elements])
-        )
+        if self._kept is None:
+            return Cholesky(self.tree, d, lambda elements: element_matrices(self.layout, elements, coefficients))
+        sizes = (d * function_count(self.layout.degrees)) ** 2
+        values, starts = np.empty(sizes.sum()), np.cumsum(sizes) - sizes
+        self.visit(lambda patch: patch.fill_matrices(coefficients, values, starts[patch.elements]))
+        return Cholesky(self.tree, d, lambda elements: ElementMatrices(values, starts[elements]))
+
+    def _share_out(self, work: Callable[[Iterator[Patch]], Any]) -> list[Any]:
+        """Fixed shares, returned in a fixed order, keep sums the same from run to run."""
+
+        def patches(batches: range) -> Iterator[Patch]:
+            for batch in batches:
+                stop_if_abandoned()
+                yield self._patch(batch)
+
+        count = len(self._batches)
+        threads = min(self._threads, count)
+        with serial_blas():
+            return map_threads(work, [patches(range(k, count, threads)) for k in range(threads)], threads)
+
+    def visit(self, action: Callable[[Patch], object]) -> None:
+        """Call `action` on every patch, from several threads."""
+        self._share_out(lambda patches: [action(patch) for patch in patches])
 
     def assemble(self, form: Callable[[Patch], dict[str, Array]]) -> dict[str, Array]:
         """Sum what `form` gives for each patch: integrals as they are, and `Patch.loads` into nodal arrays."""
 
-        def add_up(indices: range) -> dict[str, Array]:
+        def add_up(patches: Iterator[Patch]) -> dict[str, Array]:
             totals: dict[str, Array] = {}
-            for k in indices:
-                patch = self._kept[k] if self._kept else self._patch(self._batches[k])
+            for patch in patches:
                 for name, part in form(patch).items():
                     if part.ndim < 4:
                         totals[name] = totals.get(name, 0) + part
                         continue
                     if name not in totals:
-                        totals[name] = np.zeros((self.size, *part.shape[1:3]))
-                    scatter(part.reshape(6, -1, part.shape[3]), patch.nodes, totals[name].reshape(self.size, -1))
+                        totals[name] = np.zeros((self.size, *part.shape[:2]))
+                    patch.add_loads(part, totals[name])
             return totals
 
-        # Fixed shares, summed in a fixed order, keep the result the same from run to run.
-        count = len(self._batches)
-        threads = min(self._threads, count)
-        totals, *others = map_threads(
-            add_up, [range(k * count // threads, (k + 1) * count // threads) for k in range(threads)], threads
-        )
+        totals, *others = self._share_out(add_up)
         for other in others:
             for name, part in other.items():
                 totals[name] += part
         return totals
+
+
+def element_matrices(layout: Layout, elements: Array, coefficients: Array) -> ElementMatrices:
+    degrees = layout.degrees[elements]
+    sizes = (coefficients.shape[1] * function_count(degrees)) ** 2
+    values, starts = np.empty(sizes.sum()), np.cumsum(sizes) - sizes
+    for degree in np.flatnonzero(np.bincount(degrees)):
+        chosen = degrees == degree
+        layout.patch(elements[chosen]).fill_matrices(coefficients, values, starts[chosen])
+    return ElementMatrices(values, starts)
+
+
+def _centers(solid: Solid) -> Array:
+    """Of the elements, as complex numbers, with the torus cut open where few edges cross.
+
+    Where the cell's own edge runs along a thin gap, every separator through it would be long.
+    """
+    mesh = solid.mesh
+    z = as_complex(mesh.points)
+    centers = (z[mesh.triangles[:, 0]] + z[mesh.triangles[:, 1]] + z[mesh.triangles[:, 2]]) / 3
+    if np.count_nonzero(mesh.master != np.arange(len(z))) < 8 * math.sqrt(len(centers)) + 200:
+        return centers
+    fractions = (centers.view(float).reshape(-1, 2) - mesh.origin) @ np.linalg.inv(mesh.lattice) % 1
+    for column in fractions.T:
+        crowds = np.histogram(column, _SEAM_BINS, (0, 1))[0]
+        column -= (np.argmin(crowds + np.roll(crowds, 1) + np.roll(crowds, -1)) + 0.5) / _SEAM_BINS
+    return fractions % 1 @ mesh.lattice @ (1, 1j)

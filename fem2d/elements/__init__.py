@@ -2,8 +2,21 @@
 Gives fields at quadrature points, element matrices, loads and integrals.
 """
 
-from .kernels import scatter
-from .patch import GRADIENT, SCALAR, STRAIN, VECTOR, Patch, batches
-from .quadrature import AT_NODES, EDGES
+from .basis import MAX_DEGREE, function_count
+from .layout import Layout, count_rows
+from .operators import SCALAR, VECTOR, Operator, operator
+from .patch import Patch
+from .quadrature import AT_NODES
 
-__all__ = ["AT_NODES", "EDGES", "GRADIENT", "Patch", "SCALAR", "STRAIN", "VECTOR", "batches", "scatter"]
+__all__ = [
+    "AT_NODES",
+    "Layout",
+    "MAX_DEGREE",
+    "Operator",
+    "Patch",
+    "SCALAR",
+    "VECTOR",
+    "count_rows",
+    "function_count",
+    "operator",
+]

@@ -1,108 +1,184 @@
-"""Element kernels. The element index comes last in their arrays, so that the inner loops vectorize.
+"""Element kernels, for any degree. Shape functions are applied by BLAS, on the reference triangle.
 
-A basis (3, 6, points, elements) holds the x derivatives, the y derivatives and the values of the shape functions.
-A row (r, k, i) of `terms` says that row r of a field has the term `basis[k]` times component i.
+The element index comes last in arrays at points, which lie flat: point q of element e is number q · elements + e.
+Derivatives come in kinds: 0 and 1 are along x and y, or along ξ and η on the reference triangle, and 2 is the value. A
+row (r, k, i) of `terms` says that row r of a field has the term: kind k of component i.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from meshing.support import Array, vector_kernel
+from fem2d.runtime import ONE, PLAIN, TRANSPOSED, ZERO, Arguments, address, product
+from meshing.support import Array, helper, lean_kernel, lean_vector_kernel, vector_helper
 
-from .quadrature import AREA
+from .basis import ODD_ON_EDGE
+from .quadrature import Table
 
-# Loads and matrices use the area rule, whose length is then known to the compiler.
-POINTS = len(AREA.weights)
+# NumPy integers, because numba compiles a function again for each literal that it is called with.
+_FIRST_KIND, _KINDS = np.array([0, 3])
 
 
-@vector_kernel
-def fill_basis(
-    points: Array, triangles: Array, shapes: Array, rule_weights: Array, basis: Array, weights: Array, positions: Array
+class Geometry(NamedTuple):
+    """At the points: `weights`, `positions` (2, ·), and `inverse` (4, ·), which is ∂ξ/∂x, ∂η/∂x, ∂ξ/∂y and ∂η/∂y.
+
+    `curved` is by element.
+    """
+
+    weights: Array
+    positions: Array
+    inverse: Array
+    curved: Array
+
+
+class Unknowns(NamedTuple):
+    """By element: the row of each function in nodal arrays, or -1; and as bits, the edges that it runs backwards."""
+
+    rows: Array
+    backwards: Array
+
+
+@helper
+def _sign(backwards: int, function: int) -> float:
+    return -1.0 if backwards & ODD_ON_EDGE[function] else 1.0
+
+
+@helper
+def _apply_shapes(shapes: Array, first: int, last: int, local: Array, out: Array, arguments: Arguments) -> None:
+    """From coefficients (functions, elements) to `out` (3, ·), for the kinds from `first` up to `last`."""
+    points, n, m = shapes.shape[1], local.shape[0], local.shape[1]
+    target, table = (address(out, first * points * m), m), (address(shapes, first * points * n), n)
+    product(target, ZERO, ONE, (address(local, 0), m), table, PLAIN, (m, (last - first) * points, n), arguments)
+
+
+@helper
+def _kinds(terms: Array) -> tuple[int, int]:
+    """The range of kinds on the reference triangle that the terms need."""
+    first, last = 2, 2
+    for t in range(len(terms)):
+        first, last = (first, 3) if terms[t, 1] == 2 else (0, last)
+    return first, last
+
+
+@lean_vector_kernel
+def fill_geometry(
+    nodes: Array, triangles: Array, table: Table, bends: Array, work: Array, out: Geometry, arguments: Arguments
 ) -> None:
-    m = len(triangles)
-    x, y, jacobian = np.empty((6, m)), np.empty((6, m)), np.empty((4, m))
+    """An element is the plane triangle of its corners, plus `bends` (2, functions, elements) times the shapes.
+
+    Those of the mid-side nodes are added here. `work` is (2, 3, ·) and zero.
+    """
+    m, any_curved = len(triangles), False
     for e in range(m):
-        for a in range(6):
-            # From the first corner, so that small elements far from the origin lose no digits.
-            x[a, e] = points[triangles[e, a], 0] - points[triangles[e, 0], 0]
-            y[a, e] = points[triangles[e, a], 1] - points[triangles[e, 0], 1]
-    for q in range(len(shapes)):
+        for c in range(2):
+            for k in range(3):
+                start, end = nodes[triangles[e, k], c], nodes[triangles[e, (k + 1) % 3], c]
+                bend = (nodes[triangles[e, 3 + k], c] - start) - (end - start) / 2
+                # Less than this is the round-off of a straight edge.
+                bends[c, 3 + k, e] += bend if abs(bend) > 1e-15 * max(abs(start), abs(end)) else 0.0
+                out.curved[e] |= bends[c, 3 + k, e] != 0
+            for a in range(6, bends.shape[1]):
+                out.curved[e] |= bends[c, a, e] != 0
+        any_curved |= out.curved[e]
+    for c in range(2):
+        if any_curved:
+            _apply_shapes(table.shapes, _FIRST_KIND, _KINDS, bends[c], work[c], arguments)
+        # From the first corner, so that small elements far from the origin lose no digits.
+        corner, along_s, along_t = bends[c, 0], bends[c, 1], bends[c, 2]
         for e in range(m):
-            xs = xt = ys = yt = 0.0
-            for a in range(1, 6):
-                xs, xt = xs + shapes[q, 0, a] * x[a, e], xt + shapes[q, 1, a] * x[a, e]
-                ys, yt = ys + shapes[q, 0, a] * y[a, e], yt + shapes[q, 1, a] * y[a, e]
+            corner[e] = nodes[triangles[e, 0], c]
+            along_s[e], along_t[e] = nodes[triangles[e, 1], c] - corner[e], nodes[triangles[e, 2], c] - corner[e]
+    for q in range(len(table.weights)):
+        s, t, weight = table.points[q, 0], table.points[q, 1], table.weights[q]
+        for e in range(m):
+            p = np.uintp(q * m + e)
+            xs, xt = bends[0, 1, e] + work[0, 0, p], bends[0, 2, e] + work[0, 1, p]
+            ys, yt = bends[1, 1, e] + work[1, 0, p], bends[1, 2, e] + work[1, 1, p]
             determinant = xs * yt - xt * ys
-            weights[q, e], scale = rule_weights[q] * determinant, 1 / determinant
-            jacobian[0, e], jacobian[1, e], jacobian[2, e], jacobian[3, e] = (
-                yt * scale,
-                ys * scale,
-                xt * scale,
-                xs * scale,
-            )
-        for e in range(m):
-            positions[0, q, e], positions[1, q, e] = points[triangles[e, 0], 0], points[triangles[e, 0], 1]
-        for a in range(6):
-            ds, dt, value = shapes[q, 0, a], shapes[q, 1, a], shapes[q, 2, a]
-            for e in range(m):
-                basis[0, a, q, e] = ds * jacobian[0, e] - dt * jacobian[1, e]
-                basis[1, a, q, e] = dt * jacobian[3, e] - ds * jacobian[2, e]
-                basis[2, a, q, e] = value
-            for e in range(m):
-                positions[0, q, e] += value * x[a, e]
-                positions[1, q, e] += value * y[a, e]
+            out.weights[p], scale = weight * determinant, 1 / determinant
+            out.inverse[0, p], out.inverse[1, p] = yt * scale, -ys * scale
+            out.inverse[2, p], out.inverse[3, p] = -xt * scale, xs * scale
+            for c in range(2):
+                out.positions[c, p] = bends[c, 0, e] + (s * bends[c, 1, e] + t * bends[c, 2, e] + work[c, 2, p])
 
 
-@vector_kernel
-def interpolate(nodal: Array, nodes: Array, basis: Array, terms: Array, out: Array) -> None:
-    """Add to `out` (fields, rows, points, elements) from `nodal` (nodes, components, fields)."""
-    m = len(nodes)
-    local = np.empty((nodal.shape[1], 6, m))
+@lean_vector_kernel
+def interpolate(
+    nodal: Array,
+    unknowns: Unknowns,
+    shapes: Array,
+    inverse: Array,
+    terms: Array,
+    local: Array,
+    work: Array,
+    out: Array,
+    arguments: Arguments,
+) -> None:
+    """Add to `out` (fields, rows, ·) from `nodal` (nodes, components, fields).
+
+    `local` (functions, elements) and `work` (3, ·) are room.
+    """
+    first, last = _kinds(terms)
     for f in range(nodal.shape[2]):
         for i in range(nodal.shape[1]):
-            for e in range(m):
+            for e in range(local.shape[1]):
                 for a in range(6):
-                    local[i, a, e] = nodal[np.uintp(nodes[e, a]), i, f]
-        for t in range(len(terms)):
-            shapes, values = basis[terms[t, 1]], local[terms[t, 2]]
-            for q in range(basis.shape[2]):
-                row = out[f, terms[t, 0], q]
-                for e in range(m):
-                    total = row[e]
-                    for a in range(6):
-                        total += shapes[a, q, e] * values[a, e]
-                    row[e] = total
+                    local[a, e] = nodal[np.uintp(unknowns.rows[e, a]), i, f]
+                for a in range(6, len(local)):
+                    row = unknowns.rows[e, a]
+                    local[a, e] = _sign(unknowns.backwards[e], a) * nodal[np.uintp(row), i, f] if row >= 0 else 0.0
+            _apply_shapes(shapes, first, last, local, work, arguments)
+            for t in range(len(terms)):
+                target, kind = out[f, terms[t, 0]], terms[t, 1]
+                if terms[t, 2] == i and kind == 2:
+                    for p in range(len(target)):
+                        target[p] += work[2, p]
+                elif terms[t, 2] == i:
+                    of_s, of_t = inverse[2 * kind], inverse[2 * kind + 1]
+                    for p in range(len(target)):
+                        target[p] += work[0, p] * of_s[p] + work[1, p] * of_t[p]
 
 
-@vector_kernel
-def element_loads(field: Array, basis: Array, weights: Array, terms: Array, out: Array) -> None:
-    """The transpose of `interpolate`, with weights: add to `out` (6, components, fields, elements)."""
-    weighted = np.empty((POINTS, weights.shape[1]))
-    for f in range(len(field)):
-        for t in range(len(terms)):
-            values = field[f, terms[t, 0]]
-            for q in range(POINTS):
-                for e in range(weights.shape[1]):
-                    weighted[q, e] = values[q, e] * weights[q, e]
-            for a in range(6):
-                row, shapes = out[a, terms[t, 2], f], basis[terms[t, 1], a]
-                for e in range(len(row)):
-                    total = row[e]
-                    for q in range(POINTS):
-                        total += shapes[q, e] * weighted[q, e]
-                    row[e] = total
+@lean_vector_kernel
+def element_loads(
+    field: Array, shapes: Array, geometry: Geometry, terms: Array, work: Array, out: Array, arguments: Arguments
+) -> None:
+    """The transpose of `interpolate`, with weights: add to `out` (components, fields, functions, elements)."""
+    (first, last), weights = _kinds(terms), geometry.weights
+    points, n, m = shapes.shape[1], out.shape[2], out.shape[3]
+    weighted, table = (address(work, first * points * m), m), (address(shapes, first * points * n), n)
+    for i in range(len(out)):
+        for f in range(len(field)):
+            for kind in range(first, last):
+                target = work[kind]
+                for p in range(len(weights)):
+                    target[p] = 0
+                for t in range(len(terms)):
+                    values = field[f, terms[t, 0]]
+                    if terms[t, 2] == i and terms[t, 1] == 2 and kind == 2:
+                        for p in range(len(weights)):
+                            target[p] += weights[p] * values[p]
+                    elif terms[t, 2] == i and terms[t, 1] < 2 and kind < 2:
+                        factors = geometry.inverse[2 * terms[t, 1] + kind]
+                        for p in range(len(weights)):
+                            target[p] += weights[p] * values[p] * factors[p]
+            loads = (address(out[i, f], 0), m)
+            product(loads, ONE, ONE, weighted, table, TRANSPOSED, (m, n, (last - first) * points), arguments)
 
 
-@vector_kernel
-def scatter(local: Array, nodes: Array, nodal: Array) -> None:
-    """Add `local` (6, columns, elements) to `nodal` (nodes, columns)."""
-    for e in range(len(nodes)):
-        for a in range(6):
-            node = np.uintp(nodes[e, a])
-            for j in range(nodal.shape[1]):
-                nodal[node, j] += local[a, j, e]
+@lean_kernel
+def scatter(local: Array, unknowns: Unknowns, nodal: Array) -> None:
+    """Add `local` (columns, functions, elements) to `nodal` (nodes, columns)."""
+    for e in range(local.shape[2]):
+        for a in range(local.shape[1]):
+            row, sign = unknowns.rows[e, a], _sign(unknowns.backwards[e], a)
+            if row >= 0:
+                for j in range(len(local)):
+                    nodal[np.uintp(row), j] += sign * local[j, a, e]
 
 
-@vector_kernel
+@lean_vector_kernel
 def inner_products(first: Array, second: Array, weights: Array, out: Array) -> None:
     """Add to out[f, g] the weighted sum of first[f] · second[g], for fields (count, rows, points)."""
     last = len(second) - 1
@@ -119,32 +195,84 @@ def inner_products(first: Array, second: Array, weights: Array, out: Array) -> N
                     out[f, g + k] += (sum_x, sum_y, sum_z)[k]
 
 
-@vector_kernel
-def fill_matrices(basis: Array, weights: Array, coefficients: Array, phase: Array, out: Array) -> None:
-    """out[e, (a, i), (b, j)] = ∫ basis[k, a] coefficients[phase[e], i, k, j, l] basis[l, b]."""
-    d, kinds, m = coefficients.shape[1], coefficients.shape[2], len(phase)
-    moments, entry, local = np.empty((kinds, kinds, m)), np.empty(m), np.empty((d, kinds, d, kinds, m))
-    flat, table = local.reshape(-1, m), coefficients.reshape(len(coefficients), -1)
-    for k in range(len(flat)):
-        for e in range(m):
-            flat[k, e] = table[np.uintp(phase[e]), k]
-    for a in range(6):
-        for b in range(a + 1):
-            for k in range(kinds):
-                for l in range(kinds):
-                    for e in range(m):
-                        total = 0.0
-                        for q in range(POINTS):
-                            total += weights[q, e] * basis[k, a, q, e] * basis[l, b, q, e]
-                        moments[k, l, e] = total
-            for i in range(d):
-                for j in range(d):
-                    for e in range(m):
-                        entry[e] = 0
-                    for k in range(kinds):
-                        for l in range(kinds):
-                            for e in range(m):
-                                entry[e] += local[i, k, j, l, e] * moments[k, l, e]
-                    row, column = np.uintp(d * a + i), np.uintp(d * b + j)
-                    for e in range(m):
-                        out[e, row, column] = out[e, column, row] = entry[e]
+@vector_helper
+def _curved_moments(
+    shapes: Array, geometry: Geometry, e: int, basis: Array, moments: Array, arguments: Arguments
+) -> None:
+    """The integrals over element e of the products of two kinds. `basis` (kinds, points, functions) is room."""
+    (kinds, points, n), m = basis.shape, len(geometry.curved)
+    for q in range(points):
+        root = math.sqrt(geometry.weights[q * m + e])
+        for k in range(kinds):
+            of_s = geometry.inverse[2 * k, q * m + e] * root if k < 2 else 0.0
+            of_t = geometry.inverse[2 * k + 1, q * m + e] * root if k < 2 else 0.0
+            of_value = root if k == 2 else 0.0
+            for a in range(n):
+                basis[k, q, a] = of_s * shapes[0, q, a] + of_t * shapes[1, q, a] + of_value * shapes[2, q, a]
+    for k in range(kinds):
+        for l in range(kinds):
+            first, second = (address(basis, l * points * n), n), (address(basis, k * points * n), n)
+            product(
+                (address(moments[k * kinds + l], 0), n), ZERO, ONE, first, second, TRANSPOSED, (n, n, points), arguments
+            )
+
+
+@vector_helper
+def _to_reference(coefficients: Array, geometry: Geometry, e: int, out: Array) -> None:
+    """The coefficients (pairs of components, kinds, kinds) of a straight element, for reference derivatives."""
+    kinds, inverse = out.shape[1], geometry.inverse
+    a, b, c, d = inverse[0, e], inverse[1, e], inverse[2, e], inverse[3, e]
+    determinant = 1 / (a * d - b * c)
+    for pair in range(len(out)):
+        for k in range(kinds):
+            x, y = determinant * coefficients[pair, k, 0], determinant * coefficients[pair, k, 1]
+            out[pair, k, kinds - 1] = determinant * coefficients[pair, k, kinds - 1]
+            out[pair, k, 0], out[pair, k, 1] = a * x + c * y, b * x + d * y
+        for l in range(kinds):
+            x, y = out[pair, 0, l], out[pair, 1, l]
+            out[pair, 0, l], out[pair, 1, l] = a * x + c * y, b * x + d * y
+
+
+@lean_kernel
+def fill_matrices(
+    shapes: Array,
+    reference: Array,
+    geometry: Geometry,
+    backwards: Array,
+    coefficients: Array,
+    phase: Array,
+    room: tuple[Array, Array, Array],
+    values: Array,
+    starts: Array,
+    arguments: Arguments,
+) -> None:
+    """From `starts[e]` on, values[(i, j), a, b] = ∫ (kind k of a) coefficients[phase[e], (i, j), k, l] (kind l of b).
+
+    A straight element takes the `reference` moments. `room` is for a basis, moments and coefficients.
+    """
+    basis, moments, turned = room
+    pairs, n, products = coefficients.shape[1], shapes.shape[2], len(reference)
+    for e in range(len(phase)):
+        if geometry.curved[e]:
+            _curved_moments(shapes, geometry, e, basis, moments, arguments)
+            table, factors = address(moments, 0), address(coefficients[phase[e]], 0)
+        else:
+            _to_reference(coefficients[phase[e]], geometry, e, turned)
+            table, factors = address(reference, 0), address(turned, 0)
+        matrix = values[starts[e] :]
+        product(
+            (address(matrix, 0), n * n),
+            ZERO,
+            ONE,
+            (table, n * n),
+            (factors, products),
+            PLAIN,
+            (n * n, pairs, products),
+            arguments,
+        )
+        for a in range(6, n):
+            if backwards[e] & ODD_ON_EDGE[a]:
+                for pair in range(pairs):
+                    for b in range(n):
+                        matrix[(pair * n + a) * n + b] *= -1
+                        matrix[(pair * n + b) * n + a] *= -1

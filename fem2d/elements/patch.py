@@ -1,59 +1,69 @@
 """Fields at the quadrature points of a batch of elements.
 
-Nodal arrays are (nodes, components, fields). Arrays at points are (fields, rows, points). The rows of a strain are
-ε11, ε22 and 2ε12.
+Nodal arrays are (nodes, components, fields), where a node is any shape function. Arrays at points are (fields, rows,
+points).
 """
+
+from typing import Any
 
 import numpy as np
 
+from fem2d.runtime import blas_arguments
 from meshing.mesh import Mesh
 from meshing.support import Array
 
 from . import kernels
-from .quadrature import AREA, Rule
-
-# Operators as tables of terms (see `kernels`). The last term has the highest row and the highest component.
-SCALAR = np.array([(0, 2, 0)])
-VECTOR = np.array([(0, 2, 0), (1, 2, 1)])
-GRADIENT = np.array([(0, 0, 0), (1, 1, 0)])
-STRAIN = np.array([(0, 0, 0), (1, 1, 1), (2, 1, 0), (2, 0, 1)])
-
-_BATCH = 1024
+from .kernels import Geometry, Unknowns
+from .operators import Operator
+from .quadrature import reference_moments, spectral_filter, table
 
 
 class Patch:
-    """Some elements of a mesh. `numbering` maps the mesh's nodes to the rows of nodal arrays, if they differ.
+    """Elements of one degree. Point p lies in element `p % len(elements)`, and `phase` is that of the first element.
 
-    Point p lies in element `p % len(elements)`. `phase` is that of the first element.
+    `bends` (2, functions, elements) moves their edges from the mesh's parabolas on to the true curves.
     """
 
-    def __init__(self, mesh: Mesh, elements: Array, rule: Rule = AREA, numbering: Array | None = None) -> None:
-        triangles = mesh.triangles.take(elements, axis=0)
-        shape = len(rule.weights), len(elements)
-        self.elements, self.phase = elements, int(mesh.phase[elements[0]])
-        self.nodes = triangles if numbering is None else numbering.take(triangles)
-        self._least_rows = len(mesh.points) if numbering is None else int(self.nodes.max()) + 1
-        self.basis, self._weights, positions = np.empty((3, 6, *shape)), np.empty(shape), np.empty((2, *shape))
-        kernels.fill_basis(mesh.points, triangles, rule.shapes, rule.weights, self.basis, self._weights, positions)
+    def __init__(self, mesh: Mesh, elements: Array, degree: int, rule: int, unknowns: Unknowns, bends: Array) -> None:
+        self.elements, self.degree, self.unknowns = elements, degree, unknowns
+        self._phases = mesh.phase[elements]
+        self.phase, self._table, self._blas = int(self._phases[0]), table(degree, rule), blas_arguments()
+        points = len(self._table.weights) * len(elements)
+        self._geometry = Geometry(
+            np.empty(points), np.empty((2, points)), np.empty((4, points)), np.zeros(len(elements), bool)
+        )
+        self.weights, self.positions = self._geometry.weights, self._geometry.positions
+        work = np.zeros((2, 3, points))
+        kernels.fill_geometry(
+            mesh.points, mesh.triangles.take(elements, axis=0), self._table, bends, work, self._geometry, self._blas
+        )
+        self._work, self._local, self._least_rows = work[0], bends[0], int(unknowns.rows.max()) + 1
         # For callers to keep what they compute from this patch.
-        self.memo: dict[str, Array] = {}
-        self.weights, self.positions = self._weights.ravel(), positions.reshape(2, -1)
+        self.memo: dict[Any, Array] = {}
 
-    def evaluate(self, terms: Array, nodal: Array) -> Array:
-        """SCALAR or VECTOR values, the GRADIENT of scalars, or the STRAIN of vectors."""
-        if nodal.ndim != 3 or len(nodal) < self._least_rows or nodal.shape[1] != terms[-1, 2] + 1:
+    def evaluate(self, operator: Operator, nodal: Array) -> Array:
+        if nodal.ndim != 3 or len(nodal) < self._least_rows or nodal.shape[1] != operator.components:
             raise ValueError(f"a nodal array of shape {nodal.shape} does not fit this mesh and operator")
-        out = np.zeros((nodal.shape[2], terms[-1, 0] + 1, *self._weights.shape))
-        kernels.interpolate(np.ascontiguousarray(nodal, float), self.nodes, self.basis, terms, out)
-        return out.reshape(*out.shape[:2], -1)
-
-    def loads(self, *parts: tuple[Array, Array]) -> Array:
-        """Element vectors of ∫ (terms of the test function) · field, summed over the `(terms, field)` parts."""
-        out = np.zeros((6, parts[0][0][-1, 2] + 1, len(parts[0][1]), len(self.elements)))
-        for terms, field in parts:
-            full = self._spread(field).reshape(out.shape[2], terms[-1, 0] + 1, kernels.POINTS, len(self.elements))
-            kernels.element_loads(full, self.basis, self._weights, terms, out)
+        out, nodal = np.zeros((nodal.shape[2], operator.rows, len(self.weights))), np.ascontiguousarray(nodal, float)
+        shapes, inverse = self._table.shapes, self._geometry.inverse
+        kernels.interpolate(
+            nodal, self.unknowns, shapes, inverse, operator.terms, self._local, self._work, out, self._blas
+        )
         return out
+
+    def loads(self, *parts: tuple[Operator, Array]) -> Array:
+        """Element vectors of ∫ (operator of the test function) · field, summed over the `(operator, field)` parts.
+
+        They are (components, fields, functions, elements).
+        """
+        out = np.zeros((parts[0][0].components, len(parts[0][1]), *self._local.shape))
+        for operator, field in parts:
+            full = self._spread(field).reshape(out.shape[1], operator.rows, len(self.weights))
+            kernels.element_loads(full, self._table.shapes, self._geometry, operator.terms, self._work, out, self._blas)
+        return out
+
+    def add_loads(self, loads: Array, nodal: Array) -> None:
+        kernels.scatter(loads.reshape(-1, *self._local.shape), self.unknowns, nodal.reshape(len(nodal), -1))
 
     def integrate(self, first: Array, second: Array | None = None) -> Array:
         """∫ first[f] · second[g] as a matrix; or, without `second`, ∫ first[f, r]."""
@@ -66,11 +76,31 @@ class Patch:
         kernels.inner_products(first, self._spread(second), self.weights, out)
         return out
 
-    def matrices(self, coefficients: Array, phase: Array) -> Array:
-        """Element matrices for `coefficients` (phases, d, k, d, k): k runs over ∂x, ∂y and, if it is 3, the value."""
-        out = np.empty((len(self.elements), 6 * coefficients.shape[1], 6 * coefficients.shape[1]))
-        kernels.fill_matrices(self.basis, self._weights, coefficients, phase, out)
-        return out
+    def by_element(self, density: Array) -> Array:
+        """The integral over each element of values whose last axis runs over the points."""
+        return (density * self.weights).reshape(*density.shape[:-1], -1, len(self.elements)).sum(axis=-2)
+
+    def spectrum(self, field: Array) -> Array:
+        """(2, elements): the mean square of the parts of a gradient's field of the highest degree, and of the next."""
+        parts = spectral_filter(self.degree) @ field.reshape(-1, len(self._table.weights), len(self.elements))
+        squares = np.einsum("fke,fke->ke", parts, parts)
+        return np.add.reduceat(squares, [0, self.degree])
+
+    def fill_matrices(self, coefficients: Array, values: Array, starts: Array) -> None:
+        """Write each element's matrix, (d, d, functions, functions), into `values` from its entry of `starts` on.
+
+        `coefficients` is (phases, d, kinds, d, kinds): the kinds are ∂x, ∂y and, if there are three, the value.
+        """
+        phases, d, kinds = coefficients.shape[:3]
+        by_pair = np.ascontiguousarray(coefficients.transpose(0, 1, 3, 2, 4), float).reshape(
+            phases, d * d, kinds, kinds
+        )
+        reference, shapes = reference_moments(self.degree, kinds), self._table.shapes
+        room = np.empty((kinds, *shapes.shape[1:])), np.empty_like(reference), np.empty_like(by_pair[0])
+        backwards = self.unknowns.backwards
+        kernels.fill_matrices(
+            shapes, reference, self._geometry, backwards, by_pair, self._phases, room, values, starts, self._blas
+        )
 
     def _spread(self, field: Array) -> Array:
         """A field with a value at every point, from one that may be constant."""
@@ -79,16 +109,3 @@ class Patch:
         out = np.empty((*field.shape[:2], len(self.weights)))
         out[:] = field
         return out
-
-
-def batches(mesh: Mesh, order: Array | None = None) -> list[Array]:
-    """The elements, in `order` within each phase, as batches of one phase that fit the processor's cache."""
-    order = np.arange(len(mesh.phase)) if order is None else order
-    order = order[np.argsort(mesh.phase[order], kind="stable")]
-    found, start = [], 0
-    for count in np.bincount(mesh.phase).tolist():
-        # An even number shares out evenly between threads.
-        parts = min(count, 1) if count <= _BATCH else 2 * -(-count // (2 * _BATCH))
-        found += [order[start + k * count // parts : start + (k + 1) * count // parts] for k in range(parts)]
-        start += count
-    return found

@@ -2,17 +2,43 @@
 Gives threads to run it on, and the BLAS that kernels call.
 """
 
-from .blas import dgemm, dpotrf, dsyrk, dtrsm
-from .threads import core_count, map_threads, serial_blas, single_threaded, thread_count
+from .blas import (
+    LOWER,
+    MINUS,
+    ONE,
+    PLAIN,
+    RIGHT,
+    TRANSPOSED,
+    ZERO,
+    Arguments,
+    address,
+    blas_arguments,
+    dpotrf,
+    dsyrk,
+    dtrsm,
+    product,
+)
+from .threads import core_count, map_threads, serial_blas, single_threaded, stop_if_abandoned, thread_count
 
 __all__ = [
+    "Arguments",
+    "LOWER",
+    "MINUS",
+    "ONE",
+    "PLAIN",
+    "RIGHT",
+    "TRANSPOSED",
+    "ZERO",
+    "address",
+    "blas_arguments",
     "core_count",
-    "dgemm",
     "dpotrf",
     "dsyrk",
     "dtrsm",
     "map_threads",
+    "product",
     "serial_blas",
     "single_threaded",
+    "stop_if_abandoned",
     "thread_count",
 ]

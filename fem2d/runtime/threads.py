@@ -4,7 +4,7 @@ import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _alone: ContextVar[bool] = ContextVar("alone", default=False)
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+# How many callers hold BLAS to one thread, and how many threads it had before.
 _lock = threading.Lock()
 _holders = 0
 _blas_threads = 1
@@ -30,16 +32,29 @@ def thread_count() -> int:
 
 
 def map_threads(function: Callable[[Any], T], items: Sequence[Any], threads: int) -> list[T]:
+    """If one call fails, or this thread is interrupted, the others end at their next `stop_if_abandoned`."""
     if threads == 1 or len(items) == 1:
         return [function(item) for item in items]
+    abandoned = threading.Event()
+
+    def work(item: Any) -> T:
+        _abandoned.set(abandoned)
+        return function(item)
+
     pool = _pool(os.getpid(), threads - 1)
-    futures = [pool.submit(function, item) for item in items[1:]]
+    futures = {k: pool.submit(work, items[k]) for k in range(len(items) - 1, 0, -1)}
     try:
         # This thread works too, and takes back what the others have not begun.
-        own = {k: function(items[k]) for k in [0, *range(len(futures), 0, -1)] if k == 0 or futures[k - 1].cancel()}
-        return [own[k] if k in own else futures[k - 1].result() for k in range(len(items))]
+        own = {k: function(item) for k, item in enumerate(items) if k == 0 or futures[k].cancel()}
+        return [own[k] if k in own else futures[k].result() for k in range(len(items))]
     finally:
-        wait([future for future in futures if not future.cancel()])
+        abandoned.set()
+        wait([future for future in futures.values() if not future.cancel()])
+
+
+def stop_if_abandoned() -> None:
+    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
+        raise CancelledError
 
 
 @cache

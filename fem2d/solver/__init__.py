@@ -2,7 +2,8 @@
 Gives a sparse Cholesky factor, and solutions for many loads at once.
 """
 
-from .cholesky import Cholesky, NotPositiveDefiniteError
-from .dissection import dissect
+from .cholesky import Cholesky, NotPositiveDefiniteError, bytes_to_factorize
+from .dissection import Connectivity, dissect
+from .fronts import ElementMatrices
 
-__all__ = ["Cholesky", "NotPositiveDefiniteError", "dissect"]
+__all__ = ["Cholesky", "Connectivity", "ElementMatrices", "NotPositiveDefiniteError", "bytes_to_factorize", "dissect"]

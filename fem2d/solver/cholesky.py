@@ -5,19 +5,20 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from fem2d.runtime import map_threads, serial_blas, thread_count
+from fem2d.runtime import blas_arguments, map_threads, serial_blas, stop_if_abandoned, thread_count
 from meshing.support import Array
 
-from .dense import blas_arguments
 from .dissection import Tree
-from .fronts import eliminate, substitute
+from .fronts import ElementMatrices, eliminate, substitute
 
-# Subtrees of this many leaves are eliminated level by level, which keeps their matrices and updates in the cache.
-_BATCH_LEAVES = 128
-_THREADS_FROM_LEAVES = 256
-_BLAS_THREADS_FROM_LEAVES = 2**13
-# Larger subtrees take turns, so that only one set of their large updates is in memory.
-_MOST_SHARED_LEAVES = 2**15
+# A subtree whose leaves' updates have so few entries is eliminated level by level, which keeps them in the cache.
+_BATCH_ENTRIES = 200_000
+# Of the factor, and of one front's panel.
+_THREADS_FROM_ENTRIES, _BLAS_THREADS_FROM_ENTRIES = 400_000, 1_000_000
+# Subtrees with larger updates take turns, so that only one set of these is in memory.
+_MOST_SHARED_ENTRIES = 20_000_000
+# Kernels return after a fraction of a second, so that Ctrl-C is felt.
+_FLOPS_TO_A_RUN, _LEAST_RUN, _FRONTS_TO_A_RUN = 1.5e10, 128, 8192
 
 
 class NotPositiveDefiniteError(ValueError):
@@ -28,33 +29,42 @@ class NotPositiveDefiniteError(ValueError):
         self.node = node
 
 
+MatrixSource = Callable[[Array], ElementMatrices]
+_NO_MATRICES = ElementMatrices(np.empty(0), np.empty(0, np.int64))
+
+
+def bytes_to_factorize(tree: Tree, d: int) -> int:
+    """The factor, and the updates that wait beside it when it is nearly full."""
+    own, border = tree.sizes(d)
+    updates = border**2
+    families = updates[1 : tree.leaves] + updates[2::2] + updates[3::2]
+    return 8 * int(own @ (own + border) + 2 * families.max(initial=0))
+
+
 class Cholesky:
-    """The factor of a symmetric matrix with `d` unknowns to a node.
+    """The factor of a symmetric matrix with `d` unknowns to a node. `source(elements)` gives their matrices."""
 
-    `element_matrices(elements)` gives an array (len(elements), 6d, 6d), ordered by node and then by component.
-    """
-
-    def __init__(self, tree: Tree, d: int, element_matrices: Callable[[Array], Array]) -> None:
+    def __init__(self, tree: Tree, d: int, source: MatrixSource) -> None:
         self._tree, self._d = tree, d
-        own, self._border = -d * np.diff(tree.own), -d * np.diff(tree.border_at)
-        own[0] = self._border[0] = 0
-        self._at = np.append(np.cumsum((own * (own + self._border))[::-1])[::-1], 0)
+        self._own, self._border = tree.sizes(d)
+        # The panel of front f is `_factor[_at[f + 1] : _at[f]]`.
+        self._at = np.append(np.cumsum((self._own * (self._own + self._border))[::-1])[::-1], 0)
         self._factor = np.zeros(self._at[0])
-        self._threads = thread_count() if tree.leaves >= _THREADS_FROM_LEAVES else 1
+        self._threads = thread_count() if tree.leaves > 1 and self._at[0] >= _THREADS_FROM_ENTRIES else 1
         # Each thread takes whole subtrees. The fronts above them are few and large, and are left to BLAS.
-        self._shares = 1 << (self._threads - 1).bit_length()
-        self._subtree(1, element_matrices, np.empty(0), self._shares)
+        self._shares = min(tree.leaves, 1 << (self._threads - 1).bit_length())
+        self._subtree(1, source, np.empty(0), self._shares)
 
-    def _subtree(self, root: int, element_matrices: Callable[[Array], Array], out: Array, shares: int = 1) -> None:
+    def _subtree(self, root: int, source: MatrixSource, out: Array, shares: int = 1) -> None:
         """Eliminate a front and all below it, in so many `shares` at once. Its update goes to `out`."""
         leaves, at = self._tree.leaves, self._tree.element_at
         width = leaves >> (root.bit_length() - 1)
-        if width <= _BATCH_LEAVES and shares == 1:
-            first = root * width - leaves
-            matrices = element_matrices(self._tree.elements[at[first] : at[first + width]])
+        first = root * width - leaves
+        if shares == 1 and (width == 1 or self._update_entries(leaves + first, width) <= _BATCH_ENTRIES):
+            elements = self._tree.elements[at[first] : at[first + width]]
             with serial_blas():
-                return self._climb(root, width, np.empty(0), matrices, out)
-        at_once = shares > 1 and width <= _MOST_SHARED_LEAVES
+                return self._climb(root, width, np.empty(0), source(elements) if len(elements) else _NO_MATRICES, out)
+        at_once = shares > 1 and self._update_entries(root * shares, shares) <= _MOST_SHARED_ENTRIES
         count = shares if at_once else 2
         fronts = range((root + 1) * count - 1, root * count - 1, -1)
         ends = np.cumsum(self._border[fronts] ** 2)
@@ -62,27 +72,38 @@ class Cholesky:
         parts = list(zip(fronts, np.split(children, ends[:-1])))
         if at_once:
             with serial_blas():
-                map_threads(lambda part: self._subtree(part[0], element_matrices, part[1]), parts, self._threads)
+                map_threads(lambda part: self._subtree(part[0], source, part[1]), parts, self._threads)
         else:
             for front, update in parts:
-                self._subtree(front, element_matrices, update, shares)
-        with nullcontext() if width >= _BLAS_THREADS_FROM_LEAVES else serial_blas():
-            self._climb(root, count // 2, children, np.empty((0, 0, 0)), out)
+                self._subtree(front, source, update, min(shares, width // 2))
+        large = shares > 1 and self._own[root] * (self._own[root] + self._border[root]) >= _BLAS_THREADS_FROM_ENTRIES
+        with nullcontext() if large else serial_blas():
+            self._climb(root, count // 2, children, _NO_MATRICES, out)
 
-    def _climb(self, root: int, width: int, children: Array, matrices: Array, out: Array) -> None:
+    def _update_entries(self, first: int, count: int) -> int:
+        border = self._border[first : first + count]
+        return int(border @ border)
+
+    def _climb(self, root: int, width: int, children: Array, matrices: ElementMatrices, out: Array) -> None:
         """Eliminate the level of `width` fronts under `root`, and the levels above it."""
-        arguments = blas_arguments()
+        tree, d, arguments = self._tree, self._d, blas_arguments()
         while width:
             low, high = root * width, (root + 1) * width
-            border = self._border[low:high]
-            updates = out if width == 1 else np.empty(border @ border)
+            updates = out if width == 1 else np.empty(self._update_entries(low, width))
             rows = np.empty(self._border[2 * low : 2 * high].max(initial=0), np.int64)
-            failed = eliminate(
-                self._tree, self._d, low, high, matrices, children, updates, self._factor, self._at, rows, arguments
-            )
-            if failed >= 0:
-                raise NotPositiveDefiniteError(failed)
+            for columns in self._column_runs(root) if width == 1 else [(0, len(self._factor))]:
+                stop_if_abandoned()
+                failed = eliminate(
+                    tree, d, low, high, columns, matrices, children, updates, self._factor, self._at, rows, arguments
+                )
+                if failed >= 0:
+                    raise NotPositiveDefiniteError(failed)
             children, width = updates, width // 2
+
+    def _column_runs(self, front: int) -> list[tuple[int, int]]:
+        own, border = int(self._own[front]), int(self._border[front])
+        step = max(_LEAST_RUN, int(_FLOPS_TO_A_RUN / (1 + own + border) ** 2))
+        return [(start, start + step) for start in range(0, max(1, own), step)]
 
     def solve(self, loads: Array) -> Array:
         """Solve for all the columns of `loads` (nodes, d, columns) at once. Fixed nodes get zero."""
@@ -90,24 +111,27 @@ class Cholesky:
         solution = np.zeros((*loads.shape[:2], columns + columns % 2))
         solution[:, :, :columns] = loads
         x = solution.reshape(len(loads), -1)
-        tree, level = self._tree, self._shares
-        top = np.arange(1, level)
-
-        def run(fronts: Array, forwards: bool, shared_nodes: int = 0) -> Array:
-            shared, work = np.zeros((shared_nodes, x.shape[1])), np.empty((self._border.max() // self._d, x.shape[1]))
-            fronts = fronts[::-1].copy() if forwards else fronts
-            substitute(tree, self._d, fronts, forwards, self._factor, self._at, x, shared, work, blas_arguments())
-            return shared
-
-        widths = [1 << k for k in range((tree.leaves // level).bit_length())]
-        subtrees = [np.concatenate([np.arange(r * w, (r + 1) * w) for w in widths]) for r in range(level, 2 * level)]
+        tree, shares = self._tree, self._shares
+        # Each thread has a subtree, from its root down; the nodes of the fronts above them are `shared`.
+        widths = [1 << k for k in range((tree.leaves // shares).bit_length())]
+        subtrees = [np.concatenate([np.arange(r * w, (r + 1) * w) for w in widths]) for r in range(shares, 2 * shares)]
+        top, shared = np.arange(1, shares), len(x) - tree.own[shares]
         with serial_blas():
-            first_shared = tree.own[level]
-            for shared in map_threads(lambda fronts: run(fronts, True, len(x) - first_shared), subtrees, self._threads):
-                x[first_shared:] += shared
+            for due in map_threads(lambda fronts: self._substitute(x, fronts, True, shared), subtrees, self._threads):
+                x[len(x) - shared :] += due
             if len(top):
-                run(top, True)
-                run(top, False)
-            map_threads(lambda fronts: run(fronts, False), subtrees, self._threads)
+                self._substitute(x, top, True)
+                self._substitute(x, top, False)
+            map_threads(lambda fronts: self._substitute(x, fronts, False), subtrees, self._threads)
         x[tree.own[1] :] = 0
         return solution[:, :, :columns]
+
+    def _substitute(self, x: Array, fronts: Array, forwards: bool, shared: int = 0) -> Array:
+        """One half of a solve through `fronts`. Returns what is due to the last `shared` nodes."""
+        due, work = np.zeros((shared, x.shape[1])), np.empty((self._border.max() // self._d, x.shape[1]))
+        fronts, arguments = fronts[::-1].copy() if forwards else fronts, blas_arguments()
+        for start in range(0, len(fronts), _FRONTS_TO_A_RUN):
+            stop_if_abandoned()
+            run = fronts[start : start + _FRONTS_TO_A_RUN]
+            substitute(self._tree, self._d, run, forwards, self._factor, self._at, x, due, work, arguments)
+        return due

@@ -5,68 +5,31 @@ alone. So narrow panels use that product and plain loops only.
 """
 
 import math
-from typing import Any
 
-import numba
 import numpy as np
 
-from fem2d.runtime import dgemm, dpotrf, dsyrk, dtrsm
+from fem2d.runtime import LOWER, MINUS, ONE, PLAIN, RIGHT, TRANSPOSED, Arguments, address, dpotrf, dsyrk, dtrsm, product
 from meshing.support import Array, helper, vector_helper
 
-# Memory for what BLAS takes by address: letters, factors and sizes.
-Arguments = tuple[Array, Array, Array]
-
-_LETTERS = np.frombuffer(b"LRNT", np.uint8).copy()
-_SIGNS = np.array([1.0, -1.0, 0.0])
-_LOWER, _RIGHT, PLAIN, TRANSPOSED = np.arange(4)
-ONE, MINUS, ZERO = np.arange(3)
 _NARROW = 48
+# A narrow panel is factorized in blocks of so many columns, and its update is computed in strips of so many.
 _BLOCK, STRIP = 4, 24
 
 
-def blas_arguments() -> Arguments:
-    return _LETTERS, _SIGNS, np.zeros(6, np.int32)
-
-
-@numba.njit(inline="always")
-def address(array: Array, index: Any) -> Any:
-    return np.intp(array.ctypes.data) + index * array.itemsize
-
-
-@helper
-def subtract_product(
-    out: tuple[int, int],
-    kept: int,
-    first: tuple[int, int],
-    second: tuple[int, int],
-    form: int,
-    shape: tuple[int, int, int],
-    arguments: Arguments,
-) -> None:
-    """out = kept · out − first · form(second). Matrices are (address, stride); `shape` is (rows, columns, inner)."""
-    letters, signs, sizes = arguments
-    sizes[0], sizes[1], sizes[2] = shape
-    sizes[3], sizes[4], sizes[5] = first[1], second[1], out[1]
-    dgemm(
-        address(letters, PLAIN), address(letters, form), address(sizes, 0), address(sizes, 1), address(sizes, 2),
-        address(signs, MINUS), first[0], address(sizes, 3), second[0], address(sizes, 4),
-        address(signs, kept), out[0], address(sizes, 5),
-    )  # fmt: skip
-
-
 @vector_helper
-def factorize_front(panel: Array, update: Array, k: int, b: int, arguments: Arguments) -> int:
+def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[int, int], arguments: Arguments) -> int:
     """Turn the panel into columns of the factor, and take their square from the update.
 
-    Returns -1, or the column whose pivot is not positive.
+    A wide panel can be taken in runs of `columns`, from left to right. Returns -1, or the column whose pivot
+    is not positive.
     """
     if k > _NARROW:
-        return _factorize_wide(panel, update, k, b, arguments)
+        return _factorize_wide(panel, update, k, b, columns[0], min(k, columns[1]), arguments)
     h = k + b
     for start in range(0, k, _BLOCK):
         if start:
             done, block = (address(panel, start), h), (address(panel, start * h + start), h)
-            subtract_product(block, ONE, done, done, TRANSPOSED, (h - start, min(_BLOCK, k - start), start), arguments)
+            product(block, ONE, MINUS, done, done, TRANSPOSED, (h - start, min(_BLOCK, k - start), start), arguments)
         for j in range(start, min(start + _BLOCK, k)):
             column = panel[j * h + j : j * h + h]
             for p in range(start, j):
@@ -81,24 +44,30 @@ def factorize_front(panel: Array, update: Array, k: int, b: int, arguments: Argu
                 column[i] *= scale
     for j in range(0, b, STRIP):
         below, strip = (address(panel, k + j), h), (address(update, j * b + j), b)
-        subtract_product(strip, ONE, below, below, TRANSPOSED, (b - j, min(STRIP, b - j), k), arguments)
+        product(strip, ONE, MINUS, below, below, TRANSPOSED, (b - j, min(STRIP, b - j), k), arguments)
     return -1
 
 
 @helper
-def _factorize_wide(panel: Array, update: Array, k: int, b: int, arguments: Arguments) -> int:
-    letters, signs, sizes = arguments
-    sizes[0], sizes[1], sizes[2] = k, b, k + b
-    own, border, height = address(sizes, 0), address(sizes, 1), address(sizes, 2)
-    lower, plain, one = address(letters, _LOWER), address(letters, PLAIN), address(signs, ONE)
-    diagonal, below = address(panel, 0), address(panel, k)
-    dpotrf(lower, own, diagonal, height, address(sizes, 3))
-    if sizes[3] != 0 or not panel[(k - 1) * (k + b + 1)] > 0:
-        return max(0, sizes[3] - 1)
+def _factorize_wide(panel: Array, update: Array, k: int, b: int, start: int, stop: int, arguments: Arguments) -> int:
+    letters, factors, sizes = arguments
+    h = k + b
+    sizes[0], sizes[1], sizes[2], sizes[4] = stop - start, h - stop, h, b
+    width, rows_below, height, border = address(sizes, 0), address(sizes, 1), address(sizes, 2), address(sizes, 4)
+    lower, plain, one = address(letters, LOWER), address(letters, PLAIN), address(factors, ONE)
+    diagonal, below = address(panel, start * h + start), address(panel, start * h + stop)
+    dpotrf(lower, width, diagonal, height, address(sizes, 3))
+    if sizes[3] != 0 or not panel[(stop - 1) * (h + 1)] > 0:
+        return start + max(0, sizes[3] - 1)
+    if h > stop:
+        right, transposed = address(letters, RIGHT), address(letters, TRANSPOSED)
+        dtrsm(right, lower, transposed, plain, rows_below, width, one, diagonal, height, below, height)
     if b:
-        right, transposed = address(letters, _RIGHT), address(letters, TRANSPOSED)
-        dtrsm(right, lower, transposed, plain, border, own, one, diagonal, height, below, height)
-        dsyrk(lower, plain, border, own, address(signs, MINUS), below, height, one, address(update, 0), border)
+        in_border, minus = address(panel, start * h + k), address(factors, MINUS)
+        dsyrk(lower, plain, border, width, minus, in_border, height, one, address(update, 0), border)
+    if k > stop:
+        later, shape = (address(panel, stop * h + stop), h), (h - stop, k - stop, stop - start)
+        product(later, ONE, MINUS, (below, h), (below, h), TRANSPOSED, shape, arguments)
     return -1
 
 
@@ -110,16 +79,17 @@ def divide(panel: Array, k: int, h: int, x: Array, forwards: bool, arguments: Ar
     """
     columns = len(x) // k
     if k > _NARROW:
-        letters, signs, sizes = arguments
+        letters, factors, sizes = arguments
         sizes[0], sizes[1], sizes[2] = columns, k, h
         dtrsm(
-            address(letters, _RIGHT), address(letters, _LOWER), address(letters, TRANSPOSED if forwards else PLAIN),
-            address(letters, PLAIN), address(sizes, 0), address(sizes, 1), address(signs, ONE),
+            address(letters, RIGHT), address(letters, LOWER), address(letters, TRANSPOSED if forwards else PLAIN),
+            address(letters, PLAIN), address(sizes, 0), address(sizes, 1), address(factors, ONE),
             address(panel, 0), address(sizes, 2), address(x, 0), address(sizes, 0),
         )  # fmt: skip
         return
     for step in range(k):
         j = step if forwards else k - 1 - step
+        # Unknown j enters the later rows through column j of the triangle, or the earlier ones through its row j.
         low, high, at, stride = (j + 1, k, j * h, 1) if forwards else (0, j, j, h)
         scale = 1 / panel[j * h + j]
         for c in range(0, columns, 2):

@@ -3,6 +3,8 @@
 The elements are halved again and again, into a complete binary tree of fronts: front f has the children 2f and 2f + 1,
 and the root is 1. A node belongs to the lowest front that holds all its elements. Fronts are eliminated from the
 highest number down, and nodes are numbered in that order. Periodicity needs no special care.
+
+Large elements get a leaf each, so that eliminating the leaf condenses the element's interior unknowns.
 """
 
 import math
@@ -10,116 +12,162 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshing.support import Array, kernel
+from meshing.support import Array, helper, lean_kernel
 
 from .halving import halve
 
-_LEAF_ELEMENTS = 8
+# A leaf holds about as many matrix entries as eight quadratic triangles.
+_LEAF_ENTRIES = 8 * 6**2
+_FIXED = 0
+
+
+class Connectivity(NamedTuple):
+    """Element e has the nodes `nodes[node_at[e] : node_at[e + 1]]`, of which -1 stands for none.
+
+    `centers` are complex, and row e of `neighbours` lists the elements beside e, or -1.
+    """
+
+    nodes: Array
+    node_at: Array
+    node_count: int
+    centers: Array
+    neighbours: Array
 
 
 class Tree(NamedTuple):
-    """Front f owns the nodes `own[f + 1]` to `own[f]`, and updates `border[border_at[f + 1] : border_at[f]]`.
+    """The fronts. Arrays by front run backwards, in the order of elimination, and have one entry to spare.
 
-    `slots` gives the place of each border node in the parent's front, which lists its own nodes and then its border.
-    Leaf k holds `elements[element_at[k] : element_at[k + 1]]`, and `element_slots` places their nodes likewise, with
-    -1 for a fixed node.
+    Attributes
+    ----------
+    leaves : their number, a power of two. Leaf k is front `leaves + k`.
+    elements, element_at : leaf k holds `elements[element_at[k] : element_at[k + 1]]`.
+    element_slots, slot_at : for `elements[i]`, `element_slots[slot_at[i] : slot_at[i + 1]]` places each of its nodes in
+        its leaf, or is -1 for a node that is fixed or absent. A front lists its own nodes, and then its border.
+    own : front f owns the nodes from `own[f + 1]` up to `own[f]`. Fixed nodes come last, from `own[1]`.
+    border, border_at : front f updates the nodes `border[border_at[f + 1] : border_at[f]]`, which ascend.
+    slots : beside `border`, the place of each of these nodes in the parent's front.
     """
 
     leaves: int
     elements: Array
     element_at: Array
     element_slots: Array
+    slot_at: Array
     own: Array
     border_at: Array
     border: Array
     slots: Array
 
+    def sizes(self, d: int) -> tuple[Array, Array]:
+        """By front, its own unknowns and those of its border."""
+        own, border = -d * np.diff(self.own), -d * np.diff(self.border_at)
+        own[_FIXED] = border[_FIXED] = 0
+        return own, border
 
-def dissect(
-    nodes: Array, node_count: int, fixed: Array, centers: Array, neighbours: Array, lattice: Array
-) -> tuple[Tree, Array]:
-    """The tree, and the new number of each node. `fixed` nodes come last and are not eliminated.
 
-    `nodes` (m, 6) and `neighbours` (m, 3; -1 for none) are by element, like the complex `centers`.
-    """
-    m = len(nodes)
-    leaves = 2 ** max(0, round(math.log2(m / _LEAF_ELEMENTS)))
-    elements, element_at = halve(centers, neighbours, lattice, leaves)
-    nodes = nodes.take(elements, axis=0)
-    front = _lowest_fronts(nodes, element_at, np.zeros(node_count, np.int64))
-    front[fixed] = 0
+def dissect(graph: Connectivity, fixed: Array, lattice: Array) -> tuple[Tree, Array]:
+    """The tree, and the new number of each node and of -1. `fixed` nodes are not eliminated."""
+    counts = np.diff(graph.node_at)
+    leaves = 2 ** max(0, round(math.log2(np.minimum(counts**2, _LEAF_ENTRIES).sum() / _LEAF_ENTRIES)))
+    elements, element_at = halve(graph.centers, graph.neighbours, lattice, leaves)
+    slot_at = np.append(0, np.cumsum(counts[elements]))
+    nodes, front = np.empty(len(graph.nodes), np.int64), np.full(graph.node_count, _FIXED)
+    _find_fronts(graph.nodes, graph.node_at, elements, element_at, nodes, front)
+    front[fixed] = _FIXED
     own = np.zeros(2 * leaves + 1, np.int64)
     own[-2::-1] = np.bincount(front, minlength=2 * leaves)[::-1].cumsum()
-    number = _number_by_front(front, own[1:].copy())
-    border, slots = np.empty((2, 16 * m + 64), np.int64)
-    tree = Tree(leaves, elements, element_at, number[nodes], own, np.zeros_like(own), border, slots)
+    number = np.full(graph.node_count + 1, -1)
+    _number_by_front(front, own[1:].copy(), number)
+    border, slots = np.empty((2, 3 * len(nodes) + 64), np.int64)
+    tree = Tree(leaves, elements, element_at, number[nodes], slot_at, own, np.zeros_like(own), border, slots)
     resume = 2 * leaves - 1
     while resume := _find_borders(tree, resume):
         tree = tree._replace(border=np.tile(tree.border, 2), slots=np.tile(tree.slots, 2))
     return tree, number
 
 
-@kernel
-def _lowest_fronts(nodes: Array, element_at: Array, front: Array) -> Array:
-    leaves = len(element_at) - 1
+@lean_kernel
+def _find_fronts(given: Array, node_at: Array, elements: Array, element_at: Array, nodes: Array, front: Array) -> None:
+    """List the `nodes` in the order of `elements`, and give each the common ancestor of its leaves as its `front`."""
+    leaves, count = len(element_at) - 1, 0
     for leaf in range(leaves):
-        for e in range(element_at[leaf], element_at[leaf + 1]):
-            for a in range(6):
-                f, g = leaves + leaf, front[nodes[e, a]]
-                while g and f != g:
-                    f, g = (f >> 1, g) if f > g else (f, g >> 1)
-                front[nodes[e, a]] = f
-    return front
+        for e in elements[element_at[leaf] : element_at[leaf + 1]]:
+            for node in given[node_at[e] : node_at[e + 1]]:
+                nodes[count], count = node, count + 1
+                if node >= 0:
+                    f, g = leaves + leaf, front[node]
+                    while g and f != g:
+                        f, g = (f >> 1, g) if f > g else (f, g >> 1)
+                    front[node] = f
 
 
-@kernel
-def _number_by_front(front: Array, next_number: Array) -> Array:
-    number = np.empty(len(front), np.int64)
+@lean_kernel
+def _number_by_front(front: Array, next_number: Array, number: Array) -> None:
     for node in range(len(front)):
         number[node] = next_number[front[node]]
         next_number[front[node]] += 1
-    return number
 
 
-@kernel
+@helper
+def _place_among(ascending: Array, start: int, end: int, node: int) -> int:
+    while start < end:
+        middle = (start + end) >> 1
+        start, end = (middle + 1, end) if ascending[middle] < node else (start, middle)
+    return start
+
+
+@helper
+def _leaf_border(tree: Tree, f: int, nodes: Array) -> int:
+    """Sort the border of a leaf out of its elements' `nodes`, and turn these into slots. Returns where it ends."""
+    own, border = tree.own, tree.border
+    start = end = tree.border_at[f + 1]
+    for node in nodes:
+        if own[f] <= node < own[1]:
+            k = _place_among(border, start, end, node)
+            if k == end or border[k] != node:
+                for moved in range(end, k, -1):
+                    border[moved] = border[moved - 1]
+                border[k], end = node, end + 1
+    for a, node in enumerate(nodes):
+        if not 0 <= node < own[1]:
+            nodes[a] = -1
+        else:
+            nodes[a] = (node if node < own[f] else own[f] + _place_among(border, start, end, node) - start) - own[f + 1]
+    return end
+
+
+@helper
+def _merged_border(tree: Tree, f: int) -> int:
+    """Merge the borders of a front's children, less its own nodes, and give them slots. Returns where it ends."""
+    own, at, border = tree.own, tree.border_at, tree.border
+    start = end = at[f + 1]
+    i, i_end, j, j_end = at[2 * f + 2], at[2 * f + 1], at[2 * f + 1], at[2 * f]
+    while i < i_end or j < j_end:
+        node = min(border[i] if i < i_end else own[0], border[j] if j < j_end else own[0])
+        slot = node - own[f + 1]
+        if node >= own[f]:
+            border[end], slot, end = node, own[f] - own[f + 1] + end - start, end + 1
+        if i < i_end and border[i] == node:
+            tree.slots[i], i = slot, i + 1
+        if j < j_end and border[j] == node:
+            tree.slots[j], j = slot, j + 1
+    return end
+
+
+@lean_kernel
 def _find_borders(tree: Tree, resume: int) -> int:
     """Fill in the borders and slots, from front `resume` down. Returns 0, or the front that needs more room."""
-    own, at, border, leaves = tree.own, tree.border_at, tree.border, tree.leaves
-    nodes = tree.element_slots
+    at = tree.border_at
     for f in range(resume, 0, -1):
-        start = end = at[f + 1]
-        owned = own[f] - own[f + 1]
-        if f >= leaves:
-            low, high = tree.element_at[f - leaves], tree.element_at[f - leaves + 1]
-            if start + 6 * (high - low) > len(border):
+        room = len(tree.border) - at[f + 1]
+        if f >= tree.leaves:
+            first, last = tree.element_at[f - tree.leaves], tree.element_at[f - tree.leaves + 1]
+            nodes = tree.element_slots[tree.slot_at[first] : tree.slot_at[last]]
+            if len(nodes) > room:
                 return f
-            for e in range(low, high):
-                for node in nodes[e]:
-                    k = end
-                    while k > start and border[k - 1] > node:
-                        k -= 1
-                    if own[f] <= node < own[1] and (k == start or border[k - 1] != node):
-                        for moved in range(end, k, -1):
-                            border[moved] = border[moved - 1]
-                        border[k], end = node, end + 1
-            for e in range(low, high):
-                for a in range(6):
-                    node, k = nodes[e, a], start
-                    while k < end and border[k] < node:
-                        k += 1
-                    nodes[e, a] = -1 if node >= own[1] else node - own[f + 1] if node < own[f] else owned + k - start
+            at[f] = _leaf_border(tree, f, nodes)
         else:
-            i, i_end, j, j_end = at[2 * f + 2], at[2 * f + 1], at[2 * f + 1], at[2 * f]
-            if start + j_end - i > len(border):
+            if at[2 * f] - at[2 * f + 2] > room:
                 return f
-            while i < i_end or j < j_end:
-                node = min(border[i] if i < i_end else own[0], border[j] if j < j_end else own[0])
-                slot = node - own[f + 1]
-                if node >= own[f]:
-                    border[end], slot, end = node, owned + end - start, end + 1
-                if i < i_end and border[i] == node:
-                    tree.slots[i], i = slot, i + 1
-                if j < j_end and border[j] == node:
-                    tree.slots[j], j = slot, j + 1
-        at[f] = end
+            at[f] = _merged_border(tree, f)
     return 0

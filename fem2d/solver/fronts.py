@@ -1,15 +1,29 @@
 """Work on the fronts of a `Tree`, with d unknowns to a node.
 
-A front's panel holds its columns of the factor, and its update what it passes to its parent. Both are stored by
-columns, and only their lower triangles mean anything. The kernels take a run of fronts, highest number first.
+A front has k own and b border unknowns. Its panel holds its columns of the factor, and its update what it passes
+to its parent. Both are stored by columns, and only their lower triangles mean anything. The kernels take a run of
+fronts, highest number first.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from fem2d.runtime import MINUS, ONE, PLAIN, TRANSPOSED, ZERO, Arguments, address, product
 from meshing.support import Array, helper, lean_kernel
 
-from .dense import ONE, PLAIN, STRIP, TRANSPOSED, ZERO, Arguments, address, divide, factorize_front, subtract_product
+from .dense import STRIP, divide, factorize_front
 from .dissection import Tree
+
+
+class ElementMatrices(NamedTuple):
+    """The matrix of the k-th element asked for starts at `values[starts[k]]`. Elements may share one.
+
+    With n nodes it has the shape (d, d, n, n): entry [i, j, a, b] joins component i of node a to j of b.
+    """
+
+    values: Array
+    starts: Array
 
 
 @helper
@@ -26,17 +40,26 @@ def _add_update(panel: Array, update: Array, k: int, b: int, child: Array, rows:
 
 @helper
 def _add_element(panel: Array, update: Array, k: int, b: int, matrix: Array, slots: Array, d: int) -> None:
-    for p in range(6):
+    """Add an element's matrix, which lies flat in the layout of `ElementMatrices`."""
+    n = len(slots)
+    for p in range(n):
         if slots[p] >= 0:
             for j in range(d):
                 column = d * slots[p] + j
                 target, offset = (panel, column * (k + b)) if column < k else (update, (column - k) * b - k)
-                for q in range(6):
+                row = (j * d * n + p) * n
+                for q in range(n):
                     if slots[q] >= slots[p]:
                         for i in range(d):
-                            target[np.uintp(offset + d * slots[q] + i)] += matrix[
-                                np.uintp(d * p + j), np.uintp(d * q + i)
-                            ]
+                            target[np.uintp(offset + d * slots[q] + i)] += matrix[np.uintp(row + i * n * n + q)]
+
+
+@helper
+def _clear(update: Array, b: int) -> None:
+    for j in range(b):
+        # Narrow fronts also compute a band above the diagonal, where stray bits could be slow subnormals.
+        for i in range(j * b + max(0, j - STRIP), j * b + b):
+            update[np.uintp(i)] = 0
 
 
 @lean_kernel
@@ -45,7 +68,8 @@ def eliminate(
     d: int,
     low: int,
     high: int,
-    matrices: Array,
+    columns: tuple[int, int],
+    matrices: ElementMatrices,
     children: Array,
     updates: Array,
     factor: Array,
@@ -55,7 +79,8 @@ def eliminate(
 ) -> int:
     """Factorize the fronts `low` to `high` of one level. Returns -1, or a node whose pivot is not positive.
 
-    Leaves take their element `matrices`, and other fronts the updates of their `children`, laid end to end.
+    Leaves take their element `matrices`, and other fronts the updates of their `children`, laid end to end. A single
+    front can be taken in runs of `columns`, of which the first assembles it. `rows` is room for a child's rows.
     """
     at = tree.border_at
     read = written = 0
@@ -63,15 +88,14 @@ def eliminate(
         k, b = d * (tree.own[f] - tree.own[f + 1]), d * (at[f] - at[f + 1])
         panel, update = factor[factor_at[f + 1] : factor_at[f]], updates[written : written + b * b]
         written += b * b
-        for j in range(b):
-            # Narrow fronts also compute a band above the diagonal, where stray bits could be slow subnormals.
-            for i in range(j * b + max(0, j - STRIP), j * b + b):
-                update[np.uintp(i)] = 0
-        if f >= tree.leaves:
+        if columns[0] == 0:
+            _clear(update, b)
+        if columns[0] == 0 and f >= tree.leaves:
             base = tree.element_at[low - tree.leaves]
             for e in range(tree.element_at[f - tree.leaves], tree.element_at[f - tree.leaves + 1]):
-                _add_element(panel, update, k, b, matrices[e - base], tree.element_slots[e], d)
-        else:
+                slots = tree.element_slots[tree.slot_at[e] : tree.slot_at[e + 1]]
+                _add_element(panel, update, k, b, matrices.values[matrices.starts[e - base] :], slots, d)
+        elif columns[0] == 0:
             for child in range(2 * f + 1, 2 * f - 1, -1):
                 count = 0
                 for slot in tree.slots[at[child + 1] : at[child]]:
@@ -79,7 +103,7 @@ def eliminate(
                         rows[count], count = d * slot + i, count + 1
                 _add_update(panel, update, k, b, children[read : read + count * count], rows[:count])
                 read += count * count
-        failed = factorize_front(panel, update, k, b, arguments) if k else -1
+        failed = factorize_front(panel, update, k, b, columns, arguments) if k else -1
         if failed >= 0:
             return tree.own[f + 1] + failed // d
     return -1
@@ -114,7 +138,7 @@ def substitute(
         if forwards:
             divide(panel, k, k + b, own, forwards, arguments)
             if b:
-                subtract_product(gathered, ZERO, mine, below, TRANSPOSED, (columns, b, k), arguments)
+                product(gathered, ZERO, MINUS, mine, below, TRANSPOSED, (columns, b, k), arguments)
             for i in range(len(nodes)):
                 node = nodes[i]
                 if node < first_shared:
@@ -129,5 +153,5 @@ def substitute(
                 for j in range(width):
                     work[i, j] = x[node, j]
             if b:
-                subtract_product(mine, ONE, gathered, below, PLAIN, (columns, k, b), arguments)
+                product(mine, ONE, MINUS, gathered, below, PLAIN, (columns, k, b), arguments)
             divide(panel, k, k + b, own, forwards, arguments)

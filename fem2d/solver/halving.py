@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from meshing.support import Array, helper, kernel
+from meshing.support import Array, helper, lean_kernel
 
 # Smaller sets are cut across their longer side; larger ones are worth trying in several directions.
 _SEARCH_FROM = 100
+# The median is taken from about so many elements.
+_SAMPLE = 1000
 # Keeps the rows of a structured mesh from being ties.
 _TILT = 1 + 1e-9j
 
@@ -20,7 +22,12 @@ def halve(centers: Array, neighbours: Array, lattice: Array, leaves: int) -> tup
     # A cut along a lattice vector meets itself across the cell's edges, however fine the mesh is there.
     a, b = 1j * (lattice @ (1, 1j)) / np.hypot(*lattice.T)
     directions = _TILT * np.array([b, a, (a + b) / abs(a + b) / math.sqrt(2), (a - b) / abs(a - b) / math.sqrt(2)])
-    _halve(elements, starts, centers.copy(), neighbours, directions, np.empty(m), np.zeros(m + 1, np.int64))
+    # `centers` is kept in the order of `elements`. `sides` is by element, with one more entry for a missing neighbour.
+    centers, keys, sides = centers.copy(), np.empty(min(m, 2 * _SAMPLE)), np.zeros(m + 1, np.int64)
+    span, mark = leaves, 0
+    while span > 1:
+        mark = _halve_level(elements, starts, span, centers, neighbours, directions, keys, sides, mark)
+        span //= 2
     return elements, starts
 
 
@@ -51,7 +58,7 @@ def _cut(
     elements: Array, centers: Array, neighbours: Array, direction: complex, keys: Array, sides: Array, mark: int
 ) -> int:
     """Give the elements the `sides` mark and mark + 1. Returns the number of edges between the two."""
-    stride = 1 + len(elements) // 1000
+    stride = 1 + len(elements) // _SAMPLE
     count = len(elements) // stride
     for k in range(count):
         keys[k] = _along(centers[k * stride], direction)
@@ -62,7 +69,7 @@ def _cut(
     crossing = 0
     for e in elements:
         own, balance, opposed = sides[np.uintp(e)], 0, 0
-        for k in range(3):
+        for k in range(neighbours.shape[1]):
             side = sides[neighbours[np.uintp(e), k]]
             balance, opposed = balance + (side == own), opposed + (side == own ^ 1)
         if opposed > balance:
@@ -71,38 +78,46 @@ def _cut(
     return crossing
 
 
-@kernel
-def _halve(
-    elements: Array, starts: Array, centers: Array, neighbours: Array, directions: Array, keys: Array, sides: Array
-) -> None:
-    span, mark = len(starts) - 1, np.int64(0)
-    while span > 1:
-        for first in range(0, len(starts) - 1, span):
-            low, high = starts[first], starts[first + span]
-            members, positions = elements[low:high], centers[low:high]
-            middle = low
-            if high - low > 1:
-                best, least = directions[0], math.inf
-                for direction in directions:
-                    mark += 2
-                    if high - low >= _SEARCH_FROM:
-                        cost = float(_cut(members, positions, neighbours, direction, keys, sides, mark))
-                    else:
-                        lowest, highest = math.inf, -math.inf
-                        for center in positions:
-                            lowest, highest = (
-                                min(lowest, _along(center, direction)),
-                                max(highest, _along(center, direction)),
-                            )
-                        cost = lowest - highest
-                    if cost < least:
-                        best, least = direction, cost
+@helper
+def _extent(centers: Array, direction: complex) -> float:
+    lowest, highest = math.inf, -math.inf
+    for center in centers:
+        lowest, highest = min(lowest, _along(center, direction)), max(highest, _along(center, direction))
+    return highest - lowest
+
+
+@lean_kernel
+def _halve_level(
+    elements: Array,
+    starts: Array,
+    span: int,
+    centers: Array,
+    neighbours: Array,
+    directions: Array,
+    keys: Array,
+    sides: Array,
+    mark: int,
+) -> int:
+    """Halve each run of `span` leaves. Each cut takes a new `mark`, so `sides` is never cleared. Returns the last."""
+    for first in range(0, len(starts) - 1, span):
+        low, high = starts[first], starts[first + span]
+        members, positions, middle = elements[low:high], centers[low:high], low
+        if high - low > 1:
+            best, least = directions[0], math.inf
+            for direction in directions:
                 mark += 2
-                _cut(members, positions, neighbours, best, keys, sides, mark)
-                for k in range(low, high):
-                    behind = sides[elements[k]] == mark
-                    elements[k], elements[middle] = elements[middle], elements[k]
-                    centers[k], centers[middle] = centers[middle], centers[k]
-                    middle += behind
-            starts[first + span // 2] = middle
-        span //= 2
+                if high - low >= _SEARCH_FROM:
+                    cost = float(_cut(members, positions, neighbours, direction, keys, sides, mark))
+                else:
+                    cost = -_extent(positions, direction)
+                if cost < least:
+                    best, least = direction, cost
+            mark += 2
+            _cut(members, positions, neighbours, best, keys, sides, mark)
+            for k in range(low, high):
+                behind = sides[elements[k]] == mark
+                elements[k], elements[middle] = elements[middle], elements[k]
+                centers[k], centers[middle] = centers[middle], centers[k]
+                middle += behind
+        starts[first + span // 2] = middle
+    return mark

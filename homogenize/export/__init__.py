@@ -2,13 +2,11 @@
 Gives text, tables and files, and reads saved results back.
 """
 
-from .files import FilePath, atomic_write
 from .report import as_dict, as_html, as_json, as_latex, as_text
 from .storage import VERSION, NewerFormatError, read_saved, save
 from .vtu import write_local, write_result
 
 __all__ = [
-    "FilePath",
     "NewerFormatError",
     "VERSION",
     "as_dict",
@@ -16,7 +14,6 @@ __all__ = [
     "as_json",
     "as_latex",
     "as_text",
-    "atomic_write",
     "read_saved",
     "save",
     "write_local",

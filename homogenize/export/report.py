@@ -11,9 +11,7 @@ import numpy as np
 
 from homogenize.results import NUMBERS, Parameters
 from homogenize.tensors import labels_of, measure
-from meshing.support import Array, lattice_area
-
-from .files import FilePath, atomic_write
+from meshing.support import Array, FilePath, atomic_write
 
 _ROUND_OFF = 1e-10
 _MEANINGS = {
@@ -45,7 +43,7 @@ def _shown(result: Parameters) -> dict[str, Array]:
     """The matrices, with zero for round-off and for what lies within the estimated error."""
     matrices, shown = result._matrices(), {}
     for name, matrix in matrices.items():
-        scale = measure.scale(name, matrices, lattice_area(result.lattice))
+        scale = result._scale(name)
         noise: Any = (result.error or {}).get(name, 0.0) * scale
         if name in ("C", "kappa"):
             # Soft directions are accurate in their own right, however small beside the largest entry.
@@ -113,7 +111,14 @@ def _blocks(result: Parameters) -> list[_Block]:
     classical = [tensors.pop(name) for name in ("C", "alpha", "beta", "kappa") if name in tensors]
     numbers = [[name, f"{getattr(result, name):.6g}"] for name in NUMBERS[:-1] if getattr(result, name) is not None]
     gradient = sorted(tensors.values(), key=lambda block: not block.rows)
-    return [_engineering(result), *classical, _Block("Numbers", numbers, headed=False), *gradient]
+    remarks = [_Block(result._remark[0].upper() + result._remark[1:] + ".")] if result._remark else []
+    return [
+        *([] if result.C is None else [_engineering(result)]),
+        *remarks,
+        *classical,
+        _Block("Numbers", numbers, headed=False),
+        *gradient,
+    ]
 
 
 def as_text(result: Parameters) -> str:

@@ -12,9 +12,7 @@ from homogenize.results import NUMBERS, Correctors, Parameters, tensor_fields
 from homogenize.tensors import NAMES
 from meshing.geometry import Cell, Shape
 from meshing.mesh import Arcs, Mesh
-from meshing.support import Array, finite_array, lattice_area, lattice_vectors
-
-from .files import FilePath, atomic_write
+from meshing.support import Array, FilePath, atomic_write, finite_array, lattice_area, lattice_vectors
 
 FORMAT, VERSION = "gradhom result", 2
 _PLAIN = (*NUMBERS, "phase_fractions", "error", "plane", "weighting", "temperature", "size", "rtol")
@@ -27,7 +25,12 @@ def save(result: Parameters, path: FilePath, extra: dict[str, Any] | None = None
     header |= {
         "lattice": result.lattice,
         "load_direction": result.load_direction,
-        "materials": {name: asdict(material) for name, material in result.materials.items()},
+        "remark": result._remark,
+        "parents": result._parents,
+        "materials": {
+            name: material and {key.lstrip("_"): value for key, value in asdict(material).items()}
+            for name, material in result.materials.items()
+        },
         "cell": result.cell and _describe(result.cell),
     }
     arrays: dict[str, Any] = result._matrices()
@@ -106,12 +109,16 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Parameters:
         shapes = [kinds[shape.pop("shape")](**shape) for shape in header["cell"]["shapes"]]
         cell = Cell(**header["cell"] | {"shapes": shapes})
     return Parameters(
-        **tensor_fields(matrices, lattice_area(lattice)),
+        **tensor_fields(matrices, lattice_area(lattice), header.get("parents", {})),
+        _remark=header.get("remark"),
         **{name: header[name] for name in _PLAIN},
         lattice=lattice,
         load_direction=header["load_direction"] and np.array(header["load_direction"]),
         mesh=mesh,
         correctors=correctors,
-        materials={name: Material(**data) for name, data in header["materials"].items()},
+        materials={
+            name: data and Material(**{"_" * key.endswith("_3d") + key: value for key, value in data.items()})
+            for name, data in header["materials"].items()
+        },
         cell=cell,
     )

@@ -9,9 +9,7 @@ import numpy as np
 from homogenize.problems import FIELD_LABELS
 from homogenize.results import FieldValues, Parameters
 from meshing.mesh import Mesh
-from meshing.support import Array
-
-from .files import FilePath, atomic_write
+from meshing.support import Array, FilePath, atomic_write
 
 _QUADRATIC_TRIANGLE = 22
 _TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from homogenize.export import FilePath, write_local
+from homogenize.export import write_local
 from homogenize.results import FieldValues
+from meshing.support import FilePath
 
 from .figures import plots
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from homogenize.export import FilePath, as_dict, as_html, as_json, as_latex, as_text, read_saved, save, write_result
+from homogenize.export import as_dict, as_html, as_json, as_latex, as_text, read_saved, save, write_result
 from homogenize.results import Parameters, localize
-from meshing.support import checks
+from meshing.support import FilePath, checks
 
 from .local import LocalFields
 

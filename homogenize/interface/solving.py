@@ -1,27 +1,28 @@
 """The entry point: from a geometry and its materials to a `Result`."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from functools import partial
 
 import numpy as np
 
-from homogenize.materials import Material, check_plane, stack
-from homogenize.problems import PRECISION_ADVICE, CellProblems, Solution, solve_to_tolerance
+from homogenize.control import Progress, Sampler
+from homogenize.materials import Material, check_plane
+from homogenize.problems import FIELD_LABELS, Block, BlockSolution, plane_problem
 from homogenize.results import Correctors, tensor_fields
-from meshing.delaunay import triangulate
 from meshing.geometry import Cell
-from meshing.mesh import Mesh, Solid, load_paths
-from meshing.support import checks
+from meshing.mesh import Mesh
+from meshing.support import checks, warn
 
+from .request import Request, memory_errors_explained
 from .result import Result
 
-_DEFAULT_RTOL = 1e-3
+# A phase this much softer than the cell is nearly empty, and its weight counts if it raises D this much.
+_NEARLY_EMPTY, _INFLATION = 1e-3, 100
 
 
 def solve(
     geometry: Cell | Mesh,
-    materials: Material | Mapping[str, Material],
+    materials: Material | Mapping[str, Material | None],
     *,
     plane: str,
     size: float | None = None,
@@ -29,13 +30,16 @@ def solve(
     weighting: str = "mass",
     temperature: float = 293.15,
     max_dofs: int = 10_000_000,
+    only: Collection[str] | None = None,
+    max_degree: int | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Homogenize a periodic cell.
 
     Parameters
     ----------
     geometry : a `Cell`, or a `Mesh`.
-    materials : a material for each phase name, or one `Material` for a single phase.
+    materials : a material for each phase name, or one `Material` for a single phase. None makes a phase a pore.
     plane : `"stress"` or `"strain"`.
     size : the largest edge length of the mesh of a `Cell`; with `rtol`, that of the first mesh.
     rtol : refine until every tensor has at most this error, and fill in `result.error`. With neither `size` nor
@@ -43,6 +47,9 @@ def solve(
     weighting : `"mass"` or `"volume"`: what body forces and the mean displacement are weighted with.
     temperature : the absolute reference temperature, which enters `a` alone.
     max_dofs : the most elastic unknowns. A larger mesh is refused; refinement stops there with a warning.
+    only : the names of the tensors to compute, and to hold to `rtol`. The others are None.
+    max_degree : the highest degree of the elements in a solve to `rtol`, from 2 to 10. By default 8.
+    progress : by default, a solve that passes a few seconds shows how it gets on. True always does, and False never.
 
     >>> from meshing import Circle
     >>> cell = Cell((1, 1), [Circle((0.5, 0.5), 0.25)])
@@ -50,102 +57,65 @@ def solve(
     >>> round(result.youngs_modulus(), 2)
     0.62
     """
-    check_plane(plane)
-    if not isinstance(weighting, str) or weighting not in ("mass", "volume"):
-        raise ValueError(f'weighting must be "mass" or "volume", got {weighting!r}')
     temperature = checks.positive(temperature, "temperature (absolute)")
-    max_dofs = checks.whole_number(max_dofs, "max_dofs")
-    size = None if size is None else checks.positive(size, "size")
-    if rtol is not None and not 1e-12 <= (rtol := checks.positive(rtol, "rtol")) < 1:
-        raise ValueError(f"rtol must lie between 1e-12 and 1, got {rtol:g}")
-    if isinstance(geometry, Cell):
-        rtol = _DEFAULT_RTOL if size is None and rtol is None else rtol
-        mesh = _first_mesh(geometry, size, max_dofs)
-    elif not isinstance(geometry, Mesh):
-        raise ValueError(f"geometry must be a Cell or a Mesh, got {type(geometry).__name__}")
-    elif size is not None:
-        raise ValueError("size is for a Cell: to refine a Mesh, give rtol")
-    else:
-        mesh = geometry
-
-    solid = load_paths(mesh)
-    phases = stack(solid.mesh.phase_names, materials, plane)
-    if (dofs := _dofs(solid.mesh)) > max_dofs:
-        raise checks.TooLargeError(
-            f"the mesh has {dofs:,} unknowns, past max_dofs={max_dofs:,}: coarsen it, or raise max_dofs"
-        )
-    if solid.path_count > 1:
-        checks.warn(
-            f"the solid forms {solid.path_count} separate load paths, which can move apart at no cost: "
-            "G, D and gamma are not defined, and are None"
-        )
-
-    def solve_on(solid: Solid) -> Solution:
-        return CellProblems(solid, phases, weighting).solve()
-
-    solution, error = (solve_on(solid), None) if rtol is None else solve_to_tolerance(solid, solve_on, rtol, max_dofs)
-    _check_balance(solution.round_off)
-    cell = geometry if isinstance(geometry, Cell) else None
-    inputs = {"plane": plane, "weighting": weighting, "cell": cell, "size": size, "rtol": rtol}
-    return _result(solution, temperature, error=error, **inputs)
-
-
-def _dofs(mesh: Mesh) -> int:
-    return 2 * int(np.count_nonzero(mesh.master == np.arange(len(mesh.master))))
-
-
-def _first_mesh(cell: Cell, size: float | None, max_dofs: int) -> Mesh:
-    """The mesh of `size`; or a coarse one to start refinement from, with room to split it once if there can be."""
-    # A triangle brings at least four unknowns.
-    limit = max(1, max_dofs // 4)
-    for trial in [size] if size else [math.sqrt(cell.area) / 5, math.sqrt(cell.area)]:
-        try:
-            with checks.collected_warnings() as messages:
-                mesh: Mesh | None = triangulate(cell, trial, max_triangles=limit)
-        except checks.TooLargeError:
-            mesh = None
-        if mesh and 4 * _dofs(mesh) <= max_dofs:
-            break
-    if mesh is None:
-        cause, advice = (f"size={size:g}", "use a larger size, or ") if size else ("even the coarsest mesh", "")
-        raise checks.TooLargeError(f"{cause} would pass max_dofs={max_dofs:,} unknowns: {advice}raise max_dofs")
-    for message in messages:
-        checks.warn(message)
-    return mesh
-
-
-def _check_balance(round_off: float) -> None:
-    message = f"the cell problems are out of balance by {round_off:.1g} through round-off"
-    if not round_off < 1e-2:
-        raise ValueError(f"{message}, so no result can be trusted: {PRECISION_ADVICE}")
-    if round_off > 1e-5:
-        checks.warn(f"{message}, and the results can be that far off: {PRECISION_ADVICE}")
-
-
-def _result(solution: Solution, temperature: float, **inputs: Any) -> Result:
-    phases, fractions, mesh = solution.phases, solution.fractions, solution.solid.mesh
-    density = heat_capacity = specific_heat = a = None
-    if phases.density is not None:
-        density = float(fractions @ phases.density)
-        if phases.specific_heat is not None:
-            heat_capacity = float(fractions @ (phases.density * phases.specific_heat))
-            specific_heat = heat_capacity / density
-            if solution.beta_grad_P is not None:
-                a = heat_capacity / temperature - solution.beta_grad_P
-    return Result(
-        **tensor_fields(solution.matrices, mesh.cell_area),
-        a=a,
-        density=density,
-        heat_capacity=heat_capacity,
-        specific_heat=specific_heat,
-        solid_fraction=float(fractions.sum()),
-        phase_fractions=dict(zip(mesh.phase_names, fractions.tolist())),
-        dofs=solution.dofs,
-        lattice=mesh.lattice,
-        load_direction=solution.solid.direction,
-        mesh=mesh,
-        correctors=Correctors(solution.correctors),
-        materials=phases.materials,
-        temperature=temperature,
-        **inputs,
+    request = Request(
+        geometry=geometry,
+        materials=materials,
+        plane=check_plane(plane),
+        size=size,
+        rtol=rtol,
+        only=only,
+        weighting=weighting,
+        max_dofs=max_dofs,
+        max_degree=max_degree,
     )
+    with Progress(progress) as shown, memory_errors_explained():
+        setup = request.setup()
+        problem, remark = plane_problem(setup)
+        solution, errors = request.solve(problem, setup.solid, shown)
+    if remark:
+        warn(remark)
+    matrices, common = solution.matrices, request.common_fields(setup, solution, errors)
+    if "D" in matrices:
+        _warn_of_weight_on_nothing(problem.blocks[-1], solution.parts[-1])
+    a = None
+    if common["heat_capacity"] is not None and "beta" in matrices:
+        a = common["heat_capacity"] / temperature - matrices["beta_grad_P"].item()
+    wanted = {name: matrices[name] for name in problem.wanted if name in matrices}
+    parents: dict[str, float] = {
+        name: float(np.abs(matrices[name]).max()) for name in ("C", "beta") if name in matrices
+    }
+    sampler = Sampler(problem, solution, request.rtol)
+    return Result(
+        **tensor_fields(wanted, setup.solid.mesh.cell_area, parents),
+        **common,
+        a=a,
+        mesh=partial(sampler.mesh),
+        correctors=partial(_correctors, sampler),
+        plane=plane,
+        weighting=weighting,
+        temperature=temperature,
+        _remark=remark,
+    )
+
+
+def _correctors(sampler: Sampler) -> Correctors:
+    return Correctors({name: sampler.correctors()[name] for name in FIELD_LABELS if name in sampler.correctors()})
+
+
+def _warn_of_weight_on_nothing(block: Block, part: BlockSolution) -> None:
+    """The body force of the ψ problem sags a soft phase in proportion to its weight, and D grows with that."""
+    mesh, softness = part.solid.mesh, part.matrices["C"].max() / block.law.firmness
+    if softness.max() * _NEARLY_EMPTY <= 1:
+        return
+    w = block.mass / (block.mass @ list(mesh.phase_areas().values())) * mesh.cell_area
+    if names := [
+        name
+        for name, soft, weight in zip(mesh.phase_names, softness, w)
+        if soft * _NEARLY_EMPTY > 1 and soft * weight**2 > _INFLATION
+    ]:
+        warn(
+            f"the phases {names} are nearly empty but carry weight, so D grows as one over their stiffness. If they "
+            f"stand "
+            "for pores, give None as their material, or Material.fluid; otherwise give every phase its density"
+        )

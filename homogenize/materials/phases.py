@@ -1,4 +1,4 @@
-"""The materials of a mesh's phases, reduced to the plane and stacked by phase."""
+"""The materials of a mesh's phases, reduced to the plane or not, and stacked by phase."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,12 +10,17 @@ from meshing.support import Array
 
 from .material import Material
 
+Materials = Mapping[str, Material | None]
+
 
 @dataclass(frozen=True, eq=False)
 class Phases:
-    """C is (phases, 3, 3), beta (phases, 3) and kappa (phases, 2, 2). What no material has data for is None."""
+    """C is (phases, r, r), beta (phases, r) and kappa (phases, k, k), with r, k = 3, 2 in the plane and 6, 3 in space.
 
-    materials: dict[str, Material]
+    What no material has data for is None. What a fluid has none for is zero.
+    """
+
+    names: tuple[str, ...]
     C: Array
     beta: Array | None
     kappa: Array | None
@@ -23,9 +28,19 @@ class Phases:
     specific_heat: Array | None
 
     @property
-    def firmness(self) -> Array:
-        """One modulus for each phase."""
-        return np.trace(self.C, axis1=1, axis2=2) / 2
+    def solids(self) -> tuple[str, ...]:
+        return tuple(name for name, C in zip(self.names, self.C) if C.any())
+
+    def subset(self, names: Sequence[str]) -> "Phases":
+        rows = [self.names.index(name) for name in names]
+        arrays: list[Any] = [self.C, self.beta, self.kappa, self.density, self.specific_heat]
+        return Phases(tuple(names), *(None if array is None else array[rows] for array in arrays))  # type: ignore[arg-type]
+
+
+def pores_among(materials: Any) -> set[str]:
+    return (
+        {name for name, material in materials.items() if material is None} if isinstance(materials, Mapping) else set()
+    )
 
 
 def assign(names: Sequence[str], materials: Any) -> dict[str, Material]:
@@ -44,31 +59,38 @@ def assign(names: Sequence[str], materials: Any) -> dict[str, Material]:
         )
     for name in names:
         if not isinstance(materials[name], Material):
-            raise ValueError(f"materials[{name!r}] must be a Material, got {materials[name]!r}")
+            raise ValueError(f"materials[{name!r}] must be a Material, or None for a pore, got {materials[name]!r}")
     return {name: materials[name] for name in names}
 
 
-def stack(names: Sequence[str], materials: Any, plane: str) -> Phases:
+def stack(names: Sequence[str], materials: Any, plane: str | None) -> Phases:
+    """In a plane state; or, for None, in space."""
     chosen = assign(names, materials)
     laws = []
     for name, material in chosen.items():
         try:
-            laws.append((material.in_plane_stiffness(plane), material._thermal_stress(plane)))
+            laws.append(material._in_space() if plane is None else material._in_plane(plane))
         except ValueError as error:
             raise ValueError(f"phase {name!r}: {error}") from None
+    fluid = [material._is_fluid for material in chosen.values()]
 
     def all_or_none(field: str, values: list[Any] | None = None) -> Array | None:
         values = values or [getattr(material, field) for material in chosen.values()]
-        lacking = [name for name, value in zip(names, values) if value is None]
-        if lacking and len(lacking) < len(names):
+        given = [value for value in values if value is not None]
+        lacking = [name for name, value, exempt in zip(names, values, fluid) if value is None and not exempt]
+        if lacking and given:
             raise ValueError(f"{field} is given for only some phases, and not for {lacking}: give it for all or none")
-        return None if lacking else np.array(values)
+        return np.array([0 * given[0] if value is None else value for value in values]) if given else None
 
-    return Phases(
-        chosen,
-        np.array([C for C, _ in laws]),
-        all_or_none("expansion", [None if beta is None else beta[:3] for _, beta in laws]),
-        all_or_none("conductivity"),
+    phases = Phases(
+        tuple(names),
+        np.array([law.C for law in laws]),
+        all_or_none("expansion", [law.beta for law in laws]),
+        all_or_none("conductivity", [law.kappa for law in laws]),
         all_or_none("density"),
         all_or_none("specific_heat"),
     )
+    if phases.density is not None and phases.specific_heat is not None:
+        if lacking := [name for name, rho, c in zip(names, phases.density, phases.specific_heat) if rho and not c]:
+            raise ValueError(f"the fluids {lacking} have a density, and so need a specific_heat like the other phases")
+    return phases

@@ -15,7 +15,7 @@ from homogenize.results import FieldValues, Parameters
 from homogenize.tensors import AXES, PAIRS
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell
-from meshing.mesh import NODES, Mesh, opposite_half_edges, shape_functions
+from meshing.mesh import NODES, Mesh, has_other_outline, opposite_half_edges, shape_functions
 from meshing.support import Array, checks
 
 _PHASE_COLOURS = [
@@ -117,14 +117,23 @@ def correctors(
     if name not in FIELD_LABELS:
         raise ValueError(f"name must be one of {list(FIELD_LABELS)}, got {name!r}")
     if name not in nodal:
-        needs = {"psi": "a single load path", "P": "materials with an expansion", "R": "materials with a conductivity"}
-        raise ValueError(f"this result has no corrector {name}, which needs {needs[name]}")
+        needs = {
+            "psi": "a single load path",
+            "P": "materials with an expansion",
+            "R": "materials with a conductivity",
+            "phi": "C",
+        }
+        raise ValueError(f"this result has no corrector {name}, which needs {needs[name]}, and its tensors in only")
     if deformed and name == "R":
         raise ValueError("R is a temperature and deforms nothing: leave out deformed")
     # Round-off, as in a homogeneous cell, must not be blown up into a pattern.
     unit = grid.cell_area ** (1 if name == "psi" else 0.5)
     if name == "P":
-        unit *= max(np.abs(np.asarray(material.expansion)).max() for material in result.materials.values())
+        unit *= max(
+            np.abs(np.asarray(material.expansion)).max()
+            for material in result.materials.values()
+            if material and material.expansion is not None
+        )
     panels = {}
     for i, axis in enumerate([""] if name == "R" else AXES):
         for k, label in enumerate(FIELD_LABELS[name]):
@@ -274,6 +283,7 @@ def _frame(ax: Axes, grid: Mesh, points: Array, interfaces: tuple[Array, Array])
     lines = _along_edges(points, grid.triangles[element], 4)[np.arange(len(element)), side]
     ax.add_collection(LineCollection(list(lines), colors="0.1", linewidths=0.6 if len(lines) < 5000 else 0.15))
     corners = grid.origin + np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) @ grid.lattice
+    corners = points[:1] if has_other_outline(grid) else corners
     ax.plot(*corners.T, color="0.45", linewidth=0.6, linestyle="--")
     everything = np.concatenate([points, corners])
     margin = 0.02 * np.ptp(everything, axis=0).max()

@@ -2,37 +2,37 @@
 
 import numpy as np
 
-from fem2d.elements import Patch
-from homogenize.materials import Phases
+from fem2d.assembly import Space
+from fem2d.elements import Patch, operator
 from homogenize.tensors import to_tensor
-from meshing.mesh import Solid
 from meshing.support import Array
 
-from .plane import CellProblems
+from .block import Averages, Block
 
 # A complex displacement is four real components: Re ũ1, Re ũ2, Im ũ1, Im ũ2. Each has two derivatives and a value.
 _TO_COMPLEX = np.array([[1, 0, 1j, 0], [0, 1, 0, 1j]])
-_ALL_TERMS = np.array([(3 * i + k, k, i) for i in range(4) for k in range(3)])
+_ALL_TERMS = operator(*([(k, i)] for i in range(4) for k in range(3)))
 
 
 class BlochProblem:
-    """The cell problem for u = ũ exp(ik·x), on one mesh."""
+    """The cell problem for u = ũ exp(ik·x), on one mesh of quadratic elements."""
 
-    def __init__(self, solid: Solid, phases: Phases, weighting: str) -> None:
-        self._phases = phases
-        self._cell = CellProblems(solid, phases, weighting)
-        self._w = self._cell.mean(lambda f: {"w": self._cell.weights(f)})["w"][:, 0, 0]
+    def __init__(self, block: Block, space: Space) -> None:
+        self._law, self._cell = block.law, Averages(block, space)
+        self._fractions = np.array(list(space.mesh.phase_areas().values())) / space.mesh.cell_area
+        self._cell.loads_and_weights(lambda f: np.zeros(1))
+        self._w = self._cell.w[:, 0, 0]
 
     def response(self, k: Array) -> tuple[Array, Array]:
         """The stiffness K with f = K ⟨w ũ⟩, and the force K ⟨w ũ⟩ that stands for the temperature wave exp(ik·x)."""
-        cell, phases = self._cell, self._phases
+        cell, law = self._cell, self._law
         gradient = np.einsum("ia,jk->ijak", _TO_COMPLEX, np.column_stack([np.eye(2), 1j * k]))  # (∇ + ik) ũ
-        C = np.array([to_tensor(matrix) for matrix in phases.C])
-        operator = np.einsum("ijak,pijmn,mnbl->pakbl", gradient.conj(), C, gradient).real
-        beta = np.zeros((len(C), 3)) if phases.beta is None else phases.beta
+        C = np.array([to_tensor(matrix) for matrix in law.moduli])
+        moduli = np.einsum("ijak,pijmn,mnbl->pakbl", gradient.conj(), C, gradient).real
+        beta = np.zeros((len(C), 3)) if law.beta is None else law.beta
         heating = np.einsum("ijak,pij->pak", gradient.conj(), np.array([to_tensor(b) for b in beta])).real
         # The operator on the four uniform displacements, and the load of the temperature wave.
-        sources = np.concatenate([np.moveaxis(operator[..., 2], 3, 1), heating[:, None]], axis=1).reshape(-1, 5, 12, 1)
+        sources = np.concatenate([np.moveaxis(moduli[..., 2], 3, 1), heating[:, None]], axis=1).reshape(-1, 5, 12, 1)
 
         def loads(patch: Patch) -> Array:
             return patch.loads((_ALL_TERMS, sources[patch.phase]))
@@ -41,9 +41,9 @@ class BlochProblem:
         columns = np.concatenate([columns, self._w[:, None, None] * np.eye(4)[:, :2]], axis=2)
         # ũ is a uniform part plus a part that vanishes at one node. Eliminating the second keeps the small stiffness
         # of long waves from drowning in round-off.
-        pinned = cell.factorize(operator).solve(columns)
+        pinned = cell.factorize(moduli).solve(columns)
         coupled = np.tensordot(columns[:, :, :4], pinned, ((0, 1), (0, 1)))
-        totals = np.hstack([np.einsum("p,pfa->af", cell.fractions, sources[:, :, 2::3, 0]), np.eye(4)[:, :2]])
+        totals = np.hstack([np.einsum("p,pfa->af", self._fractions, sources[:, :, 2::3, 0]), np.eye(4)[:, :2]])
         reduced = totals - coupled
         uniform = np.linalg.solve(reduced[:, :4], reduced[:, 4:])
         means = np.tensordot(self._w, pinned, 1)

@@ -10,26 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from fem2d.elements import GRADIENT, STRAIN, VECTOR, Patch
-from homogenize.materials import Phases
+from fem2d.elements import VECTOR, Patch
 from homogenize.tensors import DYAD, PAIR_OF, voigt
 from meshing.support import Array
+
+from .law import Law
 
 # The labels of the fields of each corrector. Those of R are scalars, and the others vectors.
 FIELD_LABELS = {"phi": voigt.PAIRS, "psi": voigt.TRIPLES, "P": ("",), "R": voigt.AXES}
 
-UNIT_STRAINS = np.eye(3)[:, :, None]
-UNIT_GRADIENTS = np.eye(2)[:, :, None]
-
 
 class _once:
-    """A field that is computed once for each patch."""
+    """A field that is computed once for each patch and law."""
 
     def __init__(self, function: Callable[[Any], Array]) -> None:
         self.function = function
 
     def __get__(self, instance: Any, owner: Any = None) -> Array:
-        memo, name = instance.patch.memo, self.function.__name__
+        memo, name = instance.patch.memo, (instance.law, self.function)
         if name not in memo:
             memo[name] = self.function(instance)
         return memo[name]
@@ -40,28 +38,35 @@ def traction(stress: Array) -> Array:
     return stress.take(PAIR_OF, axis=1).reshape(2 * len(stress), 2, -1)
 
 
+def dyads(vectors: Array) -> Array:
+    """The strains of u_f ⊗ e_c, as fields (f, c)."""
+    return (DYAD.reshape(6, 2) @ vectors).reshape(2 * len(vectors), 3, -1)
+
+
 @dataclass
 class Fields:
     """`nodal` holds the correctors that are known so far; a field is computed when it is first used."""
 
     patch: Patch
-    phases: Phases
+    law: Law
     nodal: dict[str, Array]
     center: Array
 
     @property
     def C(self) -> Array:
-        return self.phases.C[self.patch.phase]
+        return self.law.moduli[self.patch.phase]
+
+    kappa = C
 
     @property
     def beta(self) -> Array:
-        assert self.phases.beta is not None
-        return self.phases.beta[self.patch.phase][None, :, None]
+        assert self.law.beta is not None
+        return self.law.beta[self.patch.phase][None, :, None]
 
     @property
-    def kappa(self) -> Array:
-        assert self.phases.kappa is not None
-        return self.phases.kappa[self.patch.phase]
+    def units(self) -> Array:
+        """The unit strains e_a ⊗ e_b, or the unit gradients e_j."""
+        return np.eye(len(self.law.rows))[:, :, None]
 
     @_once
     def y(self) -> Array:
@@ -82,7 +87,7 @@ class Fields:
     @_once
     def L(self) -> Array:
         """L_ab = e_a ⊗ e_b + ∇φ_ab"""
-        return UNIT_STRAINS + self.patch.evaluate(STRAIN, self.nodal["phi"])
+        return self.units + self.patch.evaluate(self.law.operator, self.nodal["phi"])
 
     @_once
     def S(self) -> Array:
@@ -96,7 +101,7 @@ class Fields:
 
     @_once
     def grad_P(self) -> Array:
-        return self.patch.evaluate(STRAIN, self.nodal["P"])
+        return self.patch.evaluate(self.law.operator, self.nodal["P"])
 
     @_once
     def S_T(self) -> Array:
@@ -106,12 +111,12 @@ class Fields:
     @_once
     def phi_e(self) -> Array:
         """φ_ab ⊗ e_c"""
-        return (DYAD.reshape(6, 2) @ self.phi).reshape(6, 3, -1)
+        return dyads(self.phi)
 
     @_once
     def N(self) -> Array:
         """N_abc = φ_ab ⊗ e_c + ∇ψ_abc"""
-        return self.phi_e + self.patch.evaluate(STRAIN, self.nodal["psi"])
+        return self.phi_e + self.patch.evaluate(self.law.operator, self.nodal["psi"])
 
     @_once
     def M(self) -> Array:
@@ -121,4 +126,4 @@ class Fields:
     @_once
     def H(self) -> Array:
         """H_j = e_j − ∇R_j, the local temperature gradient"""
-        return UNIT_GRADIENTS - self.patch.evaluate(GRADIENT, self.nodal["R"])
+        return self.units - self.patch.evaluate(self.law.operator, self.nodal["R"])

@@ -18,9 +18,9 @@ class Correctors:
         return f"Correctors({', '.join(self._nodal)})"
 
     @property
-    def phi(self) -> Array:
+    def phi(self) -> Array | None:
         """`phi[node, a, b, i]` is component i of φ_ab."""
-        return self._nodal["phi"].transpose(0, 2, 1)[:, voigt.PAIR_OF]
+        return self._nodal["phi"].transpose(0, 2, 1)[:, voigt.PAIR_OF] if "phi" in self._nodal else None
 
     @property
     def psi(self) -> Array | None:

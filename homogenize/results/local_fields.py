@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fem2d.elements import AT_NODES, SCALAR, VECTOR, Patch, batches
-from homogenize.materials import stack
-from homogenize.problems import Fields
+from fem2d.elements import AT_NODES, SCALAR, VECTOR, Layout, Patch
+from homogenize.materials import Phases, assign, stack
+from homogenize.problems import PLANE_STRAINS, Fields, Law
 from homogenize.tensors import float_or_array, voigt
-from meshing.mesh import Mesh
+from meshing.mesh import Mesh, load_paths_within
 from meshing.support import Array, checks
 
 from .parameters import Parameters
@@ -78,7 +78,16 @@ def _displacement(y: Array, nodal: dict[str, Array], strain: Array, gradient: Ar
     u += np.einsum("nif,nf->ni", nodal["phi"], strain + y @ by_pair.T)
     if gradient.any():
         u += nodal["psi"] @ gradient
-    return u - delta_T * nodal["P"][:, :, 0] if delta_T else u
+    return u - delta_T * nodal["P"][:, :, 0] if "P" in nodal else u
+
+
+def bearing_elements(mesh: Mesh, phases: Phases, solved: bool) -> Array:
+    """Fluids, and the grains that float in them, have no strain and no stress."""
+    bearing = np.full(len(mesh.phase), solved and phases.solids == phases.names)
+    if solved and not bearing.all():
+        with checks.collected_warnings():
+            bearing[load_paths_within(mesh, phases.solids).source] = True
+    return bearing
 
 
 def localize(
@@ -92,29 +101,38 @@ def localize(
         checks.point((0, 0) if temperature_gradient is None else temperature_gradient, "temperature_gradient")
     )
     for used, corrector, problem in (
-        (gradient.any(), "psi", "strain_gradient has no meaning for separate load paths"),
-        (delta_T, "P", "delta_T needs materials with an expansion"),
-        (slope.any(), "R", "temperature_gradient needs materials with a conductivity"),
+        (strain.any(), "phi", "strain needs a result with C"),
+        (gradient.any(), "psi", "strain_gradient needs a result with D, and has no meaning for separate load paths"),
+        (delta_T and "phi" in nodal, "P", "delta_T needs materials with an expansion, and a result with beta"),
+        (slope.any(), "R", "temperature_gradient needs materials with a conductivity, and a result with kappa"),
     ):
         if used and corrector not in nodal:
             raise ValueError(problem)
     phases = stack(mesh.phase_names, result.materials, result.plane)
-    undefined = [name for name, m in phases.materials.items() if result.plane == "strain" and len(m.stiffness) == 3]
+    materials, bearing = assign(mesh.phase_names, result.materials), bearing_elements(mesh, phases, "phi" in nodal)
+    nodal = {"phi": np.zeros((len(mesh.points), 2, 3))} | nodal
+    elastic, conducting = (
+        Law(PLANE_STRAINS, phases.C),
+        None if phases.kappa is None else Law(((0,), (1,)), phases.kappa),
+    )
+    undefined = [name for name in phases.solids if result.plane == "strain" and len(materials[name].stiffness) == 3]
     if undefined:
         checks.warn(f"von_mises leaves out σ33 in the phases {undefined}, whose materials have no out-of-plane data")
 
     def at_points(patch: Patch) -> dict[str, Array]:
         """Each field with its components first and the points last."""
-        f = Fields(patch, phases, nodal, mesh.center)
+        f = Fields(patch, elastic, nodal, mesh.center)
         local = np.tensordot(strain, f.L, 1)
         if gradient.any():
             local += np.tensordot(gradient, f.M, 1)
         heating = np.zeros((4, 1))
-        material = phases.materials[mesh.phase_names[patch.phase]]
-        if delta_T:
+        material = materials[mesh.phase_names[patch.phase]]
+        if delta_T and "P" in nodal and material.expansion is not None:
             local -= delta_T * f.grad_P[0]
             beta = np.asarray(material._thermal_stress(result.plane))
             heating[: len(beta), 0] = delta_T * beta
+        loaded = np.resize(bearing[patch.elements], local.shape[1])
+        local, heating = local * loaded, heating * loaded
         s11, s22, s12 = stress = f.C @ local - heating[:3]
         confined = result.plane == "strain" and len(material.stiffness) == 4
         s33 = material.stiffness[3, :3] @ local - heating[3] if confined else np.zeros_like(s11)
@@ -126,21 +144,22 @@ def localize(
         }
         if not undefined:
             fields["out_of_plane_stress"] = s33
-        if "R" in nodal:
-            fields["heat_flux"] = -f.kappa @ np.tensordot(slope, f.H, 1)
+        if conducting and "R" in nodal:
+            heat = Fields(patch, conducting, nodal, mesh.center)
+            fields["heat_flux"] = -heat.kappa @ np.tensordot(slope, heat.H, 1)
         return fields
 
     y = mesh.points - mesh.center
     values = {"displacement": _displacement(y, nodal, strain, gradient, delta_T)}
     if "R" in nodal:
         values["temperature"] = delta_T + (y - nodal["R"][:, 0]) @ slope
-    integrals: dict[str, Array] = {}
-    for elements in batches(mesh):
-        for name, field in at_points(Patch(mesh, elements, AT_NODES)).items():
+    layout, integrals = Layout.nodal(mesh), dict[str, Array]()
+    for elements in layout.batches():
+        for name, field in at_points(layout.patch(elements, AT_NODES)).items():
             if name not in values:
                 values[name] = np.empty((len(mesh.phase), 6, *field.shape[:-1]))
             values[name][elements] = np.moveaxis(field.reshape(*field.shape[:-1], 6, -1), (-1, -2), (0, 1))
-        patch = Patch(mesh, elements)
+        patch = layout.patch(elements)
         fields = {"displacement": patch.evaluate(VECTOR, values["displacement"][:, :, None])[0]} | at_points(patch)
         if "R" in nodal:
             fields["temperature"] = patch.evaluate(SCALAR, values["temperature"][:, None, None])[0, 0]

@@ -1,7 +1,8 @@
 """What a solve found, and the constants that follow from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from meshing.mesh import Mesh, rotated_mesh
 from meshing.support import Array, checks
 
 from .correctors import Correctors
+from .deferred import Deferred
 
 NUMBERS = ("a", "density", "heat_capacity", "specific_heat", "solid_fraction", "dofs")
 
@@ -59,7 +61,7 @@ class Invariant(_Tensors):
 class Parameters(_Tensors):
     """The numbers of a `Result`, which describes them."""
 
-    C: Array
+    C: Array | None
     G: Array | None
     D: Array | None
     beta: Array | None
@@ -78,15 +80,19 @@ class Parameters(_Tensors):
     error: dict[str, float] | None
     lattice: Array
     load_direction: Array | None
-    mesh: Mesh | None
-    correctors: Correctors | None
-    materials: dict[str, Material]
+    mesh: Deferred[Mesh | None] = Deferred()
+    correctors: Deferred[Correctors | None] = Deferred()
+    materials: dict[str, Material | None]
     plane: str
     weighting: str
     temperature: float
     cell: Cell | None
     size: float | None
     rtol: float | None
+    # Why tensors are None that the materials have data for.
+    _remark: str | None = None
+    # The largest entries of C and beta, which give a scale to the higher-order tensors even where `only` hides them.
+    _parents: dict[str, float] = field(default_factory=dict)
 
     _NAMES = measure.NAMES
 
@@ -97,6 +103,14 @@ class Parameters(_Tensors):
 
     def _matrices(self) -> dict[str, Array]:
         return {name: matrix for name in self._NAMES if (matrix := self.voigt(name)) is not None}
+
+    def _scale(self, name: str) -> float:
+        return measure.scale(name, {**self._parents, **self._matrices()}, checks.lattice_area(self.lattice))
+
+    def _stiffness(self) -> Array:
+        if self.C is None:
+            raise ValueError('this result has no C: solve again with "C" in only')
+        return voigt.to_matrix(self.C)
 
     def _fields(self) -> tuple[Mesh, dict[str, Array]]:
         if self.mesh is None or self.correctors is None:
@@ -111,15 +125,15 @@ class Parameters(_Tensors):
 
         In plane strain this and the next two are the apparent in-plane constants.
         """
-        return constants.youngs_modulus(voigt.to_matrix(self.C), self.load_direction, angle)
+        return constants.youngs_modulus(self._stiffness(), self.load_direction, angle)
 
     def poissons_ratio(self, angle: Any = 0) -> Any:
         """The contraction across, over the extension along, uniaxial stress at `angle` degrees."""
-        return constants.poissons_ratio(voigt.to_matrix(self.C), self.load_direction, angle)
+        return constants.poissons_ratio(self._stiffness(), self.load_direction, angle)
 
     def shear_modulus(self, angle: Any = 0) -> Any:
         """σ12/2ε12 under pure shear stress, in axes turned by `angle` degrees."""
-        return constants.shear_modulus(voigt.to_matrix(self.C), self.load_direction, angle)
+        return constants.shear_modulus(self._stiffness(), self.load_direction, angle)
 
     def bounds(self, name: str = "C") -> Bounds:
         """The Reuss and the Voigt bound of `"C"` or `"kappa"`, as matrices like `voigt(name)`."""
@@ -138,24 +152,32 @@ class Parameters(_Tensors):
         after = {name: voigt.to_matrix(voigt.rotate(voigt.to_tensor(m), angle)) for name, m in before.items()}
         return replace(
             self,
-            **tensor_fields(after, area),
+            **tensor_fields(after, area, self._parents),
             lattice=self.lattice @ turn.T,
             load_direction=None if self.load_direction is None else turn @ self.load_direction,
-            mesh=self.mesh and rotated_mesh(self.mesh, turn),
-            correctors=self.correctors and self.correctors._rotated(angle),
-            materials={name: material.rotated(angle) for name, material in self.materials.items()},
+            mesh=partial(_turned_mesh, self, turn),
+            correctors=partial(_turned_correctors, self, angle),
+            materials={name: material and material.rotated(angle) for name, material in self.materials.items()},
             cell=self.cell and self.cell.rotated(angle),
         )
 
 
-def tensor_fields(matrices: Mapping[str, Array], area: float) -> dict[str, Any]:
+def _turned_mesh(parameters: Parameters, turn: Array) -> Mesh | None:
+    return parameters.mesh and rotated_mesh(parameters.mesh, turn)
+
+
+def _turned_correctors(parameters: Parameters, angle: float) -> Correctors | None:
+    return parameters.correctors and parameters.correctors._rotated(angle)
+
+
+def tensor_fields(matrices: Mapping[str, Array], area: float, parents: dict[str, float]) -> dict[str, Any]:
     """The fields of a `Result` that follow from its matrices."""
     tensors = {name: voigt.to_tensor(matrices[name]) if name in matrices else None for name in measure.NAMES}
 
     def definite(name: str) -> bool | None:
         if name not in matrices:
             return None
-        return bool(np.linalg.eigvalsh(matrices[name])[0] > 1e-9 * measure.scale(name, matrices, area))
+        return bool(np.linalg.eigvalsh(matrices[name])[0] > 1e-9 * measure.scale(name, {**parents, **matrices}, area))
 
     invariant = Invariant(
         G=tensors.pop("G_invariant"),
@@ -165,4 +187,4 @@ def tensor_fields(matrices: Mapping[str, Array], area: float) -> dict[str, Any]:
         D_is_positive_definite=definite("D_invariant"),
         D_positive_is_positive_definite=definite("D_positive"),
     )
-    return tensors | {"invariant": invariant, "D_is_positive_definite": definite("D")}
+    return tensors | {"invariant": invariant, "D_is_positive_definite": definite("D"), "_parents": parents}

@@ -84,7 +84,10 @@ def convergence(
         steps, meshes = _meshes(geometry, sizes)
         results = [run(mesh if curved else _straightened(mesh)) for mesh in meshes]
         reference = reference or run(geometry if isinstance(geometry, Cell) else meshes[np.argmin(steps)], rtol=1e-7)
-    rows = [measure.errors(r._matrices(), reference._matrices(), checks.lattice_area(r.lattice)) for r in results]
+    rows = [
+        measure.errors(r._matrices(), reference._parents | reference._matrices(), checks.lattice_area(r.lattice))
+        for r in results
+    ]
     errors = {name: np.array([row[name] for row in rows]) for name in rows[0] if all(name in row for row in rows)}
     floors = reference.error or {}
     orders = {name: _order(np.array(steps), values, max(floors.get(name, 0), 1e-12)) for name, values in errors.items()}

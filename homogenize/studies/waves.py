@@ -1,6 +1,7 @@
 """The wavelength at which each macroscopic model stops being enough."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -8,11 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from homogenize.interface import Result, plots
-from homogenize.materials import stack
-from homogenize.problems import BlochProblem
+from homogenize.interface import Request, Result, plots
+from homogenize.problems import BlochProblem, Discretization, plane_problem
 from homogenize.tensors import DYAD, to_vector
-from meshing.mesh import load_paths
 from meshing.support import Array, checks
 
 if TYPE_CHECKING:
@@ -78,7 +77,7 @@ def size_effect(
     if not isinstance(result, Result):
         raise ValueError(f"result must be the Result of solve, got {type(result).__name__}")
     if result.D is None:
-        raise ValueError("separate load paths have no single macroscopic displacement, and so no size effect")
+        raise ValueError(f"the size effect needs a result with D: {result._remark or 'solve again without only'}")
     direction, tolerance = checks.number(direction, "direction"), checks.positive(tolerance, "tolerance")
     normal = np.array([math.cos(math.radians(direction)), math.sin(math.radians(direction))])
     if result.load_direction is not None and abs(normal @ result.load_direction) < 1e-6:
@@ -88,8 +87,7 @@ def size_effect(
     waves = np.atleast_1d(checks.finite_array(given, "wavelengths", (), (-1,)))
     if not len(waves) or waves.min() <= 1.001 * period or waves.max() > 1e6 * length:
         raise ValueError(f"wavelengths must be longer than the cell, {period:g} in this direction, by up to 1e6 times")
-    mesh, matrices = result._fields()[0], result._matrices()
-    problem = BlochProblem(load_paths(mesh), stack(mesh.phase_names, result.materials, result.plane), result.weighting)
+    problem, matrices = _on_the_mesh_of(result)
     thermal = "beta" in matrices and bool(matrices["beta"].any())
 
     @cache
@@ -114,6 +112,17 @@ def size_effect(
         thermal_errors=column(1) if thermal else None,
         limits={m: _limit(lambda wave, m=m: compare(wave)[1][m][0], np.sort(waves), tolerance) for m in _MODELS},  # type: ignore[misc]
     )
+
+
+def _on_the_mesh_of(result: Result) -> tuple[BlochProblem, dict[str, Array]]:
+    """The exact problem, and the tensors from the same quadratic elements, so that the mesh's own error cancels."""
+    with checks.collected_warnings():
+        setup = Request(
+            geometry=result._fields()[0], materials=result.materials, plane=result.plane, weighting=result.weighting
+        ).setup()
+        problem = plane_problem(setup)[0]
+    step = Discretization(problem, setup.solid, np.full(len(setup.solid.mesh.phase), 2), sys.maxsize)
+    return BlochProblem(problem.blocks[-1], step.spaces[-1]), step.solve().matrices
 
 
 def _relative(value: Array, exact: Array) -> float:

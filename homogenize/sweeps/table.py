@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from homogenize.export import atomic_write
 from homogenize.interface import Result
 from homogenize.results import NUMBERS
 from homogenize.tensors import labels_of
+from meshing.support import atomic_write
 
 
 @dataclass(frozen=True)

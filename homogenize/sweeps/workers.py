@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 from numba import cloudpickle
 
 from fem2d.runtime import single_threaded
+from homogenize.control import no_progress
 from homogenize.interface import Result
 from meshing.support import collected_warnings
 
@@ -94,7 +95,7 @@ def _call(function: Callable[..., Result], parameter: Any) -> Any:
 
 def run(job: Job) -> Outcome:
     try:
-        with single_threaded(), collected_warnings() as messages:
+        with single_threaded(), no_progress(), collected_warnings() as messages:
             result = _call(pickle.loads(job.function), pickle.loads(job.parameters))
         if not isinstance(result, Result):
             raise ValueError(f"function must return the Result of solve, got {type(result).__name__}")

@@ -2,15 +2,14 @@
 Gives the order of components, rotations, the measure of error and engineering constants.
 """
 
-from . import constants, measure, voigt
+from . import constants, measure, spatial, voigt
 from .constants import float_or_array
 from .measure import NAMES
-from .voigt import AXES, DYAD, ENGINEERING, PAIR_OF, PAIRS, labels_of, to_tensor, to_vector
+from .voigt import AXES, DYAD, PAIR_OF, PAIRS, labels_of, to_tensor, to_vector
 
 __all__ = [
     "AXES",
     "DYAD",
-    "ENGINEERING",
     "NAMES",
     "PAIRS",
     "PAIR_OF",
@@ -18,6 +17,7 @@ __all__ = [
     "float_or_array",
     "labels_of",
     "measure",
+    "spatial",
     "to_tensor",
     "to_vector",
     "voigt",

@@ -1,12 +1,11 @@
 """The measure of error that every tolerance and estimate refers to."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from meshing.support import Array
-
-Matrices = Mapping[str, Array]
+Matrices = Mapping[str, Any]
 
 # Every tensor, in the order of display.
 NAMES = (
@@ -39,15 +38,3 @@ def errors(matrices: Matrices, reference: Matrices, area: float) -> dict[str, fl
         for name in NAMES
         if name in matrices and name in reference
     }
-
-
-def whitening(matrix: Array, strips: bool) -> Array:
-    """Rows W with W · matrix · Wᵀ = 1, over the directions that carry load: one for `strips`, otherwise all."""
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors / np.sqrt(np.maximum(values, 1e-16 * values[-1]))).T[-1 if strips else 0 :]
-
-
-def directional_error(matrix: Array, reference: Array, strips: bool) -> float:
-    """The largest relative error of the energy in any direction that carries load."""
-    W = whitening(reference, strips)
-    return float(np.abs(np.linalg.eigvalsh(W @ (matrix - reference) @ W.T)).max())

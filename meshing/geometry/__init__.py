@@ -3,11 +3,11 @@ Gives shapes, cells and random packings, and the lines and ovals that bound the 
 """
 
 from .boxes import overlapping_pairs, points_in_boxes
-from .cell import Cell
+from .cell import Cell, with_pores
 from .curves import Arc, Curve, Line, Oval, cross, dot, is_closed, meeting_points
 from .fillets import filleted
 from .packing import random_circles
-from .shapes import Circle, Ellipse, Polygon, Rectangle, Shape, Strut, corners_of, oval_of, sides
+from .shapes import Circle, Ellipse, Polygon, Rectangle, Shape, Strut, corners_of, oval_of, sides, thinned
 
 __all__ = [
     "Arc",
@@ -32,4 +32,6 @@ __all__ = [
     "points_in_boxes",
     "random_circles",
     "sides",
+    "thinned",
+    "with_pores",
 ]

@@ -1,7 +1,7 @@
 """The description of a periodic unit cell."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,3 +79,11 @@ class Cell:
         turn = np.array([[np.cos(radians), np.sin(radians)], [-np.sin(radians), np.cos(radians)]])
         shapes = [moved(shape, angle=angle) for shape in self.shapes]
         return Cell(self.lattice @ turn, shapes, background=self.background, origin=self.origin @ turn)
+
+
+def with_pores(cell: Cell, phases: Collection[str]) -> Cell:
+    """The cell with pores in place of these phases."""
+    shapes = [replace(shape, phase=None) if shape.phase in phases else shape for shape in cell.shapes]
+    return Cell(
+        cell.lattice, shapes, background=None if cell.background in phases else cell.background, origin=cell.origin
+    )

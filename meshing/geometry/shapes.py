@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -173,3 +174,20 @@ def _simple_polygon(value: Any, name: str) -> tuple[Point, ...]:
                 "list its points in order around an area, or use several polygons"
             )
     return tuple((x, y) for x, y in points.tolist())
+
+
+def thinned(polygon: Polygon, tolerance: float) -> Polygon:
+    """Without the points that lie within `tolerance` of the outline through the others (Douglas and Peucker, 1973)."""
+    z = np.array([*polygon.points, polygon.points[0]]) @ (1, 1j)
+    kept = np.isin(np.arange(len(z)), [0, np.abs(z - z[0]).argmax(), len(z) - 1])
+    for _ in range(100):
+        ends, span = np.flatnonzero(kept), np.cumsum(kept)[:-1] - 1
+        start, chord = z[ends[span]], np.diff(z[ends])[span]
+        along = (z[:-1] - start) / chord
+        gaps = np.abs(along - np.clip(along.real, 0, 1)) * np.abs(chord)
+        if gaps.max() <= tolerance:
+            with suppress(ValueError):  # It may now cross itself.
+                return replace(polygon, points=np.array(polygon.points)[kept[:-1]].tolist())
+            break
+        kept[:-1] |= (gaps > tolerance) & (gaps == np.maximum.reduceat(gaps, ends[:-1])[span])
+    return polygon

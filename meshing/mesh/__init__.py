@@ -2,8 +2,21 @@
 Gives the periodic `Mesh`, its load paths, and refinements of it.
 """
 
+from .corners import find_corners
+from .grading import LAYER_RATIO, graded
 from .grids import grid_mesh, structured
-from .mesh import MAX_TRIANGLES, Arcs, Mesh, check_triangle_count, compact_mesh, has_other_outline, rotated_mesh
+from .mesh import (
+    MAX_TRIANGLES,
+    Arcs,
+    Mesh,
+    check_triangle_count,
+    compact_mesh,
+    has_other_outline,
+    only_phases,
+    rotated_mesh,
+    sum_by_phase,
+)
+from .ovals import offsets_to_curves
 from .quadratic import (
     NODES,
     REVERSED,
@@ -18,15 +31,18 @@ from .quadratic import (
     shape_functions,
     untangle,
 )
-from .refinement import refine
-from .topology import Solid, following, load_paths, opposite_half_edges, preceding
+from .refinement import Refinement, refine, split
+from .topology import NoLoadPathError, Solid, following, load_paths, load_paths_within, opposite_half_edges, preceding
 
 __all__ = [
     "Arcs",
+    "LAYER_RATIO",
     "MAX_TRIANGLES",
     "Mesh",
     "NODES",
+    "NoLoadPathError",
     "REVERSED",
+    "Refinement",
     "Solid",
     "as_complex",
     "check_triangle_count",
@@ -34,19 +50,26 @@ __all__ = [
     "cross",
     "dot",
     "edge_middles",
+    "find_corners",
     "following",
+    "graded",
     "grid_mesh",
     "has_other_outline",
     "jacobian_ratio",
     "jacobian_ratios",
     "length",
     "load_paths",
+    "load_paths_within",
+    "offsets_to_curves",
+    "only_phases",
     "opposite_half_edges",
     "point_between",
     "preceding",
     "refine",
     "rotated_mesh",
     "shape_functions",
+    "split",
     "structured",
+    "sum_by_phase",
     "untangle",
 ]

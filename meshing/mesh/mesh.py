@@ -1,6 +1,6 @@
 """The periodic mesh of six-node triangles that every source of geometry produces."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -88,10 +88,14 @@ class Mesh:
 
     def phase_areas(self) -> dict[str, float]:
         """The area of each phase."""
-        # Summed pairwise: a running sum over a million elements would lose five digits.
-        areas = self.element_areas()[np.argsort(self.phase, kind="stable")]
-        ends = np.bincount(self.phase, minlength=len(self.phase_names)).cumsum().tolist()
-        return {name: float(areas[start:end].sum()) for name, start, end in zip(self.phase_names, [0, *ends], ends)}
+        return dict(zip(self.phase_names, sum_by_phase(self, self.element_areas()).tolist()))
+
+
+def sum_by_phase(mesh: Mesh, values: Array) -> Array:
+    # Summed pairwise: a running sum over a million elements would lose five digits.
+    values = values[np.argsort(mesh.phase, kind="stable")]
+    ends = np.bincount(mesh.phase, minlength=len(mesh.phase_names)).cumsum().tolist()
+    return np.array([values[start:end].sum() for start, end in zip([0, *ends], ends)])
 
 
 def compact_mesh(
@@ -128,6 +132,17 @@ def compact_mesh(
         origin,
         master,
         _arcs=arcs and Arcs(arcs.ovals, arcs.of_node[used]),
+    )
+
+
+def only_phases(mesh: Mesh, phases: Collection[str]) -> Mesh:
+    """The mesh with pores in place of its other phases."""
+    kept = np.isin(mesh.phase_names, list(phases))[mesh.phase]
+    if kept.all():
+        return mesh
+    triangles, phase = mesh.triangles[kept], mesh.phase[kept]
+    return compact_mesh(
+        mesh.points, triangles, phase, mesh.phase_names, mesh.lattice, mesh.origin, mesh.master, mesh._arcs
     )
 
 

@@ -1,13 +1,18 @@
 """How the elements of a mesh are joined on the torus. Half-edge 3e + k of element e runs from corner k to k + 1."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from meshing.support import Array, helper, kernel, place, warn
 
-from .mesh import Arcs, Mesh, compact_mesh
+from .mesh import Arcs, Mesh, compact_mesh, only_phases
 from .quadratic import as_complex, jacobian_ratios
+
+
+class NoLoadPathError(ValueError):
+    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +25,14 @@ class Solid:
     across : the opposite of each half-edge, or -1 on a free surface.
     path : the number of each element's load path.
     direction : the unit vector along which the paths run through, or None if they do so in every direction.
+    source : the number of each element in the mesh that the solid was found in.
     """
 
     mesh: Mesh
     across: Array
     path: Array
     direction: Array | None
+    source: Array
 
     @property
     def path_count(self) -> int:
@@ -61,7 +68,7 @@ def load_paths(mesh: Mesh) -> Solid:
     fractions = as_complex((mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice))
     part, steps, ranks = _find_parts(mesh.triangles, across, fractions)
     if not ranks.any():
-        raise ValueError(
+        raise NoLoadPathError(
             "there is no load path: no solid runs through the cell from one side to the opposite one. "
             "Material is joined through edges, and contact at a point carries nothing"
         )
@@ -91,7 +98,13 @@ def load_paths(mesh: Mesh) -> Solid:
         step = steps[ranks.argmax()]
         direction = step.real * mesh.lattice[0] + step.imag * mesh.lattice[1]
         direction /= np.linalg.norm(direction)
-    return Solid(mesh, across, (np.cumsum(ranks > 0) - 1)[part[kept]], direction)
+    return Solid(mesh, across, (np.cumsum(ranks > 0) - 1)[part[kept]], direction, np.flatnonzero(kept))
+
+
+def load_paths_within(mesh: Mesh, phases: Collection[str]) -> Solid:
+    """`load_paths`, as if all other phases were pores."""
+    solid = load_paths(only_phases(mesh, phases))
+    return replace(solid, source=np.flatnonzero(np.isin(mesh.phase_names, list(phases))[mesh.phase])[solid.source])
 
 
 def _separate(mesh: Mesh, kept: Array, fans: Array) -> Mesh:

@@ -96,7 +96,7 @@ def _contents(deck: Deck) -> Contents:
 
 def _warn_of_bars(contents: Contents) -> None:
     """Lines along the edges of elements mark boundaries. Any others would be bars."""
-    if not len(contents.lines):
+    if not len(contents.lines) or not len(contents.points):
         return
     # By their middles, as pieces of a mesh can have nodes of their own in one place.
     z = contents.points[:, 0] + 1j * contents.points[:, 1]

@@ -14,14 +14,21 @@ from .checks import (
     place,
     warn,
 )
-from .jit import helper, kernel, lean_kernel, vector_helper, vector_kernel
+from .files import FilePath, atomic_write
+from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
+from .memory import OutOfMemoryError, available_memory, check_memory
 from .text import MissingFileError, decode, existing_file
 
 __all__ = [
     "Array",
+    "FilePath",
     "MissingFileError",
+    "OutOfMemoryError",
     "Point",
     "TooLargeError",
+    "atomic_write",
+    "available_memory",
+    "check_memory",
     "checks",
     "collected_warnings",
     "decode",
@@ -33,8 +40,8 @@ __all__ = [
     "lattice_area",
     "lattice_vectors",
     "lean_kernel",
+    "lean_vector_kernel",
     "place",
     "vector_helper",
-    "vector_kernel",
     "warn",
 ]

@@ -61,9 +61,9 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     return dispatcher
 
 
-def vector_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function whose sums may be reordered, so that they vectorize."""
-    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+def lean_vector_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a `lean_kernel` whose sums may be reordered, so that they vectorize."""
+    return kernel(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:

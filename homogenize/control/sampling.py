@@ -1,0 +1,157 @@
+"""Correctors of any degree, on a mesh of six-node triangles that is fine enough to stand for them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem2d.elements import Layout
+from homogenize.problems import BlockSolution, CellProblem, Solution, elements_within
+from meshing.mesh import (
+    Arcs,
+    Mesh,
+    Refinement,
+    Solid,
+    as_complex,
+    compact_mesh,
+    jacobian_ratios,
+    load_paths_within,
+    split,
+)
+from meshing.support import Array, available_memory, collected_warnings
+
+from .estimate import Earlier, differences
+
+# The energy of the error of sampling, over the tolerance.
+_SHARE_OF_RTOL = 0.05
+# Edges are no longer than this share of √(cell area), so that plots look smooth.
+_LONGEST_EDGE = 0.12
+_MOST_ELEMENTS, _BYTES_PER_ELEMENT = 500_000, 2500
+
+
+def _first_places(triangles: Array, count: int) -> Array:
+    """For each node, a place in the flattened `triangles`; -1 for a node that they lack."""
+    places = np.full(count, -1)
+    places[triangles.ravel()] = np.arange(triangles.size)
+    return places
+
+
+def _within(solution: Solution, part: BlockSolution) -> Array:
+    """For each element of the whole solid, its number in the block's, or -1."""
+    numbers = np.full(len(solution.degrees), -1)
+    numbers[elements_within(part.solid, solution.solid)] = np.arange(len(part.layout.degrees))
+    return numbers
+
+
+def on_finer_mesh(
+    solution: Solution, part: BlockSolution, refinement: Refinement, whole: Solid, domain: Solid
+) -> Earlier:
+    """A block's solution at the nodes of its `domain` in the `whole` refined solid, with these on the old geometry."""
+    mesh, here = domain.mesh, elements_within(domain, whole)
+    element, node = np.divmod(_first_places(mesh.triangles, len(mesh.points)), 6)
+    parents, reference = _within(solution, part)[refinement.parent[here]], refinement.nodes()[here]
+    points, values = part.layout.sample(parents[element], reference[element, node], list(part.correctors.values()))
+    return Earlier(Layout.nodal(replace(mesh, points=points)), dict(zip(part.correctors, values)))
+
+
+@dataclass(eq=False)
+class Sampler:
+    """It does its work when it is first asked, as most solves are made for their tensors alone."""
+
+    problem: CellProblem
+    solution: Solution
+    rtol: float | None
+
+    def mesh(self) -> Mesh:
+        return self._sampled[0]
+
+    def correctors(self) -> dict[str, Array]:
+        return self._sampled[1]
+
+    @cached_property
+    def _sampled(self) -> tuple[Mesh, dict[str, Array]]:
+        solution = self.solution
+        quadratic = solution.degrees.max() == 2
+        refinement = Refinement.none(solution.solid.mesh) if quadratic else self._fine_enough()
+        mesh, reference = refinement.mesh, refinement.nodes()
+        if self.problem.bearing is not None:
+            mesh = _parted_at_contacts(mesh, self.problem.bearing)
+        points, correctors = mesh.points.copy(), {}
+        for part in solution.parts:
+            parents = _within(solution, part)[refinement.parent]
+            inside = np.flatnonzero(parents >= 0)
+            places = _first_places(mesh.triangles[inside], len(points))
+            nodes = np.flatnonzero(places >= 0)
+            element, node = inside[places[nodes] // 6], places[nodes] % 6
+            fields = list(part.correctors.values())
+            if quadratic:
+                values = [field[part.layout.rows[parents[element], node]] for field in fields]
+            else:
+                points[nodes], values = part.layout.sample(parents[element], reference[element, node], fields)
+            for name, found in zip(part.correctors, values):
+                key = name if name not in correctors else f"{name} 2"
+                correctors[key] = np.zeros((len(points), *found.shape[1:]))
+                correctors[key][nodes] = found
+        if quadratic:
+            return mesh, correctors
+        # Periodic images were sampled apart, and must agree to the last bit.
+        steps = np.rint((points - points[mesh.master]) @ np.linalg.inv(mesh.lattice))
+        source = (
+            np.where(steps.any(axis=1), mesh.master, np.arange(len(points)))
+            if self.problem.bearing is None
+            else slice(None)
+        )
+        points = points[mesh.master] + steps @ mesh.lattice
+        # The nodes move on to the solved geometry, except where a cusp leaves no room for that.
+        safe, z = as_complex(mesh.points), as_complex(points)
+        while len(stuck := mesh.triangles[jacobian_ratios(z, mesh.triangles) <= 0]):
+            z[np.isin(mesh.master, mesh.master[stuck])] = safe[np.isin(mesh.master, mesh.master[stuck])]
+        return replace(mesh, points=points), {name: values[source] for name, values in correctors.items()}
+
+    def _fine_enough(self) -> Refinement:
+        solution, mesh = self.solution, self.solution.solid.mesh
+        refinement, errors = Refinement.none(mesh), np.zeros(len(mesh.phase))
+        for block, part in zip(self.problem.blocks, solution.parts):
+            quadratic = on_finer_mesh(solution, part, refinement, solution.solid, part.solid)
+            errors[elements_within(part.solid, solution.solid)] += differences(block, None, part, quadratic)[0].sum(
+                axis=0
+            )
+        rtol = self.rtol or 1e-3
+        # Quadratics follow ψ badly in a very stiff phase, where no mesh would do.
+        most = min(len(errors) * max(32, 4 * rtol**-0.5), _MOST_ELEMENTS, available_memory() / _BYTES_PER_ELEMENT)
+        # With n parts an element has the error e/n², and the sum is least when each part has the same.
+        roots = np.cbrt(errors)
+        parts = roots * min(math.sqrt(roots.sum() / (_SHARE_OF_RTOL * rtol)), most / 2 / (roots.sum() + 1e-300))
+        corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
+        parts = np.maximum(
+            parts, np.abs(corners - corners[:, [1, 2, 0]]).max(axis=1) ** 2 / (_LONGEST_EDGE**2 * mesh.cell_area)
+        )
+        areas = np.ones(len(errors))
+        while (marked := areas * parts[refinement.parent] > 1.6).any():
+            refinement = refinement.then(split(refinement.mesh, marked))
+            areas = refinement.areas()
+        return refinement
+
+
+def _parted_at_contacts(mesh: Mesh, bearing: tuple[str, ...]) -> Mesh:
+    """Solids that touch at a point in a fluid move apart there, so each needs a node of its own."""
+    with collected_warnings():
+        solid = load_paths_within(mesh, bearing)
+    own = np.zeros(len(mesh.points), np.int64)
+    own[mesh.triangles[solid.source]] = solid.mesh.triangles
+    keys = own[mesh.triangles]
+    keys[solid.source] = solid.mesh.triangles
+    pairs, triangles = np.unique(mesh.triangles * (keys.max() + 1) + keys, return_inverse=True)
+    old, arcs = pairs // (keys.max() + 1), mesh._arcs
+    arcs = arcs and Arcs(arcs.ovals, arcs.of_node[old])
+    return compact_mesh(
+        mesh.points[old],
+        triangles.reshape(-1, 6),
+        mesh.phase,
+        mesh.phase_names,
+        mesh.lattice,
+        mesh.origin,
+        mesh.master[old],
+        arcs,
+    )

@@ -1,0 +1,46 @@
+"""Where the solution grows as a power of the distance from a vertex, and how low that power can be."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshing.mesh import Solid, find_corners
+from meshing.support import Array
+
+# Smaller kinks are round-off. Beyond the larger one, the corner outweighs the smooth part of the error.
+_LEAST_KINK, _SHARP_KINK = 1e-7, math.radians(20)
+
+
+@dataclass(frozen=True, eq=False)
+class Singularities:
+    """By corner of each element: the `likely` exponent and the `least` one; infinite where the solution is smooth.
+
+    `sharp` tells a corner that needs layers from a slight kink, which needs them only at a high degree.
+    """
+
+    likely: Array
+    least: Array
+    sharp: Array
+
+
+def find_singularities(solid: Solid, contrast: Callable[[Array], Array]) -> Singularities:
+    """`contrast(vertex)` gives the largest ratio of moduli at each node, from the master nodes of elements' corners."""
+    corners, vertex = find_corners(solid), solid.mesh.master[solid.mesh.triangles[:, :3]]
+    excess = corners.angle - math.pi
+    # A fit to Williams's exponents of a wedge with free faces. An interface with such a kink is no more singular.
+    wedge = np.where(
+        excess > 0, 0.5 + 0.5 * np.abs(1 - excess / math.pi) ** 3.5, math.pi / np.maximum(corners.angle, 1)
+    )
+    likely = least = np.where((corners.rays == 2) & (np.abs(excess) > _LEAST_KINK), wedge, np.inf)
+    if (corners.rays > 2).any():
+        # With one stiff sector the exponent is at least ¼. With more, Piccinini and Spagnolo's bound holds.
+        bound = 4 / math.pi * np.arctan(contrast(vertex) ** -0.5) / np.where(corners.on_surface, 2, 1)
+        lowest = np.where(corners.rays == 3, np.maximum(0.25, bound), np.minimum(bound, 0.5))
+        likely, least = (
+            np.where(corners.rays > 2, np.minimum(2 * lowest, 0.7), likely),
+            np.where(corners.rays > 2, lowest, least),
+        )
+    sharp = (corners.rays > 2) | ((corners.rays == 2) & (excess > _SHARP_KINK))
+    return Singularities(likely[vertex], least[vertex], sharp[vertex])

@@ -1,0 +1,109 @@
+"""What all cell problems share. A block is those that have one operator, and so one factorization."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem2d.assembly import Space
+from fem2d.elements import SCALAR, Layout
+from fem2d.solver import Cholesky, NotPositiveDefiniteError
+from meshing.mesh import Solid
+from meshing.support import Array, place
+
+from .fields import Fields
+from .law import Law
+
+PRECISION_ADVICE = (
+    "reduce the contrast between the phases (make a very soft phase a pore), or thicken the thinnest part"
+)
+
+Form = Callable[[Fields], dict[str, Array]]
+# From fields to groups of them, each scaled so that its energy is its share in the error of the tensors.
+Gauge = Callable[[Fields], list[Array]]
+
+
+class PrecisionError(ValueError):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class BlockSolution:
+    """The correctors, as nodal arrays of `layout`, and their integrals.
+
+    `round_off` is the relative imbalance of the cell problems, which vanishes in exact arithmetic.
+    """
+
+    solid: Solid
+    layout: Layout
+    correctors: dict[str, Array]
+    matrices: dict[str, Array]
+    round_off: float
+
+
+@dataclass(frozen=True, eq=False)
+class Block(ABC):
+    """`mass` is by phase, like the law: w is in proportion to it."""
+
+    law: Law
+    mass: Array
+
+    @abstractmethod
+    def solve(self, space: Space) -> BlockSolution: ...
+
+    @abstractmethod
+    def gauge(self, solution: BlockSolution) -> Gauge: ...
+
+    @property
+    @abstractmethod
+    def load_cases(self) -> int: ...
+
+
+class Averages:
+    """The mean ⟨·⟩ over the whole cell, for one block on one space. `nodal` holds the correctors found so far."""
+
+    def __init__(self, block: Block, space: Space) -> None:
+        self.block, self.space = block, space
+        self.nodal: dict[str, Array] = {}
+        self._center, self._area = space.mesh.center, space.mesh.cell_area
+
+    def mean(self, form: Form) -> dict[str, Array]:
+        """⟨·⟩ of the integrals and loads that `form` gives."""
+        totals = self.space.assemble(lambda patch: form(Fields(patch, self.block.law, self.nodal, self._center)))
+        for total in totals.values():
+            total /= self._area
+        return totals
+
+    def loads_and_weights(self, loads: Callable[[Fields], Array]) -> Array:
+        """⟨loads⟩. It also sets `w`, the load ⟨w v⟩."""
+        mass = self.block.mass.reshape(-1, 1, 1, 1)
+        means = self.mean(lambda f: {"loads": loads(f), "mass": f.patch.loads((SCALAR, mass[f.patch.phase]))})
+        self.w = means["mass"] / sum(np.einsum("n,n", one, means["mass"][:, 0, 0]) for one in self.space.constants)
+        return means["loads"]
+
+    def factorize(self, coefficients: Array | None = None) -> Cholesky:
+        law = self.block.law
+        try:
+            return self.space.factorize(
+                (law.operator.coefficients(law.moduli) if coefficients is None else coefficients) / self._area
+            )
+        except NotPositiveDefiniteError as error:
+            where = place(self.space.position_of(error.node))
+            raise PrecisionError(
+                f"the cell problem is not positive definite in double precision near {where}: {PRECISION_ADVICE}"
+            ) from None
+
+    def centred(self, corrector: Array) -> Array:
+        """Makes ⟨w · corrector⟩ = 0 on each load path."""
+        flat, w = corrector.reshape(len(corrector), -1), self.w[:, 0, 0]
+        for one, on_path in zip(self.space.constants, self.space.supports):
+            flat -= one[:, None] * (np.einsum("n,nf->f", w * on_path, flat) / np.einsum("n,n", w, one))
+        return flat.reshape(corrector.shape)
+
+    def solution(self, matrices: dict[str, Array], round_off: float) -> BlockSolution:
+        return BlockSolution(self.space.solid, self.space.layout, self.nodal, matrices, round_off)
+
+
+def symmetric(matrix: Array) -> Array:
+    return (matrix + matrix.T) / 2

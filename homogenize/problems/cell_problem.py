@@ -1,0 +1,106 @@
+"""All the blocks of one homogenization, and their solution on one mesh."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem2d.assembly import Space
+from fem2d.elements import Layout, count_rows
+from fem2d.solver import bytes_to_factorize
+from meshing.mesh import Solid, load_paths_within, sum_by_phase
+from meshing.support import Array, TooLargeError, check_memory, collected_warnings
+
+from .block import Block, BlockSolution
+from .elasticity import Elasticity
+
+# Beside the factor, a solve holds about so many copies of its loads.
+_LOAD_COPIES = 3
+# No mesh takes less for an unknown, whatever its separators.
+LEAST_BYTES_PER_UNKNOWN = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`parts` follows the problem's blocks, and `matrices` holds every tensor that they give, wanted or not."""
+
+    solid: Solid
+    degrees: Array
+    parts: list[BlockSolution]
+    matrices: dict[str, Array]
+    dofs: int
+
+    @property
+    def round_off(self) -> float:
+        return max(part.round_off for part in self.parts)
+
+    def fractions(self) -> Array:
+        """Of the cell, by phase, on the geometry that was solved."""
+        mesh = self.solid.mesh
+        layout = next((part.layout for part in self.parts if part.solid is self.solid), None)
+        areas = (layout or Layout.periodic(self.solid, self.degrees)).element_areas()
+        return sum_by_phase(mesh, areas) / mesh.cell_area
+
+
+@dataclass(frozen=True, eq=False)
+class CellProblem:
+    """Heat flows through the whole mesh. Where it has fluids, the `bearing` phases are those that carry load.
+
+    `combine` makes the tensors from the blocks' matrices, and `wanted` names those that the user gets.
+    """
+
+    blocks: list[Block]
+    bearing: tuple[str, ...] | None
+    combine: Callable[[list[BlockSolution]], dict[str, Array]]
+    wanted: Collection[str]
+
+    def domains(self, solid: Solid) -> list[Solid]:
+        """The solid of each block."""
+        bearing = solid
+        if self.bearing is not None:
+            with collected_warnings():  # They were given for the first mesh.
+                bearing = load_paths_within(solid.mesh, self.bearing)
+        return [bearing if isinstance(block, Elasticity) else solid for block in self.blocks]
+
+    def count_unknowns(self, solid: Solid, degrees: Array) -> int:
+        """Those of the elastic blocks; or, if there are none, those of conduction."""
+        domain, elastic = self.domains(solid)[-1], [block for block in self.blocks if isinstance(block, Elasticity)]
+        per_row = sum(block.law.operator.components for block in elastic) or 1
+        return per_row * count_rows(domain, degrees[elements_within(domain, solid)])
+
+
+def elements_within(domain: Solid, solid: Solid) -> Any:
+    """An index of the elements of `solid` that one of its `domains` has."""
+    return slice(None) if domain is solid else domain.source
+
+
+class Discretization:
+    """A problem on one mesh, with a degree for each element. It is refused at once if it is too large."""
+
+    def __init__(self, problem: CellProblem, solid: Solid, degrees: Array, max_dofs: int) -> None:
+        self.problem, self.solid, self.degrees = problem, solid, degrees
+        self.dofs = problem.count_unknowns(solid, degrees)
+        job = f"a solve with {self.dofs:,} unknowns"
+        if self.dofs > max_dofs:
+            raise TooLargeError(f"{job} is past max_dofs={max_dofs:,}")
+        check_memory(LEAST_BYTES_PER_UNKNOWN * self.dofs, job)
+        domains, shared = problem.domains(solid), dict[Solid, Space]()
+        # Elastic blocks come last, and choose the node that is held.
+        for block, domain in reversed(list(zip(problem.blocks, domains))):
+            if domain not in shared:
+                shared[domain] = Space(domain, degrees[elements_within(domain, solid)], block.law.firmness)
+        self.spaces = [shared[domain] for domain in domains]
+        check_memory(max(map(_bytes_to_solve, problem.blocks, self.spaces)), job)
+
+    def solve(self) -> Solution:
+        parts = [block.solve(space) for block, space in zip(self.problem.blocks, self.spaces)]
+        matrices = self.problem.combine(parts)
+        if not all(np.isfinite(matrix).all() for matrix in matrices.values()):
+            raise ValueError("the results overflow: choose units in which the materials' numbers are closer to 1")
+        return Solution(self.solid, self.degrees, parts, matrices, self.dofs)
+
+
+def _bytes_to_solve(block: Block, space: Space) -> int:
+    d = block.law.operator.components
+    return bytes_to_factorize(space.tree, d) + 8 * _LOAD_COPIES * space.size * d * block.load_cases

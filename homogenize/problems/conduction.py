@@ -1,0 +1,35 @@
+"""The cell problems of conduction: the equations of docs/method.md."""
+
+import numpy as np
+
+from fem2d.assembly import Space
+from meshing.support import Array
+
+from .block import Averages, Block, BlockSolution, Gauge, symmetric
+from .fields import Fields
+
+
+class Conduction(Block):
+    @property
+    def load_cases(self) -> int:
+        return len(self.law.rows)
+
+    def solve(self, space: Space) -> BlockSolution:
+        cell = Averages(self, space)
+        # ⟨∇t · κ (e_j − ∇R_j)⟩ = 0
+        loads = cell.loads_and_weights(lambda f: f.patch.loads((self.law.operator, f.kappa @ f.units)))
+        cell.nodal["R"] = cell.centred(cell.factorize().solve(loads))
+
+        def integrals(f: Fields) -> dict[str, Array]:
+            # The energy equals the mean flux, and is less sensitive to round-off.
+            flux = f.kappa @ f.H
+            return {"kappa": f.patch.integrate(f.H, flux), "flux": f.patch.integrate(flux)}
+
+        means, carried = cell.mean(integrals), self.law.carried(space.solid.direction)
+        round_off = float(np.abs(means["flux"] - means["kappa"]).max() / means["kappa"].max())
+        # So an imbalance enters it squared.
+        return cell.solution({"kappa": carried @ symmetric(means["kappa"]) @ carried}, round_off**2)
+
+    def gauge(self, solution: BlockSolution) -> Gauge:
+        W = self.law.whitening(solution.matrices["kappa"], solution.solid.direction)
+        return lambda f: [np.einsum("gf,frp->grp", W, f.H)]

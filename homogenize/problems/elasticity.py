@@ -1,0 +1,122 @@
+"""The elastic cell problems and their integrals: the equations of docs/method.md."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem2d.assembly import Space
+from fem2d.elements import VECTOR
+from homogenize.tensors import measure
+from meshing.support import Array, lattice_area
+
+from .block import Averages, Block, BlockSolution, Gauge, symmetric
+from .fields import Fields, dyads, traction
+
+
+@dataclass(frozen=True, eq=False)
+class Elasticity(Block):
+    """φ, and P if the law has a beta. With `gradients` also ψ; with `heat_gradients` also Q, which only parts need.
+
+    "beta" is a vector here, like the law's.
+    """
+
+    gradients: bool = False
+    heat_gradients: bool = False
+
+    @property
+    def load_cases(self) -> int:
+        return len(self.law.rows) + (self.law.beta is not None) + 6 * self.gradients
+
+    def solve(self, space: Space) -> BlockSolution:
+        cell, count = Averages(self, space), len(self.law.rows)
+        loads = cell.loads_and_weights(self._first_loads)
+        stiffness = cell.factorize()
+        first = cell.centred(stiffness.solve(loads))
+        cell.nodal["phi"] = first[:, :, :count].copy()
+        if self.law.beta is not None:
+            cell.nodal["P"] = first[:, :, count:].copy()
+        del first, loads
+
+        means = cell.mean(self._first_order)
+        C, carried = symmetric(means["C"]), self.law.carried(space.solid.direction)
+        matrices = {"C": carried @ C @ carried}
+        if self.law.beta is not None:
+            matrices |= {"beta": -carried @ means["S_T"][0], "beta_grad_P": means["beta_grad_P"]}
+        round_off = float(np.abs(means["S"] - means["C"]).max() / means["C"].max())
+        if not self.gradients:
+            return cell.solution(matrices, round_off)
+        # ⟨S⟩ is C^M and ⟨S_T⟩ is −beta, and they balance the loads to the last digit.
+        for name, mean in (("psi", "S"), ("Q", "S_T")):
+            if name in means:
+                means[name] -= cell.w * traction(means[mean][:, :, None]).T
+                cell.nodal[name] = stiffness.solve(means.pop(name))
+        del stiffness
+        cell.nodal |= {name: cell.centred(cell.nodal[name]) for name in ("psi", "Q") if name in cell.nodal}
+        higher, imbalance = self._higher_order(cell, C)
+        return cell.solution(matrices | higher, max(round_off, imbalance))
+
+    def _first_loads(self, f: Fields) -> Array:
+        # ⟨∇v : C : L_ab⟩ = 0 and ⟨∇v : (C : ∇P + β)⟩ = 0
+        stresses = np.concatenate([f.C @ f.units, *([] if self.law.beta is None else [f.beta])])
+        return f.patch.loads((self.law.operator, -stresses))
+
+    def _first_order(self, f: Fields) -> dict[str, Array]:
+        integrate, strain = f.patch.integrate, self.law.operator
+        terms = {"C": integrate(f.L, f.S), "S": integrate(f.S)}
+        if self.law.beta is not None:
+            terms |= {"S_T": integrate(f.S_T), "beta_grad_P": integrate(f.beta, f.grad_P)}
+        if self.gradients:
+            # ⟨∇v : C : N_abc⟩ = ⟨v_i ((S_ab)_ic − w C^M_icab)⟩; the last term follows once C^M is known.
+            terms["psi"] = f.patch.loads((VECTOR, f.S_c), (strain, -f.C @ f.phi_e))
+        if self.heat_gradients and self.law.beta is not None:
+            # ⟨∇v : C : (−P ⊗ e_c + ∇Q_c)⟩ = ⟨v_i ((S_T)_ic + w beta_ic)⟩, likewise.
+            terms["Q"] = f.patch.loads((VECTOR, traction(f.S_T)), (strain, f.C @ dyads(f.P)))
+        return terms
+
+    def _higher_order(self, cell: Averages, C: Array) -> tuple[dict[str, Array], float]:
+        def integrals(f: Fields) -> dict[str, Array]:
+            integrate, CN = f.patch.integrate, f.C @ f.N
+            terms = {
+                "G": integrate(f.S, f.M),
+                "MCM": integrate(f.M, f.C @ f.M),
+                "D_positive": integrate(f.N, CN),
+                "X": integrate(f.S_c, f.phi),
+                "Y": integrate(f.S_c, f.psi),
+                "phi_work": integrate(f.phi_e.reshape(1, 18, -1), CN.reshape(1, 18, -1)),
+            }
+            if self.law.beta is not None:
+                terms["gamma"] = integrate(f.M, f.S_T).reshape(3, 2)
+                terms["gamma_invariant"] = (integrate(f.N, f.S_T) + integrate(f.S_c, f.P)).reshape(3, 2)
+            return terms
+
+        means = cell.mean(integrals)
+        lattice = cell.space.mesh.lattice
+        I = lattice.T @ lattice / 12
+        X, Y = means.pop("X").reshape(3, 2, 3), means.pop("Y")
+        means["D"] = symmetric(means.pop("MCM") - np.kron(C, I))
+        means["D_positive"] = symmetric(means["D_positive"])
+        means["G_invariant"] = (X.transpose(0, 2, 1) - X.transpose(2, 0, 1)).reshape(3, 6) / 2
+        means["D_invariant"] = means["D_positive"] - (Y + Y.T)
+        # The ψ problem with v = ψ: round-off breaks this balance where the solid is very slender.
+        energy = np.trace(means["D_positive"])
+        imbalance = abs(energy - np.trace(Y) - means.pop("phi_work").item()) / max(
+            energy, C.max() * lattice_area(lattice) / 400
+        )
+        return means, float(imbalance)
+
+    def gauge(self, solution: BlockSolution) -> Gauge:
+        matrices, mesh = solution.matrices, solution.solid.mesh
+        W = self.law.whitening(matrices["C"], solution.solid.direction)
+        if self.gradients:
+            scales = [measure.scale(name, matrices, mesh.cell_area) for name in ("D", "D_invariant", "D_positive")]
+            # An error in φ also enters the paper's D, through y_c L_ab.
+            values, vectors = np.linalg.eigh(W.T @ W + np.sum(mesh.lattice**2) / 24 / scales[0] * np.eye(3))
+            W = (vectors * np.sqrt(values)).T
+        beta = np.abs(matrices["beta"]).max() if "beta" in matrices else 0.0
+
+        def groups(f: Fields) -> list[Array]:
+            found = [np.einsum("gf,frp->grp", W, f.L)]
+            found += [f.N / np.sqrt(min(scales))] if self.gradients else []
+            return found + ([f.grad_P * (2 * np.sqrt(matrices["C"].max()) / beta)] if beta else [])
+
+        return groups

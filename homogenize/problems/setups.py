@@ -1,0 +1,139 @@
+"""Which blocks a plane cell and an extruded one need, and how their matrices make the tensors."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from homogenize.materials import Phases
+from homogenize.tensors import measure, spatial, voigt
+from meshing.mesh import NoLoadPathError, Solid, has_other_outline, load_paths_within
+from meshing.support import Array
+
+from .block import Block, BlockSolution
+from .cell_problem import CellProblem
+from .conduction import Conduction
+from .elasticity import Elasticity
+from .law import PLANE_STRAINS, Law, Rows
+
+_CUT_DEPENDENT = ("G", "D", "gamma")
+_FIRST_ORDER = ("C", "beta", "alpha", "kappa")
+_THERMAL = ("beta", "alpha", "gamma", "gamma_invariant")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What a problem is made from. `only` names the tensors that are wanted; None, all that there are data for."""
+
+    solid: Solid
+    phases: Phases
+    weighting: str
+    only: Collection[str] | None
+
+    def __post_init__(self) -> None:
+        for names, data, field_name in (
+            (_THERMAL, self.phases.beta, "an expansion"),
+            (("kappa",), self.phases.kappa, "a conductivity"),
+        ):
+            if data is None and (asked := [name for name in self.only or () if name in names]):
+                raise ValueError(f"only asks for {asked}, which need materials with {field_name}")
+
+    def wants(self, names: Collection[str]) -> bool:
+        return self.only is None or any(name in names for name in self.only)
+
+    @cached_property
+    def bearing(self) -> Solid | None:
+        """What carries load, if any tensor that is wanted needs that."""
+        if not self.wants(set(measure.NAMES) - {"kappa"}):
+            return None
+        if self.phases.solids == self.phases.names:
+            return self.solid
+        with suppress(NoLoadPathError):
+            if self.phases.solids:
+                return load_paths_within(self.solid.mesh, self.phases.solids)
+        raise NoLoadPathError(
+            'there is no load path, as fluids carry no load: for the conductivity alone, pass only=("kappa",)'
+        )
+
+    def mass(self, phases: Phases) -> Array:
+        by_mass = self.weighting == "mass" and phases.density is not None and phases.density.any()
+        return np.asarray(phases.density) if by_mass else np.ones(len(phases.names))
+
+    def conduction(self) -> list[Block]:
+        kappa = self.phases.kappa
+        if kappa is None or not self.wants(["kappa"]):
+            return []
+        return [Conduction(Law(tuple((j,) for j in range(kappa.shape[1])), kappa), self.mass(self.phases))]
+
+    def elasticity(self, rows: Rows, places: Sequence[int], **options: bool) -> Elasticity:
+        """On the `places` of the phases' matrices, which stand for the strains `rows`."""
+        assert self.bearing is not None
+        phases = self.phases.subset(self.bearing.mesh.phase_names)
+        beta = phases.beta[:, places] if phases.beta is not None and self.wants(_THERMAL) else None
+        return Elasticity(
+            Law(rows, np.ascontiguousarray(phases.C[:, places][:, :, places]), beta), self.mass(phases), **options
+        )
+
+    def problem(self, blocks: list[Block], combine: Any, lacking: Collection[str] = ()) -> CellProblem:
+        bearing = None if self.bearing in (None, self.solid) else self.phases.solids
+        wanted = [name for name in measure.NAMES if self.wants([name]) and name not in lacking]
+        return CellProblem(blocks, bearing, combine, wanted)
+
+
+def plane_problem(setup: Setup, heat_gradients: bool = False) -> tuple[CellProblem, str | None]:
+    """The problem; and why some of its higher-order tensors will be None, if they will."""
+    blocks, reason, lacking = setup.conduction(), None, tuple[str, ...]()
+    if setup.bearing is not None:
+        gradients, paths = setup.wants(set(measure.NAMES) - set(_FIRST_ORDER)), setup.bearing.path_count
+        if gradients and paths > 1:
+            reason = (
+                f"the solid forms {paths} separate load paths, which can move apart at no cost: G, D and gamma are "
+                f"not defined, and are None"
+            )
+        elif setup.wants(_CUT_DEPENDENT) and has_other_outline(setup.solid.mesh):
+            lacking = _CUT_DEPENDENT
+            reason = (
+                "the mesh's outline is no parallelogram, and the paper's G, D and gamma depend on the outline: they "
+                "are None, and the invariant ones hold"
+            )
+        blocks += [
+            setup.elasticity(
+                PLANE_STRAINS, [0, 1, 2], gradients=gradients and paths == 1, heat_gradients=heat_gradients
+            )
+        ]
+    return setup.problem(blocks, _plane_tensors, lacking), reason
+
+
+def _plane_tensors(parts: list[BlockSolution]) -> dict[str, Array]:
+    matrices = {name: matrix for part in parts for name, matrix in part.matrices.items()}
+    if "beta" in matrices:
+        if parts[-1].solid.direction is None:
+            matrices["alpha"] = voigt.to_tensor(np.linalg.solve(matrices["C"], matrices["beta"]) / voigt.ENGINEERING)
+        matrices["beta"] = voigt.to_tensor(matrices["beta"])
+    return matrices
+
+
+def extruded_problem(setup: Setup) -> CellProblem:
+    """Unless a phase couples them, the shears 13 and 23 are a scalar block of their own."""
+    coupled = any(spatial.couples_to_z(C) for C in setup.phases.C)
+    groups = [] if setup.bearing is None else [list(range(6))] if coupled else [spatial.ANTIPLANE, spatial.IN_PLANE]
+    elastic = [setup.elasticity(tuple(spatial.PAIRS[k] for k in places), places) for places in groups]
+    return setup.problem([*setup.conduction(), *elastic], partial(_spatial_tensors, groups))
+
+
+def _spatial_tensors(groups: list[list[int]], parts: list[BlockSolution]) -> dict[str, Array]:
+    matrices = dict(parts[0].matrices) if len(parts) > len(groups) else {}
+    elastic = list(zip(groups, parts[len(parts) - len(groups) :]))
+    if elastic:
+        C, beta = np.zeros((6, 6)), np.zeros(6)
+        for places, part in elastic:
+            C[np.ix_(places, places)], beta[places] = part.matrices["C"], part.matrices.get("beta", 0)
+        matrices["C"] = C
+        if "beta" in parts[-1].matrices:
+            matrices["beta"] = beta[spatial.PAIR_OF]
+            if parts[-1].solid.direction is None:
+                matrices["alpha"] = (np.linalg.solve(C, beta) / spatial.ENGINEERING)[spatial.PAIR_OF]
+    return matrices

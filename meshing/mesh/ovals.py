@@ -1,0 +1,49 @@
+"""The true curves behind the edges of a mesh."""
+
+import numpy as np
+
+from meshing.support import Array
+
+from .mesh import Mesh
+from .quadratic import as_complex
+
+
+def _in_disc(mesh: Mesh, element: Array, side: Array) -> tuple[Array, Array, Array]:
+    """The ovals of these edges, and the edges' ends in the frames where the ovals are unit circles."""
+    assert mesh._arcs is not None
+    z = as_complex(mesh.points)
+    ovals = mesh._arcs.ovals[mesh._arcs.of_node[mesh.triangles[element, side + 3]]]
+    ends = z[np.stack([mesh.triangles[element, side], mesh.triangles[element, (side + 1) % 3]])]
+    ends = (ends - (ovals[:, 0] + 1j * ovals[:, 1])) * (ovals[:, 4] - 1j * ovals[:, 5])
+    start, end = ends.real / ovals[:, 2] + 1j * (ends.imag / ovals[:, 3])
+    return ovals, start, end
+
+
+def _from_disc(ovals: Array, steps: Array) -> Array:
+    """For (edges, points) differences of positions."""
+    return (steps.real * ovals[:, 2:3] + 1j * (steps.imag * ovals[:, 3:4])) * (ovals[:, 4:5] + 1j * ovals[:, 5:6])
+
+
+def offsets_to_curves(mesh: Mesh, element: Array, side: Array, t: Array) -> Array:
+    """(edges, points): from each edge's parabola to its oval, at the shares `t` of the way along it."""
+    ovals, start, end = _in_disc(mesh, element, side)
+    # The logarithm interpolates the radius too, as an end may have been merged with a vertex just off the oval.
+    turn = np.log(end / start)[:, None]
+    from_chord = _from_disc(ovals, start[:, None] * (np.expm1(t * turn) - t * np.expm1(turn)))
+    z = as_complex(mesh.points)
+    a, b, middle = (z[mesh.triangles[element, k]] for k in (side, (side + 1) % 3, side + 3))
+    return from_chord - 4 * t * (1 - t) * ((middle - a) - (b - a) / 2)[:, None]
+
+
+def edge_tangents(mesh: Mesh) -> tuple[Array, Array]:
+    """(elements, 3) each: the directions of the edges at their starts, and at their ends."""
+    at = as_complex(mesh.points)[mesh.triangles]
+    chords = at[:, [1, 2, 0]] - at[:, :3]
+    bulges = 4 * (at[:, 3:] - at[:, :3]) - 2 * chords
+    leaving, arriving = chords + bulges, chords - bulges
+    if mesh._arcs is not None:
+        element, side = np.nonzero(mesh._arcs.of_node[mesh.triangles[:, 3:]] >= 0)
+        ovals, start, end = _in_disc(mesh, element, side)
+        exact = _from_disc(ovals, np.column_stack([start, end]) * np.log(end / start)[:, None])
+        leaving[element, side], arriving[element, side] = exact.T
+    return leaving, arriving

@@ -1,0 +1,66 @@
+"""How much more memory this process may really use."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from .checks import TooLargeError
+
+# Threads and BLAS map their buffers when they are first used, and end the process if they cannot.
+_MAPPING_RESERVE = 250e6
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def _entries(path: Path) -> dict[str, float]:
+    """The numbers in a file of the kernel, in bytes, by the word before them."""
+    with suppress(OSError):
+        found = re.findall(r"(?m)^(\w*?):?\s*(\d+)( kB)?$", path.read_text())
+        return {name: float(number) * (1024 if unit else 1) for name, number, unit in found}
+    return {}
+
+
+def _left_in_control_groups() -> Iterator[float]:
+    """Containers and batch systems limit a process's group, or one above it."""
+    with suppress(OSError):
+        for _, controllers, path in (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()):
+            if controllers in ("", "memory"):
+                files = ("limit_in_bytes", "usage_in_bytes") if controllers else ("max", "current")
+                for folder in (_CGROUP / controllers / part for part in (Path(path[1:]), *Path(path[1:]).parents)):
+                    limit, used = (_entries(folder / f"memory.{name}").get("") for name in files)
+                    if limit and used:
+                        cached = _entries(folder / "memory.stat")
+                        yield limit - used + cached.get("inactive_file", 0) + cached.get("active_file", 0)
+
+
+def _left_under_limits() -> Iterator[float]:
+    with suppress(ImportError):
+        import resource
+
+        status = _entries(Path("/proc/self/status"))
+        for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - status.get(used, 0) - _MAPPING_RESERVE
+
+
+def available_memory() -> float:
+    """In bytes; infinite where the system does not tell."""
+    installed = math.inf
+    with suppress(AttributeError, ValueError, OSError):
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    free = _entries(Path("/proc/meminfo")).get("MemAvailable", installed)
+    return max(0.0, min(free, *_left_in_control_groups(), *_left_under_limits(), math.inf))
+
+
+def check_memory(needed: float, job: str) -> None:
+    # Asking takes longer than a small job.
+    if needed > 30e6 and needed > (available := available_memory()):
+        raise OutOfMemoryError(
+            f"{job} needs about {needed / 1e9:.2g} GB of memory, and {available / 1e9:.2g} GB are free"
+        )
+
+
+class OutOfMemoryError(TooLargeError):
+    pass
