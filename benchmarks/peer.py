@@ -1,26 +1,65 @@
-"""The single pore in NGSolve, from geometry to all tensors: the peer in speed.py."""
+"""A cell of aluminium and pores in NGSolve, from its outline to all tensors: the peer in speed.py."""
 
+import itertools
+import math
 import time
+from functools import cache
 
 import ngsolve as ng
 import numpy as np
-from cases import ALUMINIUM, RADIUS
+from cases import ALUMINIUM
 from netgen.geom2d import SplineGeometry
+
+from meshing.drawing import classify, paint
 
 E, NU = ALUMINIUM["E"], ALUMINIUM["nu"]
 STIFFNESS = E / (1 - NU**2) * np.array([[1, NU, 0], [NU, 1, 0], [0, 0, (1 - NU) / 2]])
 BETA = E * ALUMINIUM["expansion"] / (1 - NU) * np.array([1.0, 1, 0])
 
 
-def make_mesh(size, order, rim):
-    """`rim` is the size on the pore's rim over that elsewhere."""
-    geometry = SplineGeometry()
-    a, b, c, d = (geometry.AppendPoint(*point) for point in [(0, 0), (1, 0), (1, 1), (0, 1)])
-    bottom, right = geometry.Append(["line", a, b]), geometry.Append(["line", b, c])
-    geometry.Append(["line", d, c], leftdomain=0, rightdomain=1, copy=bottom)
-    geometry.Append(["line", a, d], leftdomain=0, rightdomain=1, copy=right)
-    geometry.AddCircle((0.5, 0.5), RADIUS, leftdomain=0, rightdomain=1, maxh=rim * size)
-    mesh = ng.Mesh(geometry.GenerateMesh(maxh=size))
+@cache
+def outline(cell):
+    """The cell's interfaces and edges, which our own drawing cuts out beforehand and free of charge."""
+    drawing = paint(cell, 1e-9)
+    return drawing.arrangement, drawing.frame.length, classify(drawing.arrangement, False).singularity > 0
+
+
+def make_mesh(cell, size, order, rim=1.0, layers=0):
+    """`rim` is the size on curves over that elsewhere, and `layers` the levels of geometric refinement at corners."""
+    (arrangement, scale, singular), geometry = outline(cell), SplineGeometry()
+    solid = [piece for piece in arrangement.pieces if max(piece.left, piece.right) >= 0]
+    points, originals = {}, {0: [], 1: []}
+
+    def point(z, vertex=None, **options):
+        if vertex is None or vertex not in points:
+            points[vertex] = geometry.AppendPoint(scale * z.real, scale * z.imag, **options)
+        return points[vertex]
+
+    for piece in solid:
+        curve = arrangement.curves[piece.curve]
+        start, end = (
+            point(arrangement.vertices[v], v, hpref=int(layers > 0 and singular[v])) for v in (piece.start, piece.end)
+        )
+        sides = {
+            "leftdomain": int(piece.left >= 0 and piece.curve not in (1, 2)),
+            "rightdomain": int(piece.right >= 0 and piece.curve not in (0, 3)),
+        }
+        if piece.curve < 2:
+            originals[piece.curve].append(geometry.Append(["line", start, end], **sides))
+        elif piece.curve < 4:
+            geometry.Append(["line", start, end], copy=originals[piece.curve - 2].pop(0), **sides)
+        elif not hasattr(curve, "center"):
+            geometry.Append(["line", start, end], **sides)
+        else:
+            stops = np.linspace(piece.t0, piece.t1, 1 + math.ceil((piece.t1 - piece.t0) / (math.pi / 2) - 1e-9))
+            for a, b in itertools.pairwise(stops):
+                tip = point(curve.center + (curve.at((a + b) / 2) - curve.center) / math.cos((b - a) / 2))
+                stop = end if b == stops[-1] else point(curve.at(b))
+                geometry.Append(["spline3", start, tip, stop], maxh=rim * size * scale, **sides)
+                start = stop
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=size * scale))
+    if layers:
+        mesh.RefineHP(layers, 0.2)
     mesh.Curve(order)
     return mesh
 
@@ -66,21 +105,20 @@ def solver(space, integrand, components):
     return solve, weights[:vertices].sum(), components * (free.NumSet() + 1)
 
 
-def run(size, order, rim=1.0):
-    """The matrices, the number of elastic unknowns, and the seconds of each stage."""
-    marks = [time.perf_counter()]
+def run(cell, size, order, rim=1.0, layers=0):
+    """The matrices, the number of elastic unknowns, and the seconds. `size` is over √(cell area)."""
+    outline(cell)
+    start = time.perf_counter()
     with ng.TaskManager():
-        mesh = make_mesh(size, order, rim)
-        marks.append(time.perf_counter())
+        mesh = make_mesh(cell, size, order, rim, layers)
         vectors, scalars = (ng.Periodic(ng.H1(mesh, order=order, dim=dim)) for dim in (2, 1))
         (u, v), (r, t) = vectors.TnT(), scalars.TnT()
         C, beta, kappa = constant(STIFFNESS), constant(BETA), ALUMINIUM["conductivity"]
         elastic, solid, dofs = solver(vectors, (C * strain(u)) * strain(v), 2)
         thermal, _, _ = solver(scalars, kappa * ng.Grad(r) * ng.Grad(t), 1)
-        marks.append(time.perf_counter())
 
         def mean(*matrices):
-            totals = np.array(ng.Integrate(ng.CF(matrices).Compile(), mesh, order=2 * order))
+            totals = np.array(ng.Integrate(ng.CF(matrices).Compile(), mesh, order=2 * order)) / cell.area
             parts = np.split(totals, np.cumsum([matrix.dim for matrix in matrices])[:-1])
             return [part.reshape(tuple(matrix.dims)) for part, matrix in zip(parts, matrices)]
 
@@ -94,19 +132,17 @@ def run(size, order, rim=1.0):
         C_M, minus_beta, kappa_M = mean(stacked(S), S_T, flux)
         triples = [(pair, c) for pair in range(3) for c in (0, 1)]
         psi = [
-            elastic(traction(S[p] - constant(C_M[p] / solid), c) * v - (C * dyad(phi[p], c)) * strain(v))
+            elastic(traction(S[p] - constant(C_M[p] * cell.area / solid), c) * v - (C * dyad(phi[p], c)) * strain(v))
             for p, c in triples
         ]
-        marks.append(time.perf_counter())
         N = stacked([dyad(phi[p], c) + strain(field) for (p, c), field in zip(triples, psi)])
-        M = N + stacked([((ng.x, ng.y)[c] - 0.5) * L[p] for p, c in triples])
+        M = N + stacked([((ng.x, ng.y)[c] - cell.lattice[c, c] / 2) * L[p] for p, c in triples])
         T = stacked([traction(S[p], c) for p, c in triples])
         G, MCM, gamma, NCN, X, Y, gamma_invariant = mean(
             stacked(S) * M.trans, M * C * M.trans, M * S_T.trans, N * C * N.trans,
             T * stacked(phi).trans, T * stacked(psi).trans, N * S_T.trans + T * stacked([P]).trans,
         )  # fmt: skip
-        marks.append(time.perf_counter())
-    matrices = {"C": C_M, "G": G, "D": MCM - np.kron(C_M, np.eye(2) / 12), "D_invariant": NCN - Y - Y.T}
+    matrices = {"C": C_M, "G": G, "D": MCM - np.kron(C_M, cell.lattice**2 / 12), "D_invariant": NCN - Y - Y.T}
     matrices |= {
         "beta": -minus_beta[0, [[0, 2], [2, 1]]],
         "kappa": kappa_M,
@@ -114,4 +150,4 @@ def run(size, order, rim=1.0):
         "X": X,
         "gamma_invariant": gamma_invariant,
     }
-    return matrices, dofs, dict(zip(("mesh", "factorize", "solve", "integrate"), np.diff(marks).tolist()))
+    return matrices, dofs, time.perf_counter() - start

@@ -1,107 +1,139 @@
-"""This library beside NGSolve (the `bench` extra): python benchmarks/speed.py [--quick]
+"""This library beside NGSolve (the `bench` extra): python benchmarks/speed.py [tolerances] [sizes] [million] [extruded]
 
-The job is the paper's single pore, from geometry to all tensors, in a warm process on all cores. `--quick` leaves out
-the million unknowns.
+Each job goes from the geometry to all tensors, in a warm process on all cores. Without arguments, all parts run.
 """
 
-import importlib
 import itertools
 import resource
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
+from statistics import median
 
 import numpy as np
-from cases import relative_error
+from cases import ALUMINIUM, CELLS, relative_error
 
+import homogenize as hz
+
+MATERIAL, PORE = hz.Material.isotropic(**ALUMINIUM), CELLS["single_pore"]
+CIRCLES = hz.random_circles((1, 1), 30, 0.4, seed=1)
+# Each cell with its tolerances, and what the peer may choose from: sizes, sizes on curves, and layers at corners.
+TOLERANCE_JOBS = {
+    "single pore": (PORE, (1e-4, 1e-6, 1e-8), ([1, 0.4, 0.3, 0.2, 0.15], [1, 0.5], [0])),
+    # The peer cannot refine towards a corner on the cell's edge.
+    "honeycomb": (hz.cells.honeycomb().shifted((0.4, 0.25)), (1e-3, 1e-5), ([1, 0.04], [1], [2, 3, 4, 5, 6, 7])),
+    "30 circles": (CIRCLES, (1e-3, 1e-5), ([1, 0.05, 0.03], [1], [0])),
+}
 # For the same number of unknowns: our size, and the peer's.
-LARGE_JOBS = [(0.05, 0.026), (0.0154, 0.00806), (0.00475, 0.00251)]
+SIZE_JOBS = [(0.05, 0.026), (0.0154, 0.00806), (0.00475, 0.00251)]
+COMPARED = ("C", "D", "D_invariant", "beta", "kappa")
 
 
-def run(side, *settings):
-    return importlib.import_module(side).run(*settings)
+def ours(cell, **options):
+    start = time.perf_counter()
+    result = hz.solve(cell, MATERIAL, plane="stress", progress=False, **options)
+    return {name: result.voigt(name) for name in COMPARED}, result.dofs, time.perf_counter() - start
 
 
-def total(outcome):
-    return sum(outcome[2].values())
+def peer(*settings):
+    import peer
 
-
-def typical(outcomes):
-    return sorted(outcomes, key=total)[len(outcomes) // 2]
+    return peer.run(*settings)
 
 
 def error(outcome, exact):
-    return max(relative_error(outcome[0][name], exact[name]) for name in ("C", "D"))
+    return max(relative_error(outcome[0][name], exact[name]) for name in COMPARED)
 
 
-def best_settings(exact, tolerances):
-    """For each tolerance, our largest size that meets it; and the peer's fastest size, order and size on the rim."""
-    sizes = {size: error(run("ours", size), exact) for size in np.geomspace(0.14, 0.05, 80).round(4).tolist()}
-    grid = itertools.product([1, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1], range(3, 8), [1, 0.5])
-    peer = {settings: error(run("peer", *settings), exact) for settings in grid}
+def in_turns(*jobs):
+    """The median seconds of each. Turns share out the noise; a few calls to a turn let each have the caches."""
+    seconds = [[] for _ in jobs]
+    calls = int(np.clip(0.5 / max(job()[2] for job in jobs), 2, 8))
+    for _ in range(calls):
+        for times, job in zip(seconds, jobs):
+            times += [job()[2] for _ in range(calls)][calls // 3 :]
+    return [median(times) for times in seconds]
+
+
+def fastest_peer(cell, exact, tolerances, choices):
+    """For each tolerance, the settings with which the peer meets it soonest. It is not charged for knowing that."""
+    enough = {tolerance: [] for tolerance in tolerances}
+    for size, rim, layers in itertools.product(*choices):
+        left = list(tolerances)
+        for order in range(2, 10):
+            outcome = peer(cell, size, order, rim, layers)
+            while left and error(outcome, exact) < left[0]:
+                enough[left.pop(0)].append((outcome[2], (size, order, rim, layers)))
+            if not left:
+                break
     for tolerance in tolerances:
-        enough = [settings for settings, found in peer.items() if found < tolerance]
-        shortlist = sorted(enough, key=lambda settings: total(run("peer", *settings)))[:8]
-        fastest = min(shortlist, key=lambda settings: total(typical([run("peer", *settings) for _ in range(9)])))
-        yield (max(size for size, found in sizes.items() if found < tolerance),), fastest
+        if not enough[tolerance]:
+            raise SystemExit(f"the two sides never agree to {tolerance:g}")
+        shortlist = [settings for _, settings in sorted(enough[tolerance])[:4]]
+        yield min(shortlist, key=lambda settings: median(peer(cell, *settings)[2] for _ in range(5)))
 
 
-def measured_alone(side, warm_up, settings, repeats):
+def tolerances():
+    print(
+        f"{'':12}{'rtol':>7}{'ms':>8}{'unknowns':>10}{'error':>9} "
+        f"|{'NGSolve ms':>11}{'unknowns':>10}{'error':>9}{'order':>6} | times faster"
+    )
+    for title, (cell, rtols, choices) in TOLERANCE_JOBS.items():
+        exact = ours(cell, rtol=min(rtols) / 100)[0]
+        for rtol, settings in zip(rtols, fastest_peer(cell, exact, rtols, choices)):
+            jobs = partial(ours, cell, rtol=rtol), partial(peer, cell, *settings)
+            (own, other), (mine, theirs) = in_turns(*jobs), [job() for job in jobs]
+            print(
+                f"{title:12}{rtol:7.0e}{1e3 * own:8.1f}{mine[1]:10,}{error(mine, exact):9.0e} |{1e3 * other:11.1f}"
+                f"{theirs[1]:10,}{error(theirs, exact):9.0e}{settings[1]:6} | {other / own:.1f}",
+                flush=True,
+            )
+    cells = {
+        "honeycomb": hz.cells.honeycomb(),
+        "re-entrant honeycomb": hz.cells.reentrant_honeycomb(),
+        "30 circles": CIRCLES,
+    }
+    print("Unknowns at rtol=1e-5:", ", ".join(f"{name} {ours(cell, rtol=1e-5)[1]:,}" for name, cell in cells.items()))
+
+
+def alone(side, size, repeats):
     """In a process of its own, so that the peak memory, in GB, is that of this job."""
-    run(side, *warm_up)
-    outcome = typical([run(side, *settings) for _ in range(repeats)])
+    job = (lambda h: ours(PORE, size=h)) if side == "ours" else (lambda h: peer(PORE, h, 2))
+    job(0.1)
+    outcome = sorted((job(size) for _ in range(repeats)), key=lambda found: found[2])[repeats // 2]
     return outcome, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e9 if sys.platform == "darwin" else 1e9 / 1024
     )
 
 
-def in_new_process(*arguments):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(measured_alone, *arguments).result()
-
-
-def report(title, ours, peer, exact, tolerance, notes):
-    for name, matrix in ours[0].items():
-        if relative_error(matrix, peer[0][name]) > 10 * tolerance:
-            raise SystemExit(f"the two sides disagree on {name}")
-    print(f"\n{title}\n{'ms':10}" + "".join(f"{label:>11}" for label in [*ours[2], "total", "unknowns", "error"]))
-    for side, outcome, note in zip(("gradhom", "NGSolve"), (ours, peer), notes):
-        times = "".join(f"{1e3 * seconds:11.1f}" for seconds in [*outcome[2].values(), total(outcome)])
-        print(f"{side:10}{times}{outcome[1]:11,}{error(outcome, exact):11.1e}  {note}")
-    without_meshing = (total(peer) - peer[2]["mesh"]) / (total(ours) - ours[2]["mesh"])
-    print(f"{total(peer) / total(ours):.1f} times faster; {without_meshing:.1f} times without meshing", flush=True)
-
-
-def small_jobs():
-    exact, tolerances = run("peer", 0.08, 8)[0], (1e-4, 1e-5)
-    for tolerance, (size, settings) in zip(tolerances, best_settings(exact, tolerances)):
-        # In turns, so that both sides meet the same noise; a few at a time, so that each has the caches to itself.
-        ours, peer = [], []
-        for _ in range(10):
-            ours += [run("ours", *size) for _ in range(8)][3:]
-            peer += [run("peer", *settings) for _ in range(8)][3:]
-        notes = f"size {size[0]}", "size {}, order {}, {} times that size on the rim".format(*settings)
-        report(f"C and D to {tolerance:g}", typical(ours), typical(peer), exact, tolerance, notes)
-    return exact
-
-
-def main(quick):
+def in_new_process(function, *arguments):
     # A child's peak memory starts from its parent's, so this process stays small.
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        exact = pool.submit(small_jobs).result()
-    growth = []
-    for size, peer_size in LARGE_JOBS[: 2 if quick else 3]:
+        return pool.submit(function, *arguments).result()
+
+
+def sizes(jobs):
+    for size, peer_size in jobs:
         repeats = 1 if size < 0.01 else 5
-        ours, memory = in_new_process("ours", (0.05,), (size,), repeats)
-        peer, peer_memory = in_new_process("peer", (0.1, 2), (peer_size, 2), repeats)
-        report(f"P2, {ours[1]:,} unknowns", ours, peer, exact, 1e-5, [f"{gb:.2f} GB" for gb in (memory, peer_memory)])
-        growth.append((ours[1], total(ours), memory))
-    idle = in_new_process("ours", (0.3,), (0.3,), 1)[1]
-    print("\nOur growth, with memory counted above that of a process that solved a tiny mesh:")
-    for (n, seconds, memory), (more, longer, larger) in itertools.pairwise(growth):
-        powers = np.log([longer / seconds, (larger - idle) / (memory - idle)]) / np.log(more / n)
-        print(f"from {n:,} to {more:,} unknowns: time as n^{powers[0]:.2f}, memory as n^{powers[1]:.2f}")
+        (mine, memory), (theirs, peer_memory) = (
+            in_new_process(alone, *job, repeats) for job in (("ours", size), ("peer", peer_size))
+        )
+        if error(mine, theirs[0]) > 1e-4:
+            raise SystemExit("the two sides disagree")
+        print(
+            f"P2, {mine[1]:,} unknowns: {mine[2]:.3g} s and {memory:.2f} GB; NGSolve {theirs[2]:.3g} s and "
+            f"{peer_memory:.2f} GB; {theirs[2] / mine[2]:.1f} times faster",
+            flush=True,
+        )
+
+
+def main(parts):
+    if "tolerances" in parts:
+        in_new_process(tolerances)
+    sizes(SIZE_JOBS[:2] * ("sizes" in parts) + SIZE_JOBS[2:] * ("million" in parts))
 
 
 if __name__ == "__main__":
-    main("--quick" in sys.argv)
+    main(sys.argv[1:] or ["tolerances", "sizes", "million", "extruded"])

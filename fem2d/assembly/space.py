@@ -50,6 +50,9 @@ class Space:
             self._kept[batch] = self.layout.patch(self._batches[batch])
         return self._kept[batch]
 
+    def patches(self) -> Iterator[Patch]:
+        return map(self._patch, range(len(self._batches)))
+
     @cached_property
     def constants(self) -> list[Array]:
         """For each load path, the coefficients of the field that is one on it, and zero elsewhere."""

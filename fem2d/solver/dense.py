@@ -11,7 +11,7 @@ import numpy as np
 from fem2d.runtime import LOWER, MINUS, ONE, PLAIN, RIGHT, TRANSPOSED, Arguments, address, dpotrf, dsyrk, dtrsm, product
 from meshing.support import Array, helper, vector_helper
 
-_NARROW = 48
+_NARROW = 128
 # A narrow panel is factorized in blocks of so many columns, and its update is computed in strips of so many.
 _BLOCK, STRIP = 4, 24
 

@@ -16,8 +16,9 @@ from meshing.support import Array, helper, lean_kernel
 
 from .halving import halve
 
-# A leaf holds about as many matrix entries as eight quadratic triangles.
-_LEAF_ENTRIES = 8 * 6**2
+# A leaf holds about as many matrix entries as four quadratic triangles. Halves are uneven, so it takes more than one
+# leaf for each element to part them all.
+_LEAF_ENTRIES, _MOST_LEAVES = 4 * 6**2, 2.0
 _FIXED = 0
 
 
@@ -68,7 +69,7 @@ class Tree(NamedTuple):
 def dissect(graph: Connectivity, fixed: Array, lattice: Array) -> tuple[Tree, Array]:
     """The tree, and the new number of each node and of -1. `fixed` nodes are not eliminated."""
     counts = np.diff(graph.node_at)
-    leaves = 2 ** max(0, round(math.log2(np.minimum(counts**2, _LEAF_ENTRIES).sum() / _LEAF_ENTRIES)))
+    leaves = 2 ** max(0, round(math.log2(np.minimum(counts**2 / _LEAF_ENTRIES, _MOST_LEAVES).sum())))
     elements, element_at = halve(graph.centers, graph.neighbours, lattice, leaves)
     slot_at = np.append(0, np.cumsum(counts[elements]))
     nodes, front = np.empty(len(graph.nodes), np.int64), np.full(graph.node_count, _FIXED)

@@ -8,6 +8,8 @@ from meshing.support import Array, helper, lean_kernel
 
 # Smaller sets are cut across their longer side; larger ones are worth trying in several directions.
 _SEARCH_FROM = 100
+# In a smaller set, every element is a tooth.
+_TEETH_FROM = 6
 # The median is taken from about so many elements.
 _SAMPLE = 1000
 # Keeps the rows of a structured mesh from being ties.
@@ -72,7 +74,7 @@ def _cut(
         for k in range(neighbours.shape[1]):
             side = sides[neighbours[np.uintp(e), k]]
             balance, opposed = balance + (side == own), opposed + (side == own ^ 1)
-        if opposed > balance:
+        if opposed > balance and len(elements) >= _TEETH_FROM:
             sides[e] ^= 1
         crossing += min(opposed, balance)
     return crossing

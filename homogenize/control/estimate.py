@@ -4,6 +4,7 @@ The change of each tensor is the error that was removed. What is left is a geome
 read from the decay of the solution's polynomial spectrum in smooth elements, and bounded by theory at singular corners.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -29,6 +30,9 @@ from .singularities import Singularities, find_singularities
 _SAFETY = 2.5
 # Of the energy of the error, from one degree to the next. Rates are trusted only so far.
 _BEST_RATE, _WORST_SMOOTH_RATE, _WORST_RATE = 0.15, 0.6, 0.97
+# The errors of C and kappa are energies. Those of other tensors have either sign, and can cancel in one step by chance,
+# so their change counts as no less than this share of the energy.
+_ENERGY_SHARE = 0.12
 # From one quadratic mesh to the next.
 _SPLIT_RATE = 0.08
 
@@ -82,7 +86,9 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
     problem, solid, m = step.problem, fine.solid, len(fine.degrees)
     singularities = find_singularities(solid, partial(_contrast, problem, fine))
     exponents, raised = singularities.least.min(axis=1), fine.degrees.min() > 2
-    singular_rates = np.minimum((1 - 1 / fine.degrees) ** (4 * exponents) if raised else 4.0**-exponents, _WORST_RATE)
+    singular_rates = np.minimum(
+        (1 - 1 / (fine.degrees + 1)) ** (4 * exponents) if raised else 4.0**-exponents, _WORST_RATE
+    )
     changes = measure.errors(coarse.matrices, fine.matrices, solid.mesh.cell_area)
     floor, errors, worst = max(fine.round_off, 1e-13), dict[str, float](), 0.0
     shares, weighted_rates = np.full(m, 1e-300), np.zeros(m)
@@ -99,7 +105,7 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
         totals = energies.sum(axis=1)
         factor = _SAFETY * float(np.max(left.sum(axis=1) / np.maximum(totals, 1e-3 * totals.max() + 1e-300)))
         own = {
-            name: max(factor * change, floor)
+            name: max(factor * max(change, _ENERGY_SHARE * float(totals.sum()) * (name not in ("C", "kappa"))), floor)
             for name, change in changes.items()
             if name in problem.wanted and (name == "kappa") == isinstance(block, Conduction)
         }
@@ -143,15 +149,25 @@ def _contrast(problem: CellProblem, solution: Solution, vertex: Array) -> Array:
     return ratios
 
 
+def _linear_energy(block: Block, part: BlockSolution, patches: Iterable[Patch]) -> float:
+    """What linear elements would miss of a quadratic solution."""
+    gauge, mesh, total = block.gauge(part), part.solid.mesh, 0.0
+    for patch in patches:
+        fields = block.law.roots[patch.phase] @ np.concatenate(
+            gauge(Fields(patch, block.law, part.correctors, mesh.center))
+        )
+        total += patch.spectrum(fields)[0] @ patch.by_element(np.ones(1)) / mesh.cell_area
+    return max(total, 1e-13)
+
+
+def probe(first: Discretization) -> float:
+    """How hard a problem is on quadratic elements, from its last block alone and to first order."""
+    block, space = first.problem.blocks[-1].lightest(), first.spaces[-1]
+    return _linear_energy(block, block.solve(space), space.patches())
+
+
 def rough_error(problem: CellProblem, solution: Solution) -> float:
-    """For a quadratic solution with none to compare: the energy of what linear elements would miss."""
-    total = 0.0
-    for block, part in zip(problem.blocks, solution.parts):
-        gauge, mesh = block.gauge(part), part.solid.mesh
-        for batch in part.layout.batches():
-            patch = part.layout.patch(batch)
-            fields = block.law.roots[patch.phase] @ np.concatenate(
-                gauge(Fields(patch, block.law, part.correctors, mesh.center))
-            )
-            total += patch.spectrum(fields)[0] @ patch.by_element(np.ones(1)) / mesh.cell_area
-    return max(min(total, 1.0), solution.round_off, 1e-13)
+    """For a quadratic solution with none to compare it with."""
+    parts = zip(problem.blocks, solution.parts)
+    total = sum(_linear_energy(block, part, map(part.layout.patch, part.layout.batches())) for block, part in parts)
+    return max(min(total, 1.0), solution.round_off)

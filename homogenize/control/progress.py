@@ -2,12 +2,14 @@
 
 import logging
 import math
+import os
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from typing import Any
 
 _log = logging.getLogger("homogenize")
@@ -36,44 +38,78 @@ class Progress:
             raise ValueError(f"progress must be True, False or None, got {shown!r}")
         self._shown = False if shown is None and _muted.get() else shown
         self._stage, self._unknowns, self._error = "meshing", 0, math.inf
-        self._done, self._start = threading.Event(), time.monotonic()
-        self._thread = threading.Thread(target=self._report, daemon=True)
+        self._start, self._last = time.monotonic(), ""
 
     def __enter__(self) -> "Progress":
         if self._shown is not False:
-            self._thread.start()
+            _watcher(os.getpid()).add(self)
         return self
 
     def __exit__(self, *exception: Any) -> None:
-        self._done.set()
-        if self._thread.is_alive():
-            self._thread.join()
+        _watcher(os.getpid()).remove(self)
+        if self._last.startswith("gradhom"):
+            self._draw("")
 
     def update(self, stage: str, unknowns: int | None = None, error: float | None = None) -> None:
         self._stage, self._unknowns, self._error = stage, unknowns or self._unknowns, error or self._error
+        if self._shown:
+            with _watcher(os.getpid()).lock:
+                self.report()
 
-    def _status(self) -> str:
-        return (
-            self._stage
-            + f", {self._unknowns:,} unknowns" * (self._unknowns > 0)
-            + f", error so far {self._error:.1e}" * (self._error < math.inf)
-        )
-
-    def _report(self) -> None:
-        if self._done.wait(0 if self._shown else _QUIET_SECONDS):
+    def report(self) -> None:
+        seconds = time.monotonic() - self._start
+        if seconds < _QUIET_SECONDS and not self._shown:
             return
-        stream, status, width = sys.stderr, "", 0
-        drawn = stream is not None and (self._shown or stream.isatty() or "ipykernel" in sys.modules)
-        with suppress(OSError, ValueError):  # A closed stream must not spoil the solve.
-            while True:
-                before, status = status, self._status()
-                if drawn:
-                    line = f"gradhom: {status}, {time.monotonic() - self._start:.0f} s"
-                    print("\r" + line.ljust(width), end="", file=stream, flush=True)
-                    width = len(line)
-                elif status != before:
-                    _log.info("%s", status)
-                if self._done.wait(_REDRAW_SECONDS):
-                    break
-            if drawn:
-                print("\r" + " " * width + "\r", end="", file=stream, flush=True)
+        status = self._stage + f", {self._unknowns:,} unknowns" * (self._unknowns > 0)
+        status += f", error so far {self._error:.1e}" * (self._error < math.inf)
+        if self._shown or "ipykernel" in sys.modules or _in_terminal():
+            self._draw(f"gradhom: {status}, {seconds:.0f} s")
+        elif status != self._last:
+            _log.info("%s", status)
+            self._last = status
+
+    def _draw(self, line: str) -> None:
+        with suppress(OSError, ValueError, AttributeError):  # A closed stream must not spoil the solve.
+            sys.stderr.write("\r" + line.ljust(len(self._last)) + "\r" * (not line))
+            sys.stderr.flush()
+        self._last = line
+
+
+def _in_terminal() -> bool:
+    with suppress(ValueError, AttributeError):
+        return sys.stderr.isatty()
+    return False
+
+
+class _Watcher:
+    """One thread reports for all solves, as starting one for each would take a tenth of a small solve."""
+
+    def __init__(self) -> None:
+        self.lock, self._solves, self._running = threading.Lock(), set[Progress](), False
+
+    def add(self, progress: Progress) -> None:
+        with self.lock:
+            self._solves.add(progress)
+            if not self._running:
+                with suppress(RuntimeError):  # No thread is to be had.
+                    threading.Thread(target=self._watch, daemon=True).start()
+                    self._running = True
+
+    def remove(self, progress: Progress) -> None:
+        with self.lock:
+            self._solves.discard(progress)
+
+    def _watch(self) -> None:
+        running = True
+        while running:
+            time.sleep(_REDRAW_SECONDS)
+            with self.lock:
+                for progress in self._solves:
+                    progress.report()
+                running = self._running = bool(self._solves)
+
+
+@cache
+def _watcher(process: int) -> _Watcher:
+    """A forked process needs its own."""
+    return _Watcher()

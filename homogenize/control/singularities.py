@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.mesh import Solid, find_corners
+from meshing.mesh import Corners, Solid
 from meshing.support import Array
 
 # Smaller kinks are round-off. Beyond the larger one, the corner outweighs the smooth part of the error.
@@ -27,7 +27,7 @@ class Singularities:
 
 def find_singularities(solid: Solid, contrast: Callable[[Array], Array]) -> Singularities:
     """`contrast(vertex)` gives the largest ratio of moduli at each node, from the master nodes of elements' corners."""
-    corners, vertex = find_corners(solid), solid.mesh.master[solid.mesh.triangles[:, :3]]
+    corners, vertex = solid.corners, solid.mesh.master[solid.mesh.triangles[:, :3]]
     excess = corners.angle - math.pi
     # A fit to Williams's exponents of a wedge with free faces. An interface with such a kink is no more singular.
     wedge = np.where(
@@ -42,5 +42,12 @@ def find_singularities(solid: Solid, contrast: Callable[[Array], Array]) -> Sing
             np.where(corners.rays > 2, np.minimum(2 * lowest, 0.7), likely),
             np.where(corners.rays > 2, lowest, least),
         )
-    sharp = (corners.rays > 2) | ((corners.rays == 2) & (excess > _SHARP_KINK))
-    return Singularities(likely[vertex], least[vertex], sharp[vertex])
+    return Singularities(likely[vertex], least[vertex], _sharp(corners)[vertex])
+
+
+def has_sharp_corners(solid: Solid) -> bool:
+    return bool(_sharp(solid.corners).any())
+
+
+def _sharp(corners: Corners) -> Array:
+    return (corners.rays > 2) | ((corners.rays == 2) & (corners.angle > math.pi + _SHARP_KINK))

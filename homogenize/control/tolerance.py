@@ -1,5 +1,6 @@
 """Solving to a tolerance: solve, check with one degree more, plan the next mesh and its degrees, and again."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,17 +11,21 @@ from homogenize.problems import PRECISION_ADVICE, CellProblem, Discretization, P
 from meshing.mesh import Mesh, Refinement, Solid, load_paths, split
 from meshing.support import Array, OutOfMemoryError, TooLargeError, warn
 
-from .estimate import Earlier, Estimate, estimate, rough_error
+from .estimate import Earlier, Estimate, estimate, probe, rough_error
 from .planning import Forecast, plan
 from .progress import Progress
 from .sampling import on_finer_mesh
-from .singularities import find_singularities
+from .singularities import find_singularities, has_sharp_corners
 
 # The next step aims this far below the tolerance, since a miss costs a whole step more.
 _AIM = 0.5
 # Where the step to the tolerance is too large, these shares of it, in decades, are tried.
 _AMBITIONS = (1, 0.7, 0.45, 0.25, 0.12, 0.05)
 _MOST_STEPS = 40
+# Up to so many elements, a solve costs about the same at any degree, so the first one aims at the tolerance.
+_SMALL_MESH = 120
+# The estimate for a quadratic solution, and its fall with each degree, as they are on the first mesh around a circle.
+_FIRST_ERROR, _USUAL_RATE = 0.015, 0.105
 _TOO_SINGULAR = "the solution is too singular at a point to resolve in double precision; round or open the contact"
 
 
@@ -49,15 +54,14 @@ class _StopError(Exception):
     """Why refinement ends short of the tolerance."""
 
 
-def solve_to_tolerance(
-    problem: CellProblem, first: Solution, target: Target, progress: Progress
-) -> tuple[Solution, dict[str, float]]:
-    """From the quadratic solution on the first mesh. Returns the best solution, and the errors of its tensors."""
-    steps = _Steps(problem, target, progress)
+def solve_to_tolerance(first: Discretization, target: Target, progress: Progress) -> tuple[Solution, dict[str, float]]:
+    """From quadratic elements on the first mesh. Returns the best solution, and the errors of its tensors."""
+    steps = _Steps(first.problem, target, progress)
+    coarse = steps.opening(first)
     try:
-        best = latest = steps.check(first)
+        best = latest = steps.check(coarse)
     except (TooLargeError, MemoryError) as error:
-        return first, _unchecked(problem, first, target, error)
+        return coarse, _unchecked(first.problem, coarse, target, error)
     try:
         for _ in range(_MOST_STEPS):
             if best.estimate.worst <= target.rtol:
@@ -88,6 +92,16 @@ class _Steps:
             raise TooLargeError(f"splitting this mesh would pass max_dofs={self.target.max_dofs:,}")
         refinement = split(solid.mesh, np.ones(len(degrees), bool))
         return self._prepare(load_paths(refinement.mesh), degrees[refinement.parent]), refinement
+
+    def opening(self, first: Discretization) -> Solution:
+        """The first solution to be checked. On a small mesh without corners, one quadratic solve tells its degree."""
+        solid, highest = first.solid, self.target.max_degree - 1
+        if highest > 2 and len(first.degrees) <= _SMALL_MESH and not has_sharp_corners(solid):
+            steps = math.log(self.target.rtol / min(_FIRST_ERROR, probe(first))) / math.log(_USUAL_RATE)
+            degrees = np.full_like(first.degrees, min(2 + math.ceil(steps), highest))
+            if steps > 0 and self.problem.count_unknowns(solid, degrees + 1) <= self.target.max_dofs:
+                return self._prepare(solid, degrees).solve()
+        return first.solve()
 
     def check(self, coarse: Solution, enriched: tuple[Discretization, Refinement | None] | None = None) -> _Checked:
         step, refinement = enriched or self._enriched(coarse.solid, coarse.degrees)

@@ -18,9 +18,9 @@ from meshing.geometry import Cell, Polygon, thinned, with_pores
 from meshing.mesh import Mesh, Solid, load_paths, only_phases
 from meshing.support import OutOfMemoryError, TooLargeError, available_memory, checks, warn
 
-_DEFAULT_RTOL, _DEFAULT_MAX_DEGREE = 1e-3, 8
+_DEFAULT_RTOL = 1e-3
 # The size of the first mesh over √(cell area): for quadratic elements alone, and for higher degrees.
-_FIRST_SIZES = {True: 0.2, False: 0.3}
+_FIRST_SIZES = {True: 0.2, False: 0.7}
 # A polygon with more points may lose those that lie within this share of rtol, times √(cell area), of the rest.
 _MANY_POINTS, _POLYGON_SHARE = 5000, 1e-4
 # A quadratic triangle brings at least so many elastic unknowns.
@@ -134,11 +134,12 @@ class Request:
                 f"{error}: coarsen the mesh{', or raise max_dofs' * ('max_dofs' in str(error))}"
             ) from None
         progress.update("solving", step.dofs)
-        solution, errors = step.solve(), None
-        del step
-        if self.rtol is not None:
-            target = Target(self.rtol, self.max_dofs, self.max_degree or _DEFAULT_MAX_DEGREE)
-            solution, errors = solve_to_tolerance(problem, solution, target, progress)
+        if self.rtol is None:
+            solution, errors = step.solve(), None
+        else:
+            solution, errors = solve_to_tolerance(
+                step, Target(self.rtol, self.max_dofs, self.max_degree or MAX_DEGREE), progress
+            )
         _check_balance(solution.round_off)
         return solution, errors
 

@@ -48,7 +48,7 @@ def solve(
     temperature : the absolute reference temperature, which enters `a` alone.
     max_dofs : the most elastic unknowns. A larger mesh is refused; refinement stops there with a warning.
     only : the names of the tensors to compute, and to hold to `rtol`. The others are None.
-    max_degree : the highest degree of the elements in a solve to `rtol`, from 2 to 10. By default 8.
+    max_degree : the highest degree of the elements in a solve to `rtol`, from 2 to the default of 10.
     progress : by default, a solve that passes a few seconds shows how it gets on. True always does, and False never.
 
     >>> from meshing import Circle

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,10 @@ class Block(ABC):
     @abstractmethod
     def gauge(self, solution: BlockSolution) -> Gauge: ...
 
+    def lightest(self) -> "Block":
+        """The same operator with the fewest loads."""
+        return type(self)(replace(self.law, beta=None), self.mass)
+
     @property
     @abstractmethod
     def load_cases(self) -> int: ...
@@ -98,7 +102,7 @@ class Averages:
         """Makes ⟨w · corrector⟩ = 0 on each load path."""
         flat, w = corrector.reshape(len(corrector), -1), self.w[:, 0, 0]
         for one, on_path in zip(self.space.constants, self.space.supports):
-            flat -= one[:, None] * (np.einsum("n,nf->f", w * on_path, flat) / np.einsum("n,n", w, one))
+            flat -= np.multiply.outer(np.einsum("n,nf->f", w * on_path, flat) / np.einsum("n,n", w, one), one).T
         return flat.reshape(corrector.shape)
 
     def solution(self, matrices: dict[str, Array], round_off: float) -> BlockSolution:

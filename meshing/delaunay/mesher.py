@@ -32,6 +32,10 @@ from .sizing import FILL, spread_spacing
 # Points closer than the tolerance, in units of the cell's length, are one point. Geometry that lies right at one
 # tolerance can be drawn inconsistently, which shows, and is plain at the next.
 _TOLERANCES = (1e-9, 1.3e-8, 1.7e-7)
+# So many shapes take seconds to draw, and are refused before that if a circle's triangles for each would be too many.
+_MANY_SHAPES, _TRIANGLES_PER_SHAPE = 10_000, 29
+# The kernel returns after so many new vertices, so that Ctrl-C is felt.
+_VERTICES_TO_A_RUN = 100_000
 _MOST_REBUILDS = 60
 _MOST_REFINEMENTS = 6
 
@@ -52,7 +56,10 @@ def triangulate(cell: Cell, size: float | None = None, *, max_triangles: int = M
     """
     if not isinstance(cell, Cell):
         raise ValueError(f"cell must be a Cell, got {type(cell).__name__}")
-    return mesh_drawing(partial(paint, cell), size, checks.whole_number(max_triangles, "max_triangles"))
+    limit = checks.whole_number(max_triangles, "max_triangles")
+    if len(cell.shapes) > _MANY_SHAPES:
+        check_triangle_count(_TRIANGLES_PER_SHAPE * len(cell.shapes), limit, f"a cell of {len(cell.shapes):,} shapes")
+    return mesh_drawing(partial(paint, cell), size, limit)
 
 
 def mesh_drawing(draw: Callable[[float], Drawing], size: float | None, max_triangles: int) -> Mesh:
@@ -127,7 +134,9 @@ def _refine(web: Web, max_triangles: int, cause: str) -> Web:
     stack = np.empty(256, np.int64)
     for frontal in (True, False):
         enqueue_solid(web)
-        while not refine_queued(web, frontal, stack):
+        while not refine_queued(web, frontal, stack, web.state[0]["vertices"] + _VERTICES_TO_A_RUN):
+            if web.state[0]["vertices"] + 2 <= len(web.vertices):
+                continue
             check_triangle_count(
                 np.count_nonzero(web.triangles["region"][: web.state[0]["triangles"]] >= 0), max_triangles, cause
             )

@@ -117,14 +117,14 @@ def enqueue_solid(web: Web) -> None:
 
 
 @kernel
-def refine_queued(web: Web, frontal: bool, stack: Array) -> bool:
-    """Mend the queued triangles. Returns False when the web needs more room to go on.
+def refine_queued(web: Web, frontal: bool, stack: Array, most_vertices: int) -> bool:
+    """Mend the queued triangles. Returns False at `most_vertices`, or when the web needs more room to go on.
 
     If `frontal`, triangles that are too large on all sides wait until the finished part of the mesh reaches them.
     """
     vertices, edges, triangles, state = web.vertices, web.edges, web.triangles, web.state[0]
     while state.head != NONE and not state.broken:
-        if state.vertices + 2 > len(vertices):
+        if state.vertices + 2 > min(len(vertices), most_vertices):
             return False
         t = state.head
         state.head, triangles[t].queued = triangles[t].queued, UNLISTED

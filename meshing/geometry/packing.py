@@ -10,6 +10,9 @@ from meshing.support import Array, checks
 from .cell import Cell
 from .shapes import Circle
 
+_MOST_CIRCLES = 80_000
+# Circles within this many least distances are listed as neighbours.
+_NEAR = 1.5
 _DENSEST = math.pi / math.sqrt(12)
 # The gaps tried when none is asked for, over the radius.
 _DEFAULT_GAPS = (0.1, 0.02)
@@ -33,8 +36,10 @@ def random_circles(
     """
     vectors = checks.lattice_vectors(lattice)
     count, fraction = checks.whole_number(count, "count"), checks.positive(fraction, "fraction")
-    if count > 100_000:
-        raise checks.TooLargeError(f"count={count} is past the limit of 100,000 circles")
+    if count > _MOST_CIRCLES:
+        raise checks.TooLargeError(
+            f"count={count} is past the limit of {_MOST_CIRCLES:,} circles, which is more than can be solved"
+        )
     random = np.random.default_rng(checks.whole_number(seed, "seed", least=0))
     radius = math.sqrt(fraction * checks.lattice_area(vectors) / (count * math.pi))
     gaps = _DEFAULT_GAPS if min_gap is None else (checks.number(min_gap, "min_gap") / radius,)
@@ -67,10 +72,25 @@ def _reduced(basis: Array) -> Array:
         short, long = long, short
 
 
-def _push_apart(centers: Array, basis: Array) -> Array | None:
-    """Move the centres, with momentum, until all are at least 1 apart; None if they jam."""
+def _near_pairs(centers: Array, basis: Array, shifts: Array) -> tuple[Array, Array, Array]:
+    """Each centre, another one, and the shift that brings that one within `_NEAR`; in ascending order."""
     from scipy.spatial import cKDTree
 
+    count, inverse = len(centers), np.linalg.inv(basis)
+    images = (shifts[:, None] + centers).reshape(-1, 2)
+    close = np.flatnonzero(
+        (np.abs(images @ inverse - 0.5) < 0.501 + _NEAR * np.linalg.norm(inverse, axis=0)).all(axis=1)
+    )
+    near = cKDTree(centers, balanced_tree=False).sparse_distance_matrix(
+        cKDTree(images[close], balanced_tree=False), _NEAR, output_type="ndarray"
+    )
+    own, image = np.divmod(np.sort(near["i"] * len(images) + close[near["j"]]), len(images))
+    apart = own != image % count
+    return own[apart], image[apart] % count, image[apart] // count
+
+
+def _push_apart(centers: Array, basis: Array) -> Array | None:
+    """Move the centres, with momentum, until all are at least 1 apart; None if they jam."""
     inverse = np.linalg.inv(basis)
     shifts = np.array([(i, j) for i in (0, -1, 1) for j in (0, -1, 1)]) @ basis
     count = len(centers)
@@ -78,10 +98,7 @@ def _push_apart(centers: Array, basis: Array) -> Array | None:
     for step in range(4000):
         if np.abs(centers - listed_at).max() > 0.17:
             listed_at = centers = centers @ inverse % 1 @ basis
-            images = cKDTree((shifts[:, None] + centers).reshape(-1, 2))
-            near = cKDTree(centers).sparse_distance_matrix(images, 1.5, output_type="ndarray")
-            near = np.sort(near[near["i"] != near["j"] % count], order=["i", "j"])
-            own, (shift, other) = near["i"], np.divmod(near["j"], count)
+            own, other, shift = _near_pairs(centers, basis, shifts)
         apart = centers[own] - centers[other] - shifts[shift]
         distance = np.hypot(*apart.T)
         if distance.min(initial=2) >= 1 + 1e-9:

@@ -2,7 +2,7 @@
 Gives the periodic `Mesh`, its load paths, and refinements of it.
 """
 
-from .corners import find_corners
+from .corners import Corners
 from .grading import LAYER_RATIO, graded
 from .grids import grid_mesh, structured
 from .mesh import (
@@ -36,6 +36,7 @@ from .topology import NoLoadPathError, Solid, following, load_paths, load_paths_
 
 __all__ = [
     "Arcs",
+    "Corners",
     "LAYER_RATIO",
     "MAX_TRIANGLES",
     "Mesh",
@@ -50,7 +51,6 @@ __all__ = [
     "cross",
     "dot",
     "edge_middles",
-    "find_corners",
     "following",
     "graded",
     "grid_mesh",

@@ -7,8 +7,8 @@ import numpy as np
 
 from meshing.support import Array
 
+from .mesh import Mesh
 from .ovals import edge_tangents
-from .topology import Solid
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +23,8 @@ class Corners:
     on_surface: Array
 
 
-def find_corners(solid: Solid) -> Corners:
-    mesh, across = solid.mesh, solid.across.reshape(-1, 3)
+def find_corners(mesh: Mesh, across: Array) -> Corners:
+    """`across` is (elements, 3): the opposite of each half-edge."""
     vertex, n = mesh.master[mesh.triangles[:, :3]], len(mesh.points)
     free = np.bincount(vertex[across < 0], minlength=n)
     interfaces = np.bincount(vertex[(across >= 0) & (mesh.phase[across // 3] != mesh.phase[:, None])], minlength=n)

@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from meshing.support import Array, helper, kernel, place, warn
 
+from .corners import Corners, find_corners
 from .mesh import Arcs, Mesh, compact_mesh, only_phases
 from .quadratic import as_complex, jacobian_ratios
 
@@ -34,7 +36,11 @@ class Solid:
     direction: Array | None
     source: Array
 
-    @property
+    @cached_property
+    def corners(self) -> Corners:
+        return find_corners(self.mesh, self.across.reshape(-1, 3))
+
+    @cached_property
     def path_count(self) -> int:
         return int(self.path.max()) + 1
 

@@ -1,1 +1,0 @@
-"""Rewritten below."""
