@@ -190,14 +190,16 @@ def check_cell(seed):
             return "refused: no load path"
         raise AssertionError("a load path appears when the cut moves") from None
 
-    angle = random.uniform(0, 360)
-    (moved, second), (turned, third) = _solved(shifted, **ACCURACY), _solved(cell.rotated(angle), **ACCURACY)
-    if "cusp" in remarks + second + third:
+    # The turned cell is solved more tightly, and so checks the first one's estimate too.
+    angle, tighter = random.uniform(0, 360), ACCURACY | {"rtol": max(first.error.values()) / 10 + 1e-9}
+    (moved, second), (turned, _) = _solved(shifted, **ACCURACY), _solved(cell.rotated(angle), **tighter)
+    if "cusp" in remarks + second:
         return "solved, with a warning of a cusp"
-    if "rtol" in remarks + second + third or "round-off" in remarks + second + third:
+    if "rtol" in remarks + second or "round-off" in remarks + second:
         return "solved, with a warning that rtol was not reached"
-    for name, error in tensor_errors(turned, first.rotated(angle)).items():
-        assert error < ACCURACY["rtol"], f"{name} does not rotate with the cell: {error:.1e}"
+    for name, error in tensor_errors(first, turned.rotated(-angle)).items():
+        bound = first.error[name] + turned.error[name] + 1e-11
+        assert error < bound, f"{name} is off by {error:.1e}, against an estimate of {first.error[name]:.1e}"
     for name, error in tensor_errors(moved, first).items():
         assert name in ("G", "D", "gamma") or error < ACCURACY["rtol"], f"{name} moves with the cut: {error:.1e}"
     return "solved"

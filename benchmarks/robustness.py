@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from random_cells import check_cell
 
-SECONDS_TO_A_HANG = 300
+SECONDS_TO_A_HANG = 600
 
 
 def outcome(seed):
@@ -25,11 +25,16 @@ def outcome(seed):
     return kind, time.perf_counter() - start
 
 
-def main(count=2000, first=0):
+def main(count=10_000, first=0):
     seeds = range(first, first + count)
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        kinds, seconds = zip(*pool.map(outcome, seeds))
+        kinds, seconds = [], []
+        for kind, taken in pool.map(outcome, seeds):
+            kinds.append(kind)
+            seconds.append(taken)
+            if len(kinds) % 500 == 0:
+                print(f"{len(kinds)} cells: {dict(Counter(kinds))}", flush=True)
     for kind, cells in Counter(kinds).most_common():
         print(f"{cells:6}  {kind}")
     print(f"{kinds.count('FAILED')} of {count} cells failed.")

@@ -24,7 +24,7 @@ TOLERANCE_JOBS = {
     "single pore": (PORE, (1e-4, 1e-6, 1e-8), ([1, 0.4, 0.3, 0.2, 0.15], [1, 0.5], [0])),
     # The peer cannot refine towards a corner on the cell's edge.
     "honeycomb": (hz.cells.honeycomb().shifted((0.4, 0.25)), (1e-3, 1e-5), ([1, 0.04], [1], [2, 3, 4, 5, 6, 7])),
-    "30 circles": (CIRCLES, (1e-3, 1e-5), ([1, 0.05, 0.03], [1], [0])),
+    "30 circles": (CIRCLES, (1e-3, 1e-5), ([0.05, 0.03, 0.02], [1, 0.4], [0])),
 }
 # For the same number of unknowns: our size, and the peer's.
 SIZE_JOBS = [(0.05, 0.026), (0.0154, 0.00806), (0.00475, 0.00251)]

@@ -33,7 +33,8 @@ class Space:
         anchors = np.zeros(solid.path_count, np.int64)
         ranked = np.arange(len(degrees)) if firmness is None else np.argsort(firmness[self.mesh.phase], kind="stable")
         anchors[solid.path[ranked]] = ranked
-        nodes = layout.rows[np.arange(layout.rows.shape[1]) < counts[:, None]]
+        uniform = counts.min() == layout.rows.shape[1]
+        nodes = layout.rows.ravel() if uniform else layout.rows[np.arange(layout.rows.shape[1]) < counts[:, None]]
         neighbours = solid.across.reshape(-1, 3) // 3
         graph = Connectivity(nodes, np.append(0, np.cumsum(counts)), self.size, _centers(solid), neighbours)
         self.tree, number = dissect(graph, layout.rows[anchors, 3], self.mesh.lattice)

@@ -89,18 +89,27 @@ def fill_geometry(
         for e in range(m):
             corner[e] = nodes[triangles[e, 0], c]
             along_s[e], along_t[e] = nodes[triangles[e, 1], c] - corner[e], nodes[triangles[e, 2], c] - corner[e]
+        for q in range(len(table.weights)):
+            here, s, t = slice(q * m, (q + 1) * m), table.points[q, 0], table.points[q, 1]
+            of_s, of_t, offset, position = work[c, 0, here], work[c, 1, here], work[c, 2, here], out.positions[c, here]
+            for e in range(m):
+                of_s[e] += along_s[e]
+                of_t[e] += along_t[e]
+            for e in range(m):
+                position[e] = corner[e] + (s * along_s[e] + t * along_t[e] + offset[e])
+    # Short loops over few arrays vectorize.
+    xs, xt, ys, yt, scale, weights = work[0, 0], work[0, 1], work[1, 0], work[1, 1], work[0, 2], out.weights
+    for p in range(len(weights)):
+        weights[p] = xs[p] * yt[p] - xt[p] * ys[p]
+        scale[p] = 1 / weights[p]
+    for k in range(4):
+        row, cofactors, sign = out.inverse[k], work[1 - k // 2, 1 - k % 2], 1.0 if k % 3 == 0 else -1.0
+        for p in range(len(weights)):
+            row[p] = sign * cofactors[p] * scale[p]
     for q in range(len(table.weights)):
-        s, t, weight = table.points[q, 0], table.points[q, 1], table.weights[q]
+        at_point, weight = weights[q * m : (q + 1) * m], table.weights[q]
         for e in range(m):
-            p = np.uintp(q * m + e)
-            xs, xt = bends[0, 1, e] + work[0, 0, p], bends[0, 2, e] + work[0, 1, p]
-            ys, yt = bends[1, 1, e] + work[1, 0, p], bends[1, 2, e] + work[1, 1, p]
-            determinant = xs * yt - xt * ys
-            out.weights[p], scale = weight * determinant, 1 / determinant
-            out.inverse[0, p], out.inverse[1, p] = yt * scale, -ys * scale
-            out.inverse[2, p], out.inverse[3, p] = -xt * scale, xs * scale
-            for c in range(2):
-                out.positions[c, p] = bends[c, 0, e] + (s * bends[c, 1, e] + t * bends[c, 2, e] + work[c, 2, p])
+            at_point[e] *= weight
 
 
 @lean_vector_kernel

@@ -106,7 +106,8 @@ class Layout:
         return out
 
     def unknowns(self, elements: Array, degree: int) -> Unknowns:
-        return Unknowns(self.rows[:, : function_count(degree)][elements], self.backwards[elements])
+        rows = np.ascontiguousarray(self.rows.take(elements, axis=0)[:, : function_count(degree)])
+        return Unknowns(rows, self.backwards.take(elements))
 
     def patch(self, elements: Array, rule: int | None = None) -> Patch:
         """The elements must have one degree. `rule` is the degree of the area rule, if not theirs, or AT_NODES."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem2d.elements import count_rows
+from fem2d.runtime import map_threads, single_threaded, thread_count
 from homogenize.problems import PRECISION_ADVICE, CellProblem, Discretization, PrecisionError, Solution
 from meshing.mesh import Mesh, Refinement, Solid, load_paths, split
 from meshing.support import Array, OutOfMemoryError, TooLargeError, warn
@@ -22,10 +23,11 @@ _AIM = 0.5
 # Where the step to the tolerance is too large, these shares of it, in decades, are tried.
 _AMBITIONS = (1, 0.7, 0.45, 0.25, 0.12, 0.05)
 _MOST_STEPS = 40
+_SIDE_BY_SIDE = range(2000, 20_000)
 # Up to so many elements, a solve costs about the same at any degree, so the first one aims at the tolerance.
 _SMALL_MESH = 120
 # The estimate for a quadratic solution, and its fall with each degree, as they are on the first mesh around a circle.
-_FIRST_ERROR, _USUAL_RATE = 0.015, 0.105
+_FIRST_ERROR, _USUAL_RATE = 0.005, 0.105
 _TOO_SINGULAR = "the solution is too singular at a point to resolve in double precision; round or open the contact"
 
 
@@ -57,11 +59,11 @@ class _StopError(Exception):
 def solve_to_tolerance(first: Discretization, target: Target, progress: Progress) -> tuple[Solution, dict[str, float]]:
     """From quadratic elements on the first mesh. Returns the best solution, and the errors of its tensors."""
     steps = _Steps(first.problem, target, progress)
-    coarse = steps.opening(first)
     try:
-        best = latest = steps.check(coarse)
-    except (TooLargeError, MemoryError) as error:
-        return coarse, _unchecked(first.problem, coarse, target, error)
+        best = latest = steps.check(steps.opening(first))
+    except (TooLargeError, MemoryError) as refusal:
+        solution = first.solve()
+        return solution, _unchecked(first.problem, solution, target, refusal)
     try:
         for _ in range(_MOST_STEPS):
             if best.estimate.worst <= target.rtol:
@@ -93,20 +95,22 @@ class _Steps:
         refinement = split(solid.mesh, np.ones(len(degrees), bool))
         return self._prepare(load_paths(refinement.mesh), degrees[refinement.parent]), refinement
 
-    def opening(self, first: Discretization) -> Solution:
-        """The first solution to be checked. On a small mesh without corners, one quadratic solve tells its degree."""
+    def opening(self, first: Discretization) -> Discretization:
+        """The first step to check. On a small mesh without corners, one quadratic solve tells its degree."""
         solid, highest = first.solid, self.target.max_degree - 1
         if highest > 2 and len(first.degrees) <= _SMALL_MESH and not has_sharp_corners(solid):
             steps = math.log(self.target.rtol / min(_FIRST_ERROR, probe(first))) / math.log(_USUAL_RATE)
             degrees = np.full_like(first.degrees, min(2 + math.ceil(steps), highest))
             if steps > 0 and self.problem.count_unknowns(solid, degrees + 1) <= self.target.max_dofs:
-                return self._prepare(solid, degrees).solve()
-        return first.solve()
+                return self._prepare(solid, degrees)
+        return first
 
-    def check(self, coarse: Solution, enriched: tuple[Discretization, Refinement | None] | None = None) -> _Checked:
-        step, refinement = enriched or self._enriched(coarse.solid, coarse.degrees)
-        self.progress.update("checking", step.dofs)
-        fine = step.solve()
+    def check(
+        self, given: Discretization | Solution, enriched: tuple[Discretization, Refinement | None] | None = None
+    ) -> _Checked:
+        step, refinement = enriched or self._enriched(given.solid, given.degrees)
+        self.progress.update("solving", step.dofs)
+        coarse, fine = (given, step.solve()) if isinstance(given, Solution) else _solve_both(given, step)
         if refinement is None:
             earlier = [Earlier(part.layout, part.correctors) for part in coarse.parts]
         else:
@@ -149,8 +153,20 @@ class _Steps:
                 with suppress(TooLargeError):
                     return self.check(last)
         enriched = self._enriched(solid, degrees)
-        self.progress.update("solving", self.problem.count_unknowns(solid, degrees))
-        return self.check(self._prepare(solid, degrees).solve(), enriched)
+        return self.check(self._prepare(solid, degrees), enriched)
+
+
+def _solve_both(coarse: Discretization, fine: Discretization) -> tuple[Solution, Solution]:
+    """Solves of middling size share out badly between threads, so each gets one of its own."""
+    if thread_count() == 1 or fine.dofs not in _SIDE_BY_SIDE:
+        return coarse.solve(), fine.solve()
+
+    def alone(step: Discretization) -> Solution:
+        with single_threaded():
+            return step.solve()
+
+    solved = map_threads(alone, [fine, coarse], 2)
+    return solved[1], solved[0]
 
 
 def _forecast(checked: _Checked) -> Forecast:

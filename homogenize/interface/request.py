@@ -20,7 +20,7 @@ from meshing.support import OutOfMemoryError, TooLargeError, available_memory, c
 
 _DEFAULT_RTOL = 1e-3
 # The size of the first mesh over √(cell area): for quadratic elements alone, and for higher degrees.
-_FIRST_SIZES = {True: 0.2, False: 0.7}
+_FIRST_SIZES = {True: 0.2, False: 0.4}
 # A polygon with more points may lose those that lie within this share of rtol, times √(cell area), of the rest.
 _MANY_POINTS, _POLYGON_SHARE = 5000, 1e-4
 # A quadratic triangle brings at least so many elastic unknowns.
