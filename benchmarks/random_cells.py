@@ -21,7 +21,7 @@ MATERIALS = {
 ACCURACY = {"rtol": 3e-3, "max_dofs": 300_000}
 
 
-def random_cell(seed):
+def random_cell(seed, at_tolerance=1e-9):
     """Half of the cells have round coordinates, which make shapes touch, coincide and lie on the cell's edges."""
     random = np.random.default_rng(seed)
     step = random.choice([0, 0, 0.125, 0.1])
@@ -34,7 +34,7 @@ def random_cell(seed):
         value = random.uniform(low, high, shape)
         if step:
             value = np.maximum(np.round(value / step) * step, step if low > 0 else -np.inf)
-            value = value + pick(*[0] * 14, 1e-6, -1e-6, 1e-9, -1e-12)
+            value = value + pick(*[0] * 14, 1e-6, -1e-6, at_tolerance, -1e-12)
         return unit * value
 
     def angle():
@@ -165,6 +165,15 @@ def _solved(cell, **options):
 
 def check_cell(seed):
     """Runs every check on one random cell. Returns what kind of cell it was, or raises AssertionError."""
+    try:
+        return _check_cell(seed)
+    except ValueError as error:
+        if "thicken the thinnest part" not in str(error):
+            raise
+        return "refused: too slender for double precision"
+
+
+def _check_cell(seed):
     cell, random = random_cell(seed), np.random.default_rng([seed, 1])
     shifted = cell.shifted(random.choice([random.random(2), random.integers(1, 8, 2) / 8]) @ cell.lattice)
     size = 0.15 * np.sqrt(cell.area)
@@ -179,8 +188,6 @@ def check_cell(seed):
             assert abs(areas[0].get(name, 0) - areas[1].get(name, 0)) < 1e-4 * cell.area, "an area moves with the cut"
         first, remarks = _solved(cell, **ACCURACY)
     except ValueError as error:
-        if "thicken the thinnest part" in str(error):
-            return "refused: too slender for double precision"
         if "no load path" not in str(error) and "no solid" not in str(error):
             raise
         try:
@@ -197,6 +204,9 @@ def check_cell(seed):
         return "solved, with a warning of a cusp"
     if "rtol" in remarks + second or "round-off" in remarks + second:
         return "solved, with a warning that rtol was not reached"
+    if len({(result.alpha is None, result.D is None) for result in (first, moved, turned)}) > 1:
+        assert cell != random_cell(seed, 0), "the load paths change with the cut or the angle"
+        return "solved, with a contact right at the merging tolerance"
     for name, error in tensor_errors(first, turned.rotated(-angle)).items():
         bound = first.error[name] + turned.error[name] + 1e-11
         assert error < bound, f"{name} is off by {error:.1e}, against an estimate of {first.error[name]:.1e}"

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import homogenize as hz
+from fem2d.solver import Cholesky
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -82,3 +83,15 @@ def with_remarks(function, *arguments, **options):
         warnings.simplefilter("always")
         value = function(*arguments, **options)
     return value, " ".join(str(warning.message) for warning in caught)
+
+
+def count_factorizations(monkeypatch):
+    """A list that gains the tree and the unknowns to a node of every factorization."""
+    calls, original = [], Cholesky.__init__
+
+    def counted(self, tree, d, source):
+        calls.append((id(tree), d))
+        original(self, tree, d, source)
+
+    monkeypatch.setattr(Cholesky, "__init__", counted)
+    return calls

@@ -2,7 +2,6 @@
 Gives its periodic unknowns, assembled loads and integrals, and factorizations.
 """
 
-from . import space
-from .space import Space
+from .space import Space, element_matrices
 
-__all__ = ["Space", "space"]
+__all__ = ["Space", "element_matrices"]

@@ -6,7 +6,7 @@ from .basis import MAX_DEGREE, function_count
 from .layout import Layout, count_rows
 from .operators import SCALAR, VECTOR, Operator, operator
 from .patch import Patch
-from .quadrature import AT_NODES
+from .quadrature import AT_NODES, area_rule
 
 __all__ = [
     "AT_NODES",
@@ -16,6 +16,7 @@ __all__ = [
     "Patch",
     "SCALAR",
     "VECTOR",
+    "area_rule",
     "count_rows",
     "function_count",
     "operator",

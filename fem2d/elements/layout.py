@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from meshing.mesh import Mesh, Solid, as_complex, jacobian_ratios
+from meshing.mesh import Mesh, Solid, as_complex, edge_ovals, jacobian_ratios
 from meshing.support import Array
 
 from .basis import MAX_DEGREE, ODD_ON_EDGE, edge_modes, function_count, shape_values
@@ -74,7 +74,7 @@ class Layout:
         mesh = self.mesh
         if mesh._arcs is None:
             return
-        element, side = np.nonzero((mesh._arcs.of_node[mesh.triangles[:, 3:]] >= 0) & (edge_degrees > 2))
+        element, side = np.nonzero((edge_ovals(mesh) >= 0) & (edge_degrees > 2))
         self._bends = np.vstack([edge_bends(mesh, element, side, edge_degrees[element, side]), self._bends])
         self._bend_of = np.full((len(mesh.phase), 3), -1)
         self._bend_of[element, side] = np.arange(len(element))

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from fem2d.assembly import Space
-from fem2d.elements import Layout, Patch
+from fem2d.elements import Patch
 from homogenize.problems import (
     Block,
     BlockSolution,
@@ -26,6 +26,7 @@ from homogenize.tensors import measure
 from meshing.support import Array
 
 from .singularities import Singularities, find_singularities
+from .transfer import Earlier
 
 _SAFETY = 2.5
 # Of the energy of the error, from one degree to the next. Rates are trusted only so far.
@@ -33,6 +34,7 @@ _BEST_RATE, _WORST_SMOOTH_RATE, _WORST_RATE = 0.15, 0.6, 0.97
 # The errors of C and kappa are energies. Those of other tensors have either sign, and can cancel in one step by chance,
 # so their change counts as no less than this share of the energy.
 _ENERGY_SHARE = 0.12
+_EDGE_SAFETY, _TWIN_RATIO = 2.5, 10
 # From one quadratic mesh to the next.
 _SPLIT_RATE = 0.08
 
@@ -46,14 +48,6 @@ class Estimate:
     shares: Array
     rates: Array
     singularities: Singularities
-
-
-@dataclass(frozen=True, eq=False)
-class Earlier:
-    """A block's solution before the last step, on the same elements as the one after it."""
-
-    layout: Layout
-    correctors: dict[str, Array]
 
 
 def differences(block: Block, space: Space | None, part: BlockSolution, earlier: Earlier) -> tuple[Array, Array]:
@@ -104,11 +98,10 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
         left = energies * (cautious / (1 - cautious))
         totals = energies.sum(axis=1)
         factor = _SAFETY * float(np.max(left.sum(axis=1) / np.maximum(totals, 1e-3 * totals.max() + 1e-300)))
-        own = {
-            name: max(factor * max(change, _ENERGY_SHARE * float(totals.sum()) * (name not in ("C", "kappa"))), floor)
-            for name, change in changes.items()
-            if name in problem.wanted and (name == "kappa") == isinstance(block, Conduction)
-        }
+        names = [
+            name for name in changes if name in problem.wanted and (name == "kappa") == isinstance(block, Conduction)
+        ]
+        own = {name: max(_left_of(name, changes, float(totals.sum()), factor), floor) for name in names}
         error = max(floor, *own.values(), factor * _soft_change(block, problem, part, old))
         errors, worst = (
             errors | {name: max(value, errors.get(name, 0)) for name, value in own.items()},
@@ -124,6 +117,16 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
         weighted_rates / shares,
         singularities,
     )
+
+
+def _left_of(name: str, changes: dict[str, float], energy: float, factor: float) -> float:
+    if name in ("C", "kappa"):
+        return factor * changes[name]
+    left = factor * max(changes[name], _ENERGY_SHARE * energy)
+    # The paper's tensors also feel the correctors' error on the cell's edges. That part falls slowly and unevenly, and
+    # it rules where they change far more than their invariant twins.
+    twins = [change for other, change in changes.items() if other.startswith(f"{name}_")]
+    return max(left, _EDGE_SAFETY * (changes[name] - _TWIN_RATIO * max(twins))) if twins else left
 
 
 def _soft_change(block: Block, problem: CellProblem, fine: BlockSolution, coarse: BlockSolution) -> float:

@@ -1,58 +1,38 @@
 """Correctors of any degree, on a mesh of six-node triangles that is fine enough to stand for them."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from fem2d.elements import Layout
-from homogenize.problems import BlockSolution, CellProblem, Solution, elements_within
+from homogenize.problems import CellProblem, Discretization, PrecisionError, Solution, elements_within
 from meshing.mesh import (
     Arcs,
     Mesh,
     Refinement,
-    Solid,
     as_complex,
     compact_mesh,
+    edge_ovals,
+    edge_tangents,
     jacobian_ratios,
     load_paths_within,
     split,
 )
-from meshing.support import Array, available_memory, collected_warnings
+from meshing.support import Array, TooLargeError, available_memory, collected_warnings
 
-from .estimate import Earlier, differences
+from .estimate import differences
+from .tolerance import Target
+from .transfer import first_places, numbers_within, on_finer_mesh
 
 # The energy of the error of sampling, over the tolerance.
-_SHARE_OF_RTOL = 0.05
+_SHARE_OF_RTOL = 0.08
 # Edges are no longer than this share of √(cell area), so that plots look smooth.
 _LONGEST_EDGE = 0.12
+# An edge turns by no more radians than this, times the fourth root of the tolerance.
+_TURN = 0.35
 _MOST_ELEMENTS, _BYTES_PER_ELEMENT = 500_000, 2500
-
-
-def _first_places(triangles: Array, count: int) -> Array:
-    """For each node, a place in the flattened `triangles`; -1 for a node that they lack."""
-    places = np.full(count, -1)
-    places[triangles.ravel()] = np.arange(triangles.size)
-    return places
-
-
-def _within(solution: Solution, part: BlockSolution) -> Array:
-    """For each element of the whole solid, its number in the block's, or -1."""
-    numbers = np.full(len(solution.degrees), -1)
-    numbers[elements_within(part.solid, solution.solid)] = np.arange(len(part.layout.degrees))
-    return numbers
-
-
-def on_finer_mesh(
-    solution: Solution, part: BlockSolution, refinement: Refinement, whole: Solid, domain: Solid
-) -> Earlier:
-    """A block's solution at the nodes of its `domain` in the `whole` refined solid, with these on the old geometry."""
-    mesh, here = domain.mesh, elements_within(domain, whole)
-    element, node = np.divmod(_first_places(mesh.triangles, len(mesh.points)), 6)
-    parents, reference = _within(solution, part)[refinement.parent[here]], refinement.nodes()[here]
-    points, values = part.layout.sample(parents[element], reference[element, node], list(part.correctors.values()))
-    return Earlier(Layout.nodal(replace(mesh, points=points)), dict(zip(part.correctors, values)))
 
 
 @dataclass(eq=False)
@@ -61,7 +41,7 @@ class Sampler:
 
     problem: CellProblem
     solution: Solution
-    rtol: float | None
+    target: Target | None
 
     def mesh(self) -> Mesh:
         return self._sampled[0]
@@ -71,17 +51,17 @@ class Sampler:
 
     @cached_property
     def _sampled(self) -> tuple[Mesh, dict[str, Array]]:
-        solution = self.solution
-        quadratic = solution.degrees.max() == 2
-        refinement = Refinement.none(solution.solid.mesh) if quadratic else self._fine_enough()
+        quadratic = self.solution.degrees.max() == 2
+        solution = self.solution if quadratic else self._sharpened()
+        refinement = Refinement.none(solution.solid.mesh) if quadratic else self._fine_enough(solution)
         mesh, reference = refinement.mesh, refinement.nodes()
         if self.problem.bearing is not None:
             mesh = _parted_at_contacts(mesh, self.problem.bearing)
         points, correctors = mesh.points.copy(), {}
         for part in solution.parts:
-            parents = _within(solution, part)[refinement.parent]
+            parents = numbers_within(solution, part)[refinement.parent]
             inside = np.flatnonzero(parents >= 0)
-            places = _first_places(mesh.triangles[inside], len(points))
+            places = first_places(mesh.triangles[inside], len(points))
             nodes = np.flatnonzero(places >= 0)
             element, node = inside[places[nodes] // 6], places[nodes] % 6
             fields = list(part.correctors.values())
@@ -109,15 +89,24 @@ class Sampler:
             z[np.isin(mesh.master, mesh.master[stuck])] = safe[np.isin(mesh.master, mesh.master[stuck])]
         return replace(mesh, points=points), {name: values[source] for name, values in correctors.items()}
 
-    def _fine_enough(self) -> Refinement:
-        solution, mesh = self.solution, self.solution.solid.mesh
+    def _sharpened(self) -> Solution:
+        """Values at points converge only as the root of the tensors' error, so they get one degree more if it fits."""
+        assert self.target is not None
+        degrees = np.minimum(self.solution.degrees + 1, self.target.max_degree)
+        if (degrees > self.solution.degrees).any():
+            with suppress(TooLargeError, MemoryError, PrecisionError):
+                return Discretization(self.problem, self.solution.solid, degrees, self.target.max_dofs).solve()
+        return self.solution
+
+    def _fine_enough(self, solution: Solution) -> Refinement:
+        assert self.target is not None
+        mesh, rtol = solution.solid.mesh, self.target.rtol
         refinement, errors = Refinement.none(mesh), np.zeros(len(mesh.phase))
         for block, part in zip(self.problem.blocks, solution.parts):
             quadratic = on_finer_mesh(solution, part, refinement, solution.solid, part.solid)
             errors[elements_within(part.solid, solution.solid)] += differences(block, None, part, quadratic)[0].sum(
                 axis=0
             )
-        rtol = self.rtol or 1e-3
         # Quadratics follow ψ badly in a very stiff phase, where no mesh would do.
         most = min(len(errors) * max(32, 4 * rtol**-0.5), _MOST_ELEMENTS, available_memory() / _BYTES_PER_ELEMENT)
         # With n parts an element has the error e/n², and the sum is least when each part has the same.
@@ -128,7 +117,13 @@ class Sampler:
             parts, np.abs(corners - corners[:, [1, 2, 0]]).max(axis=1) ** 2 / (_LONGEST_EDGE**2 * mesh.cell_area)
         )
         areas = np.ones(len(errors))
-        while (marked := areas * parts[refinement.parent] > 1.6).any():
+        while True:
+            leaving, arriving = edge_tangents(refinement.mesh)
+            # Stress peaks on curves, however little energy there is around a small one.
+            bent = np.abs(np.angle(arriving / leaving)) * (edge_ovals(refinement.mesh) >= 0) > _TURN * rtol**0.25
+            marked = (areas * parts[refinement.parent] > 1.6) | (bent.any(axis=1) & (len(areas) < most))
+            if not marked.any():
+                break
             refinement = refinement.then(split(refinement.mesh, marked))
             areas = refinement.areas()
         return refinement

@@ -12,11 +12,11 @@ from homogenize.problems import PRECISION_ADVICE, CellProblem, Discretization, P
 from meshing.mesh import Mesh, Refinement, Solid, load_paths, split
 from meshing.support import Array, OutOfMemoryError, TooLargeError, warn
 
-from .estimate import Earlier, Estimate, estimate, probe, rough_error
+from .estimate import Estimate, estimate, probe, rough_error
 from .planning import Forecast, plan
 from .progress import Progress
-from .sampling import on_finer_mesh
 from .singularities import find_singularities, has_sharp_corners
+from .transfer import Earlier, on_finer_mesh
 
 # The next step aims this far below the tolerance, since a miss costs a whole step more.
 _AIM = 0.5

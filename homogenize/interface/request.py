@@ -66,6 +66,10 @@ class Request:
         if isinstance(self.geometry, Cell) and self.size is None and self.rtol is None:
             self.rtol = _DEFAULT_RTOL
 
+    @property
+    def target(self) -> Target | None:
+        return None if self.rtol is None else Target(self.rtol, self.max_dofs, self.max_degree or MAX_DEGREE)
+
     def setup(self) -> Setup:
         """Mesh the geometry, without the phases that are pores, and find what is joined and what it is made of."""
         pores = pores_among(self.materials)
@@ -134,12 +138,9 @@ class Request:
                 f"{error}: coarsen the mesh{', or raise max_dofs' * ('max_dofs' in str(error))}"
             ) from None
         progress.update("solving", step.dofs)
-        if self.rtol is None:
-            solution, errors = step.solve(), None
-        else:
-            solution, errors = solve_to_tolerance(
-                step, Target(self.rtol, self.max_dofs, self.max_degree or MAX_DEGREE), progress
-            )
+        solution, errors = (
+            (step.solve(), None) if self.target is None else solve_to_tolerance(step, self.target, progress)
+        )
         _check_balance(solution.round_off)
         return solution, errors
 

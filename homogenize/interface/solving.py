@@ -85,7 +85,7 @@ def solve(
     parents: dict[str, float] = {
         name: float(np.abs(matrices[name]).max()) for name in ("C", "beta") if name in matrices
     }
-    sampler = Sampler(problem, solution, request.rtol)
+    sampler = Sampler(problem, solution, request.target)
     return Result(
         **tensor_fields(wanted, setup.solid.mesh.cell_area, parents),
         **common,

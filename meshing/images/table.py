@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meshing.support import Array
+from meshing.support import Array, warn
 
 _WORDS = {"true": 1.0, "false": 0.0}
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!)")
@@ -38,6 +38,12 @@ def parse_table(text: str, check_pixels: Callable[[int], None]) -> Array:
     labels = [cells[0] for _, cells in rows]
     if len(rows[0][1]) > 1 and (all(_number(cell) is None for cell in labels) or _counts_up(labels, rows)):
         rows = [(number, cells[1:]) for number, cells in rows]
+    if len(rows) == len(rows[-1][1]) + 1 and all(
+        line.rstrip(" ").endswith(tuple(",;\t")) for _, line in lines[-len(rows) :]
+    ):
+        warn(
+            "every row ends in a separator, which is passed over: if the last column has lost its values, restore them"
+        )
     table = np.empty((len(rows), len(rows[-1][1])))
     for k, (number, cells) in enumerate(rows):
         if len(cells) != table.shape[1]:

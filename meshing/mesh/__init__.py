@@ -16,7 +16,7 @@ from .mesh import (
     rotated_mesh,
     sum_by_phase,
 )
-from .ovals import offsets_to_curves
+from .ovals import edge_ovals, edge_tangents, offsets_to_curves
 from .quadratic import (
     NODES,
     REVERSED,
@@ -51,6 +51,8 @@ __all__ = [
     "cross",
     "dot",
     "edge_middles",
+    "edge_ovals",
+    "edge_tangents",
     "following",
     "graded",
     "grid_mesh",

@@ -8,6 +8,11 @@ from .mesh import Mesh
 from .quadratic import as_complex
 
 
+def edge_ovals(mesh: Mesh) -> Array:
+    """(elements, 3): each edge's row in the oval table, or -1."""
+    return np.full((len(mesh.phase), 3), -1) if mesh._arcs is None else mesh._arcs.of_node[mesh.triangles[:, 3:]]
+
+
 def _in_disc(mesh: Mesh, element: Array, side: Array) -> tuple[Array, Array, Array]:
     """The ovals of these edges, and the edges' ends in the frames where the ovals are unit circles."""
     assert mesh._arcs is not None
@@ -42,7 +47,7 @@ def edge_tangents(mesh: Mesh) -> tuple[Array, Array]:
     bulges = 4 * (at[:, 3:] - at[:, :3]) - 2 * chords
     leaving, arriving = chords + bulges, chords - bulges
     if mesh._arcs is not None:
-        element, side = np.nonzero(mesh._arcs.of_node[mesh.triangles[:, 3:]] >= 0)
+        element, side = np.nonzero(edge_ovals(mesh) >= 0)
         ovals, start, end = _in_disc(mesh, element, side)
         exact = _from_disc(ovals, np.column_stack([start, end]) * np.log(end / start)[:, None])
         leaving[element, side], arriving[element, side] = exact.T

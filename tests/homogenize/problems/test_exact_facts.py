@@ -7,7 +7,6 @@ import pytest
 
 import homogenize as hz
 import meshing
-from fem2d.assembly import space as _space
 from tests.support import (
     ALUMINIUM,
     CUT_FREE,
@@ -20,6 +19,7 @@ from tests.support import (
     TENSORS,
     assert_agree,
     assert_close,
+    count_factorizations,
     mixed_result,
 )
 
@@ -38,7 +38,10 @@ SKEW = [(1.3, 0.4), (-0.5, 0.9)]
     ],
 )
 def test_a_homogeneous_cell_returns_its_material(geometry, plane, modulus, beta):
-    result = hz.solve(geometry(), {"matrix": ALUMINIUM, "other": ALUMINIUM}, plane=plane)
+    cell = geometry()
+    result = hz.solve(
+        cell, dict.fromkeys(["matrix", *["other"] * len(getattr(cell, "shapes", ()))], ALUMINIUM), plane=plane
+    )
     shear = 75e3 / 2.66
     C = [[modulus, modulus - 2 * shear, 0], [modulus - 2 * shear, modulus, 0], [0, 0, shear]]
     assert_agree(result, {"C": C, "beta": beta * np.eye(2), "kappa": 247 * np.eye(2)}, 1e-7, ["C", "beta", "kappa"])
@@ -164,10 +167,7 @@ def test_full_index_arrays_have_their_symmetries_and_matrix_order():
 
 
 def test_each_block_is_factorized_once(monkeypatch):
-    calls, original = [], _space.Cholesky
-    monkeypatch.setattr(
-        _space, "Cholesky", lambda tree, d, *rest: calls.append((id(tree), d)) or original(tree, d, *rest)
-    )
+    calls = count_factorizations(monkeypatch)
     hz.solve(MIXED, METALS, plane="strain", size=0.2)
     assert sorted(d for _, d in calls) == [1, 2]
     assert len({tree for tree, _ in calls}) == 1

@@ -4,7 +4,7 @@ from PIL import Image
 
 import homogenize as hz
 from meshing import from_image
-from tests.support import METALS, assert_agree
+from tests.support import ALUMINIUM, assert_agree
 
 PICTURE = np.array([[1, 0, 0, 0, 0], [1, 1, 0, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 0, 0]], np.uint8)
 PHASES = {0: "matrix", 1: "steel"}
@@ -72,8 +72,8 @@ def disc(n, center):
 def test_smoothing_recovers_a_circle_across_the_corner():
     image, phases = disc(48, (0.1, 0.15)), {0: "matrix", 1: None}
     cell = hz.Cell((1, 1), [hz.Circle((0.1, 0.15), np.sqrt(image.mean() / np.pi))])
-    exact = hz.solve(cell, METALS, plane="stress")
-    smooth, steps = (hz.solve(from_image(image, phases, smooth=s), METALS, plane="stress") for s in (True, False))
+    exact = hz.solve(cell, ALUMINIUM, plane="stress")
+    smooth, steps = (hz.solve(from_image(image, phases, smooth=s), ALUMINIUM, plane="stress") for s in (True, False))
     assert smooth.solid_fraction == pytest.approx(1 - image.mean(), rel=1e-9)
     assert_agree(smooth, exact, 3e-3, ["C", "kappa"])
     assert np.abs(steps.C - exact.C).max() > 3 * np.abs(smooth.C - exact.C).max()

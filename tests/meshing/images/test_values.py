@@ -81,14 +81,14 @@ def test_a_list_of_points_is_no_picture(header, tmp_path):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_only_a_window_is_called_not_periodic(seed):
-    field = gaussian_filter(np.random.default_rng(seed).normal(size=(120, 120)), 4, mode="wrap")
+    field = gaussian_filter(np.random.default_rng(seed).normal(size=(200, 200)), 4, mode="wrap")
     foam = np.abs(field) < 0.4 * field.std()
     from_image(foam, [None, "a"])
     with pytest.warns(UserWarning, match='do not continue.*edges="mirror"'):
-        from_image(foam[:70, :80], [None, "a"])
-    mesh = from_image(foam[:70, :80], [None, "a"], extent=(8, 7), edges="mirror")
+        from_image(foam[:140, :160], [None, "a"])
+    mesh = from_image(foam[:140, :160], [None, "a"], extent=(8, 7), edges="mirror")
     assert mesh.lattice.diagonal().tolist() == [16, 14]
-    assert mesh.phase_areas()["a"] == pytest.approx(224 * foam[:70, :80].mean())
+    assert mesh.phase_areas()["a"] == pytest.approx(224 * foam[:140, :160].mean())
 
 
 def test_an_interface_on_the_edge_is_no_seam():
