@@ -168,6 +168,8 @@ def check_cell(seed):
     try:
         return _check_cell(seed)
     except ValueError as error:
+        if "max_dofs" in str(error):
+            return "refused: past the benchmark's max_dofs"
         if "thicken the thinnest part" not in str(error):
             raise
         return "refused: too slender for double precision"

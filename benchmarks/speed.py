@@ -129,7 +129,32 @@ def sizes(jobs):
         )
 
 
+def extruded():
+    """Against a plane-strain solve of the same cell."""
+    materials = {
+        "matrix": MATERIAL,
+        "fibre": hz.Material.isotropic(**ALUMINIUM | {"E": 400e3, "nu": 0.2, "conductivity": 27}),
+    }
+
+    def timed(solve, cell, **options):
+        start = time.perf_counter()
+        return None, solve(cell, materials, progress=False, **options).dofs, time.perf_counter() - start
+
+    cells = {
+        "one fibre": hz.cells.hexagonal_fibres(0.6),
+        "30 fibres": hz.random_circles((1, 1), 30, 0.4, seed=1, phase="fibre"),
+    }
+    for (title, cell), options in itertools.product(cells.items(), [{"rtol": 1e-6}, {"size": 0.02}]):
+        solid, plane = in_turns(
+            partial(timed, hz.solve_extruded, cell, **options),
+            partial(timed, hz.solve, cell, plane="strain", **options),
+        )
+        print(f"extruded, {title}, {options}: {1e3 * solid:.0f} ms, {solid / plane:.2f} times plane strain", flush=True)
+
+
 def main(parts):
+    if "extruded" in parts:
+        in_new_process(extruded)
     if "tolerances" in parts:
         in_new_process(tolerances)
     sizes(SIZE_JOBS[:2] * ("sizes" in parts) + SIZE_JOBS[2:] * ("million" in parts))

@@ -5,8 +5,8 @@ import typing as _typing
 
 from meshing import Cell, Circle, Ellipse, Mesh, Polygon, Rectangle, Strut, cells, random_circles
 
-from .interface import LocalFields, Result, load, solve
-from .materials import Bounds, Material
+from .interface import ExtrudedResult, LocalFields, Result, load, solve, solve_extruded
+from .materials import Bounds, Interval, Material
 from .results import Correctors, Invariant
 from .studies import Convergence, SizeEffect, convergence, size_effect
 from .sweeps import Failure, Sweep, sweep
@@ -23,7 +23,9 @@ __all__ = [
     "Convergence",
     "Correctors",
     "Ellipse",
+    "ExtrudedResult",
     "Failure",
+    "Interval",
     "Invariant",
     "LocalFields",
     "Material",
@@ -41,6 +43,7 @@ __all__ = [
     "random_circles",
     "size_effect",
     "solve",
+    "solve_extruded",
     "sweep",
 ]
 

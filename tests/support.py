@@ -26,9 +26,9 @@ FIBRE_CELL = {"matrix": PLAIN, "fibre": hz.Material.isotropic(10, 0.3)}
 METALS = {"matrix": ALUMINIUM, "steel": STEEL}
 
 
-def reference_cell(name):
-    shapes = [dict(shape) for shape in REFERENCES[name]["shapes"]]
-    return hz.Cell(REFERENCES[name]["lattice"], [getattr(hz, shape.pop("shape"))(**shape) for shape in shapes])
+def reference_cell(name, cases=REFERENCES):
+    shapes = [dict(shape) for shape in cases[name]["shapes"]]
+    return hz.Cell(cases[name].get("lattice", (1, 1)), [getattr(hz, shape.pop("shape"))(**shape) for shape in shapes])
 
 
 PORE, MIXED = reference_cell("single_pore"), reference_cell("steel_and_pores")
@@ -95,3 +95,11 @@ def count_factorizations(monkeypatch):
 
     monkeypatch.setattr(Cholesky, "__init__", counted)
     return calls
+
+
+EPOXY = hz.Material.isotropic(3.5e3, 0.35, expansion=6e-5, conductivity=0.2, density=1.2e-9, specific_heat=1.1e9)
+
+
+def carbon(axis=(0, 0, 1)):
+    thermal = {"expansion": (-5e-7, 1.5e-5), "conductivity": (10, 1.5), "density": 1.8e-9, "specific_heat": 7e8}
+    return hz.Material.transversely_isotropic(230e3, 15e3, 0.2, 0.07, 15e3, axis=axis, **thermal)

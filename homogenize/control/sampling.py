@@ -46,18 +46,19 @@ class Sampler:
     def mesh(self) -> Mesh:
         return self._sampled[0]
 
-    def correctors(self) -> dict[str, Array]:
+    def correctors(self) -> list[dict[str, Array]]:
+        """Those of each block. They are zero where it has no elements."""
         return self._sampled[1]
 
     @cached_property
-    def _sampled(self) -> tuple[Mesh, dict[str, Array]]:
+    def _sampled(self) -> tuple[Mesh, list[dict[str, Array]]]:
         quadratic = self.solution.degrees.max() == 2
         solution = self.solution if quadratic else self._sharpened()
         refinement = Refinement.none(solution.solid.mesh) if quadratic else self._fine_enough(solution)
         mesh, reference = refinement.mesh, refinement.nodes()
         if self.problem.bearing is not None:
             mesh = _parted_at_contacts(mesh, self.problem.bearing)
-        points, correctors = mesh.points.copy(), {}
+        points, correctors = mesh.points.copy(), list[dict[str, Array]]()
         for part in solution.parts:
             parents = numbers_within(solution, part)[refinement.parent]
             inside = np.flatnonzero(parents >= 0)
@@ -69,10 +70,11 @@ class Sampler:
                 values = [field[part.layout.rows[parents[element], node]] for field in fields]
             else:
                 points[nodes], values = part.layout.sample(parents[element], reference[element, node], fields)
-            for name, found in zip(part.correctors, values):
-                key = name if name not in correctors else f"{name} 2"
-                correctors[key] = np.zeros((len(points), *found.shape[1:]))
-                correctors[key][nodes] = found
+            correctors.append(
+                {name: np.zeros((len(points), *field.shape[1:])) for name, field in part.correctors.items()}
+            )
+            for everywhere, found in zip(correctors[-1].values(), values):
+                everywhere[nodes] = found
         if quadratic:
             return mesh, correctors
         # Periodic images were sampled apart, and must agree to the last bit.
@@ -87,7 +89,9 @@ class Sampler:
         safe, z = as_complex(mesh.points), as_complex(points)
         while len(stuck := mesh.triangles[jacobian_ratios(z, mesh.triangles) <= 0]):
             z[np.isin(mesh.master, mesh.master[stuck])] = safe[np.isin(mesh.master, mesh.master[stuck])]
-        return replace(mesh, points=points), {name: values[source] for name, values in correctors.items()}
+        return replace(mesh, points=points), [
+            {name: values[source] for name, values in own.items()} for own in correctors
+        ]
 
     def _sharpened(self) -> Solution:
         """Values at points converge only as the root of the tensors' error, so they get one degree more if it fits."""

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from homogenize.results import NUMBERS, Parameters
-from homogenize.tensors import labels_of, measure
+from homogenize.results import ExtrudedParameters, Homogenized, Parameters
 from meshing.support import Array, FilePath, atomic_write
 
 _ROUND_OFF = 1e-10
@@ -39,7 +38,7 @@ _LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 
 
-def _shown(result: Parameters) -> dict[str, Array]:
+def _shown(result: Homogenized) -> dict[str, Array]:
     """The matrices, with zero for round-off and for what lies within the estimated error."""
     matrices, shown = result._matrices(), {}
     for name, matrix in matrices.items():
@@ -54,12 +53,13 @@ def _shown(result: Parameters) -> dict[str, Array]:
     return shown
 
 
-def _heading(result: Parameters) -> str:
+def _heading(result: Homogenized) -> str:
     phases = ", ".join(f"{name} {fraction:.6g}" for name, fraction in result.phase_fractions.items())
-    return f"Plane {result.plane}, {result.dofs:,} unknowns. Phase fractions: {phases}."
+    kind = f"Plane {result.plane}" if isinstance(result, Parameters) else "Extruded along z"
+    return f"{kind}, {result.dofs:,} unknowns. Phase fractions: {phases}."
 
 
-def _footnote(result: Parameters) -> str:
+def _footnote(result: Homogenized) -> str:
     if result.error is None:
         return "The error is not estimated: solve with rtol for that."
     return "Errors are relative to a tensor's scale. Entries within the error are shown as 0."
@@ -74,7 +74,23 @@ class _Block:
     headed: bool = True
 
 
-def _engineering(result: Parameters) -> _Block:
+def _spatial_constants(result: ExtrudedParameters) -> list[_Block]:
+    if result.load_direction is not None:
+        return [_Block("The solid forms separate sheets, and carries no load across them.")]
+    values, remark = result._constants("z"), result._anisotropy()
+    groups = [("E1", "E2", "E3"), ("G23", "G13", "G12"), ("nu31", "nu32", "nu12")]
+    rows = [[cell for name in group for cell in (name, f"{values[name]:.6g}")] for group in groups]
+    return [
+        _Block("Engineering constants (3 is along z)", rows, headed=False),
+        *([_sentence(remark)] if remark else []),
+    ]
+
+
+def _sentence(remark: str) -> _Block:
+    return _Block(remark[0].upper() + remark[1:] + ".")
+
+
+def _plane_constants(result: Parameters) -> _Block:
     if result.load_direction is not None:
         x, y = result.load_direction * (1 if result.load_direction @ (1e-9, 1) > 0 else -1)
         angle = math.degrees(math.atan2(y, x))
@@ -86,42 +102,42 @@ def _engineering(result: Parameters) -> _Block:
     return _Block(caption, [["", *values], ["", *(f"{value:.6g}" for value in values.values())]])
 
 
-def _tensor(result: Parameters, name: str, matrix: Array) -> _Block:
-    definite = {
-        "D": result.D_is_positive_definite,
-        "D_invariant": result.invariant.D_is_positive_definite,
-        "D_positive": result.invariant.D_positive_is_positive_definite,
-    }
-    notes = [_APPARENT_ALPHA if name == "alpha" and result.plane == "strain" else _MEANINGS[name]]
-    if name in definite and matrix.any():
-        notes.append("positive definite" if definite[name] else "not positive definite")
+def _tensor(result: Homogenized, name: str, matrix: Array) -> _Block:
+    notes = [_MEANINGS[name]]
+    if isinstance(result, Parameters):
+        definite = {
+            "D": result.D_is_positive_definite,
+            "D_invariant": result.invariant.D_is_positive_definite,
+            "D_positive": result.invariant.D_positive_is_positive_definite,
+        }
+        notes = [_APPARENT_ALPHA] if name == "alpha" and result.plane == "strain" else notes
+        if name in definite and matrix.any():
+            notes.append("positive definite" if definite[name] else "not positive definite")
     if result.error:
         notes.append(f"error {result.error[name]:.1e}")
     caption = f"{name} ({'; '.join(notes)})"
     if not matrix.any():
         return _Block(f"{caption}: zero")
-    rows, columns = labels_of(matrix)
+    rows, columns = result._labels(matrix)
     body = [[label, *(f"{value:.6g}" for value in row)] for label, row in zip(rows, matrix)]
     return _Block(caption, [["", *columns], *body])
 
 
-def _blocks(result: Parameters) -> list[_Block]:
+def _blocks(result: Homogenized) -> list[_Block]:
     """What an engineer looks for first, then the gradient terms, and last those of them that vanish."""
     tensors = {name: _tensor(result, name, matrix) for name, matrix in _shown(result).items()}
     classical = [tensors.pop(name) for name in ("C", "alpha", "beta", "kappa") if name in tensors]
-    numbers = [[name, f"{getattr(result, name):.6g}"] for name in NUMBERS[:-1] if getattr(result, name) is not None]
-    gradient = sorted(tensors.values(), key=lambda block: not block.rows)
-    remarks = [_Block(result._remark[0].upper() + result._remark[1:] + ".")] if result._remark else []
-    return [
-        *([] if result.C is None else [_engineering(result)]),
-        *remarks,
-        *classical,
-        _Block("Numbers", numbers, headed=False),
-        *gradient,
+    numbers = [
+        [name, f"{getattr(result, name):.6g}"] for name in result._NUMBERS[:-1] if getattr(result, name) is not None
     ]
+    gradient = sorted(tensors.values(), key=lambda block: not block.rows)
+    first = [_sentence(result._remark)] if result._remark else []
+    if result.C is not None:
+        first[:0] = [_plane_constants(result)] if isinstance(result, Parameters) else _spatial_constants(result)  # type: ignore[arg-type]
+    return [*first, *classical, _Block("Numbers", numbers, headed=False), *gradient]
 
 
-def as_text(result: Parameters) -> str:
+def as_text(result: Homogenized) -> str:
     lines = [_heading(result)]
     for block in _blocks(result):
         lines.append(block.caption)
@@ -131,7 +147,7 @@ def as_text(result: Parameters) -> str:
     return "\n".join([*lines, _footnote(result)])
 
 
-def as_html(result: Parameters) -> str:
+def as_html(result: Homogenized) -> str:
     def table(block: _Block) -> str:
         lines = []
         for i, row in enumerate(block.rows):
@@ -145,18 +161,18 @@ def as_html(result: Parameters) -> str:
     return f"<div>{heading}{''.join(map(table, _blocks(result)))}<p>{_footnote(result)}</p></div>"
 
 
-def as_dict(result: Parameters) -> dict[str, Any]:
+def as_dict(result: Homogenized) -> dict[str, Any]:
     matrices = result._matrices()
     return {
-        **{name: matrices[name].tolist() if name in matrices else None for name in measure.NAMES},
-        **{name: getattr(result, name) for name in (*NUMBERS, "plane", "weighting", "temperature", "size", "rtol")},
+        **{name: matrices[name].tolist() if name in matrices else None for name in result._NAMES},
+        **{name: getattr(result, name) for name in (*result._NUMBERS, *result._SETTINGS)},
         "lattice": result.lattice.tolist(),
         "phase_fractions": dict(result.phase_fractions),
         "error": result.error and dict(result.error),
     }
 
 
-def as_json(result: Parameters, path: FilePath | None) -> str:
+def as_json(result: Homogenized, path: FilePath | None) -> str:
     text = json.dumps(as_dict(result), indent=1, ensure_ascii=False, allow_nan=False)
     if path is not None:
         with atomic_write(path) as file:
@@ -164,7 +180,7 @@ def as_json(result: Parameters, path: FilePath | None) -> str:
     return text
 
 
-def as_latex(result: Parameters, name: str | None, digits: int) -> str:
+def as_latex(result: Homogenized, name: str | None, digits: int) -> str:
     def number(value: float) -> str:
         mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
         return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa

@@ -7,21 +7,38 @@ from typing import Any, get_args
 import numpy as np
 
 from homogenize.materials import Material, check_plane
-from homogenize.problems import FIELD_LABELS
-from homogenize.results import NUMBERS, Correctors, Parameters, tensor_fields
+from homogenize.results import (
+    PLANE_CORRECTORS,
+    SPATIAL_CORRECTORS,
+    Correctors,
+    ExtrudedParameters,
+    Homogenized,
+    Parameters,
+    spatial_fields,
+    tensor_fields,
+)
 from homogenize.tensors import NAMES
 from meshing.geometry import Cell, Shape
 from meshing.mesh import Arcs, Mesh
 from meshing.support import Array, FilePath, atomic_write, finite_array, lattice_area, lattice_vectors
 
 FORMAT, VERSION = "gradhom result", 2
-_PLAIN = (*NUMBERS, "phase_fractions", "error", "plane", "weighting", "temperature", "size", "rtol")
 _MESH_ARRAYS = ("points", "triangles", "phase", "origin", "master")
-_MATRIX_SHAPES = {"C": (3, 3), "G": (3, 6), "D": (6, 6), "gamma": (3, 2)}
 
 
-def save(result: Parameters, path: FilePath, extra: dict[str, Any] | None = None) -> None:
-    header = {"format": FORMAT, "version": VERSION} | {name: getattr(result, name) for name in _PLAIN} | (extra or {})
+def _matrix_shape(name: str, extruded: bool) -> tuple[int, int]:
+    if extruded:
+        return (6, 6) if name == "C" else (3, 3)
+    return {"C": (3, 3), "G": (3, 6), "D": (6, 6), "gamma": (3, 2)}.get(name.partition("_")[0], (2, 2))
+
+
+def _plain(kind: type[Homogenized]) -> tuple[str, ...]:
+    return (*kind._NUMBERS, "phase_fractions", "error", *kind._SETTINGS)
+
+
+def save(result: Homogenized, path: FilePath, extra: dict[str, Any] | None = None) -> None:
+    header = {"format": FORMAT, "version": VERSION, "extruded": isinstance(result, ExtrudedParameters)}
+    header |= {name: getattr(result, name) for name in _plain(type(result))} | (extra or {})
     header |= {
         "lattice": result.lattice,
         "load_direction": result.load_direction,
@@ -54,7 +71,7 @@ class NewerFormatError(ValueError):
     pass
 
 
-def read_saved(path: FilePath) -> tuple[Parameters, dict[str, Any]]:
+def read_saved(path: FilePath) -> tuple[Homogenized, dict[str, Any]]:
     with open(path, "rb") as file:
         try:
             if file.read(2) != b"PK":
@@ -76,15 +93,15 @@ def read_saved(path: FilePath) -> tuple[Parameters, dict[str, Any]]:
             raise ValueError(f"{path} is damaged, or is not a result saved by gradhom: {error}") from error
 
 
-def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Parameters:
+def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Homogenized:
     lattice = lattice_vectors(header["lattice"])
-    check_plane(header["plane"])
+    extruded = header.get("extruded", False)
+    if not extruded:
+        check_plane(header["plane"])
     if missing := set(header["arrays"]) - set(arrays):
         raise ValueError(f"it lacks {sorted(missing)}")
     matrices = {
-        name: finite_array(arrays[name], name, _MATRIX_SHAPES.get(name.partition("_")[0], (2, 2)))
-        for name in NAMES
-        if name in arrays
+        name: finite_array(arrays[name], name, _matrix_shape(name, extruded)) for name in NAMES if name in arrays
     }
     mesh = correctors = cell = None
     if "mesh_points" in arrays:
@@ -99,8 +116,8 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Parameters:
         mesh = Mesh(**parts, phase_names=tuple(header["phase_fractions"]), lattice=lattice, _arcs=arcs)
         correctors = Correctors(
             {
-                name: finite_array(arrays[f"corrector_{name}"], name, (n, 1 if name == "R" else 2, len(labels)))
-                for name, labels in FIELD_LABELS.items()
+                name: finite_array(arrays[f"corrector_{name}"], name, (n, components, len(labels)))
+                for name, (components, labels) in (SPATIAL_CORRECTORS if extruded else PLANE_CORRECTORS).items()
                 if f"corrector_{name}" in arrays
             }
         )
@@ -108,16 +125,22 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Parameters:
         kinds = {kind.__name__: kind for kind in get_args(Shape)}
         shapes = [kinds[shape.pop("shape")](**shape) for shape in header["cell"]["shapes"]]
         cell = Cell(**header["cell"] | {"shapes": shapes})
-    return Parameters(
-        **tensor_fields(matrices, lattice_area(lattice), header.get("parents", {})),
+    kind = ExtrudedParameters if extruded else Parameters
+    return kind(
+        **spatial_fields(matrices)
+        if extruded
+        else tensor_fields(matrices, lattice_area(lattice), header.get("parents", {})),
         _remark=header.get("remark"),
-        **{name: header[name] for name in _PLAIN},
+        **{name: header[name] for name in _plain(kind)},
         lattice=lattice,
         load_direction=header["load_direction"] and np.array(header["load_direction"]),
         mesh=mesh,
         correctors=correctors,
         materials={
-            name: data and Material(**{"_" * key.endswith("_3d") + key: value for key, value in data.items()})
+            name: data
+            and Material(
+                **{"_" * (f"_{key}" in Material.__dataclass_fields__) + key: value for key, value in data.items()}
+            )
             for name, data in header["materials"].items()
         },
         cell=cell,

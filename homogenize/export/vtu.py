@@ -6,8 +6,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from homogenize.problems import FIELD_LABELS
-from homogenize.results import FieldValues, Parameters
+from homogenize.results import FieldValues, Homogenized, field_labels
 from meshing.mesh import Mesh
 from meshing.support import Array, FilePath, atomic_write
 
@@ -15,12 +14,12 @@ _QUADRATIC_TRIANGLE = 22
 _TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 
 
-def write_result(result: Parameters, path: FilePath) -> None:
+def write_result(result: Homogenized, path: FilePath) -> None:
     mesh, nodal = result._fields()
     data = {
         f"{name}_{label}".rstrip("_"): field[:, 0, k] if name == "R" else _in_space(field[:, :, k])
         for name, field in nodal.items()
-        for k, label in enumerate(FIELD_LABELS[name])
+        for k, label in enumerate(field_labels(name, field))
     }
     _write(path, mesh, mesh.points, mesh.triangles, data)
 
@@ -40,7 +39,7 @@ def write_local(local: FieldValues, path: FilePath) -> None:
 
 
 def _in_space(values: Array) -> Array:
-    return np.pad(values, [(0, 0)] + [(0, 1)] * (values.ndim - 1))
+    return np.pad(values, [(0, 0)] + [(0, 3 - length) for length in values.shape[1:]])
 
 
 def _array(name: str, values: Array) -> bytes:

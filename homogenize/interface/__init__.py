@@ -2,10 +2,22 @@
 Gives the objects that users hold, which print, plot and save themselves.
 """
 
+from .extruded import ExtrudedResult, solve_extruded
 from .figures import plots
+from .loading import load, load_with_header
 from .local import LocalFields
 from .request import Request
-from .result import Result, load, load_with_header
+from .result import Result
 from .solving import solve
 
-__all__ = ["LocalFields", "Request", "Result", "load", "load_with_header", "plots", "solve"]
+__all__ = [
+    "ExtrudedResult",
+    "LocalFields",
+    "Request",
+    "Result",
+    "load",
+    "load_with_header",
+    "plots",
+    "solve",
+    "solve_extruded",
+]

@@ -82,6 +82,8 @@ class Request:
                 set(self.geometry.phase_names),
             )
         solid = load_paths(mesh)
+        if self.plane is None and len(solid.source) < len(mesh.phase):
+            warn("drawn out along z, the islands that are left out would carry load and heat along z: add their share")
         phases = stack(solid.mesh.phase_names, self.materials, self.plane)
         if isinstance(self.materials, Mapping):
             if unused := [name for name in self.materials if name not in {*present, *mesh.phase_names}]:

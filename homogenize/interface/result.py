@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from homogenize.export import as_dict, as_html, as_json, as_latex, as_text, read_saved, save, write_result
 from homogenize.results import Parameters, localize
-from meshing.support import FilePath, checks
 
 from .local import LocalFields
+from .printable import Printable
 
 
-class Result(Parameters):
+class Result(Parameters, Printable):
     """The parameters of the macroscopic continuum. What the materials give no data for is None.
 
     Attributes
@@ -28,12 +27,6 @@ class Result(Parameters):
         W = ½ C ε ε + G ε ∇ε + ½ D ∇ε ∇ε − β ε ΔT + γ ∇ε ΔT − ½ a ΔT²
     """
 
-    def __str__(self) -> str:
-        return as_text(self)
-
-    def _repr_html_(self) -> str:
-        return as_html(self)
-
     def localize(
         self, *, strain: Any = None, strain_gradient: Any = None, delta_T: float = 0.0, temperature_gradient: Any = None
     ) -> LocalFields:
@@ -47,33 +40,3 @@ class Result(Parameters):
         temperature_gradient : two components, which drive the heat flux.
         """
         return LocalFields(**vars(localize(self, strain, strain_gradient, delta_T, temperature_gradient)))
-
-    def to_dict(self) -> dict[str, Any]:
-        """The tensors as nested lists in `voigt` form, with the numbers and the settings."""
-        return as_dict(self)
-
-    def to_json(self, path: FilePath | None = None) -> str:
-        """`to_dict` as JSON text, which is also written to `path` if that is given."""
-        return as_json(self, path)
-
-    def to_latex(self, name: str | None = None, *, digits: int = 5) -> str:
-        """One tensor as a `pmatrix` (amsmath); or, without `name`, a fragment with them all."""
-        return as_latex(self, name, checks.whole_number(digits, "digits"))
-
-    def to_vtu(self, path: FilePath) -> None:
-        """Write the mesh and the correctors for ParaView."""
-        write_result(self, path)
-
-    def save(self, path: FilePath) -> None:
-        """Write everything to one `.npz` file, which `load` reads."""
-        save(self, path)
-
-
-def load(path: FilePath) -> Result:
-    """Read a result that `Result.save` wrote. It plots and localizes like the original."""
-    return load_with_header(path)[0]
-
-
-def load_with_header(path: FilePath) -> tuple[Result, dict[str, Any]]:
-    parameters, header = read_saved(path)
-    return Result(**vars(parameters)), header

@@ -7,7 +7,7 @@ import numpy as np
 
 from homogenize.control import Progress, Sampler
 from homogenize.materials import Material, check_plane
-from homogenize.problems import FIELD_LABELS, Block, BlockSolution, plane_problem
+from homogenize.problems import Block, BlockSolution, plane_problem
 from homogenize.results import Correctors, tensor_fields
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
@@ -100,7 +100,7 @@ def solve(
 
 
 def _correctors(sampler: Sampler) -> Correctors:
-    return Correctors({name: sampler.correctors()[name] for name in FIELD_LABELS if name in sampler.correctors()})
+    return Correctors({name: field for block in reversed(sampler.correctors()) for name, field in block.items()})
 
 
 def _warn_of_weight_on_nothing(block: Block, part: BlockSolution) -> None:

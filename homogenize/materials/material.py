@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from homogenize.tensors import spatial, voigt
-from meshing.support import Array, checks
+from meshing.support import Array, FilePath, checks
 
 from .arguments import about_axis, check_plane, definite, second_order, turn_to
+from .cards import CardData, write_card
 
 
 class Tensors(NamedTuple):
@@ -59,6 +60,8 @@ class Material:
     _stiffness_3d: Array | None = field(default=None, repr=False)
     _expansion_3d: Array | None = field(default=None, repr=False)
     _conductivity_3d: Array | None = field(default=None, repr=False)
+    # For a homogenized material, the relative size of couplings that are the mesh's doing.
+    _noise: float = field(default=1e-9, repr=False)
 
     def __post_init__(self) -> None:
         def put(name: str, value: Any) -> None:
@@ -292,6 +295,19 @@ class Material:
             return C[:3, :3] - np.outer(C[:3, 3], C[3, :3]) / C[3, 3]
         return C[:3, :3].copy()
 
+    def to_card(self, solver: str, name: str, path: FilePath | None = None, *, axis: str = "z") -> str:
+        """The material card for `"calculix"` or `"abaqus"`, which is also written to `path` if that is given.
+
+        `axis="x"` relabels the axes so that z, the direction of fibres, is the card's first.
+        """
+        if self._is_fluid:
+            raise ValueError("a fluid has no stiffness, and so no card")
+        C, beta, kappa = self._in_space()
+        alpha = None if beta is None else self._expansion_in_space()
+        return write_card(
+            CardData(C, alpha, kappa, self.density, self.specific_heat, self._noise), solver, name, path, axis
+        )
+
     @property
     def _is_fluid(self) -> bool:
         return not self.stiffness.any()
@@ -318,20 +334,29 @@ class Material:
             raise ValueError("plane strain needs the expansion along z too: give expansion three principal values")
         return self.stiffness @ (np.append(voigt.ENGINEERING, 1) * self.expansion)
 
+    def _expansion_in_space(self) -> Array:
+        if self._expansion_3d is not None:
+            return self._expansion_3d
+        components = np.zeros(6)
+        components[spatial.IN_PLANE] = self.expansion
+        return components[spatial.PAIR_OF]
+
     def _in_space(self) -> Tensors:
-        C, alpha = np.zeros((6, 6)) if self._is_fluid else self._stiffness_3d, self._expansion_3d
-        lacking = []
+        C, lacking = np.zeros((6, 6)) if self._is_fluid else self._stiffness_3d, []
         if C is None:
             constants = "G13 and G23" if len(self.stiffness) == 4 else "E3, nu13, nu23, G13 and G23"
-            lacking += [
+            lacking.append(
                 "a Poisson's ratio nu below 0.5" if self._is_incompressible else f"{constants} (or a 6 × 6 stiffness)"
-            ]
-        if alpha is None and self.expansion is not None:
-            lacking += ["the expansion along z"] * (len(self.expansion) < 4)
-            alpha = np.append(self.expansion, [0, 0])[[[0, 2, 4], [2, 1, 4], [4, 4, 3]]]
-        if self._conductivity_3d is None and self.conductivity is not None:
-            lacking += ["the conductivity along z"]
+            )
+        if self.expansion is not None and len(self.expansion) < 4:
+            lacking.append("the expansion along z")
+        if self.conductivity is not None and self._conductivity_3d is None:
+            lacking.append("the conductivity along z")
         if C is None or lacking:
             raise ValueError(f"in 3D the material lacks {', and '.join(lacking)}")
-        beta = None if alpha is None else C @ (spatial.ENGINEERING * spatial.to_vector(alpha))
+        beta = (
+            None
+            if self.expansion is None
+            else C @ (spatial.ENGINEERING * spatial.to_vector(self._expansion_in_space()))
+        )
         return Tensors(C, beta, self._conductivity_3d)

@@ -16,6 +16,8 @@ _MODEL_LABELS = {"classical": "classical", "paper": "paper's G, D, γ", "invaria
 
 def polar(result: Parameters) -> Figure:
     """Draw Young's modulus, the shear modulus and Poisson's ratio against the direction."""
+    if not isinstance(result, Parameters):
+        raise ValueError(f"result must be the Result of solve, got {type(result).__name__}")
     if result.load_direction is not None:
         raise ValueError("the solid runs through in one direction only, and has no stiffness in any other to draw")
     angles = np.linspace(0, 360, 1441)

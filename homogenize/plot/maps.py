@@ -10,9 +10,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from homogenize.problems import FIELD_LABELS
-from homogenize.results import FieldValues, Parameters
-from homogenize.tensors import AXES, PAIRS
+from homogenize.results import PLANE_CORRECTORS, FieldValues, Homogenized, field_labels
+from homogenize.tensors import PAIRS, spatial
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell
 from meshing.mesh import NODES, Mesh, has_other_outline, opposite_half_edges, shape_functions
@@ -50,17 +49,17 @@ _MOST_NAMES = 12
 
 
 def mesh(
-    geometry: Mesh | Cell | Parameters, *, pairs: bool = True, edges: bool = True, ax: Axes | None = None
+    geometry: Mesh | Cell | Homogenized, *, pairs: bool = True, edges: bool = True, ax: Axes | None = None
 ) -> Figure:
     """Draw a mesh with its phases, or that of a result or a cell.
 
-    Parameters
+    Homogenized
     ----------
     pairs : mark the periodic nodes; partners have one colour.
     edges : draw the element edges, unless there are too many to see.
     ax : draw here, instead of in a new figure.
     """
-    grid = geometry._fields()[0] if isinstance(geometry, Parameters) else geometry
+    grid = geometry._fields()[0] if isinstance(geometry, Homogenized) else geometry
     grid = triangulate(grid) if isinstance(grid, Cell) else grid
     if not isinstance(grid, Mesh):
         raise ValueError(f"geometry must be a Mesh, a Cell or a Result, got {type(geometry).__name__}")
@@ -101,21 +100,21 @@ def mesh(
 
 
 def correctors(
-    result: Parameters, name: str = "phi", component: str | None = None, *, deformed: bool | float = False
+    result: Homogenized, name: str = "phi", component: str | None = None, *, deformed: bool | float = False
 ) -> Figure:
     """Draw a corrector: `"phi"`, `"psi"`, `"P"` or `"R"`.
 
-    Parameters
+    Homogenized
     ----------
     component : leading indices that select panels. For φ, `"12"` gives both components of φ_12, and `"121"` its first
         alone. By default, all.
     deformed : displace the cell by the vector that a panel belongs to: True for a visible amount, or a factor.
     """
-    if not isinstance(result, Parameters):
+    if not isinstance(result, Homogenized):
         raise ValueError(f"result must be the Result of solve, got {type(result).__name__}")
     grid, nodal = result._fields()
-    if name not in FIELD_LABELS:
-        raise ValueError(f"name must be one of {list(FIELD_LABELS)}, got {name!r}")
+    if name not in PLANE_CORRECTORS:
+        raise ValueError(f"name must be one of {list(PLANE_CORRECTORS)}, got {name!r}")
     if name not in nodal:
         needs = {
             "psi": "a single load path",
@@ -135,12 +134,12 @@ def correctors(
             if material and material.expansion is not None
         )
     panels = {}
-    for i, axis in enumerate([""] if name == "R" else AXES):
-        for k, label in enumerate(FIELD_LABELS[name]):
+    for i, axis in enumerate([""] if name == "R" else "123"[: nodal[name].shape[1]]):
+        for k, label in enumerate(field_labels(name, nodal[name])):
             symbol = _SYMBOLS[name] + (f"_{{{label}}}" if label else "")
             title = f"$({symbol})_{axis}$" if label and axis else f"${symbol}_{axis}$" if axis else f"${symbol}$"
             values, meaning = nodal[name][:, i, k][grid.triangles], _MEANINGS[name].format(_driver(label))
-            panels[label + axis] = _Panel(title, meaning, values, nodal[name][:, :, k], 1e-9 * unit)
+            panels[label + axis] = _Panel(title, meaning, values, nodal[name][:, :2, k], 1e-9 * unit)
     chosen = _select(panels, component)
     return _draw(grid, chosen, deformed, columns=3 if len(chosen) % 3 == 0 else min(2, len(chosen)))
 
@@ -149,7 +148,7 @@ def _driver(label: str) -> str:
     """The macroscopic strain, strain gradient or temperature gradient that a corrector's field multiplies."""
     if len(label) < 2:
         return f"T_{{,{label}}}"
-    return "2" * label.startswith("12") + rf"\varepsilon_{{{label[:2]}{',' * (len(label) > 2)}{label[2:]}}}"
+    return "2" * (label[0] != label[1]) + rf"\varepsilon_{{{label[:2]}{',' * (len(label) > 2)}{label[2:]}}}"
 
 
 def field(
@@ -161,21 +160,29 @@ def field(
     corner, would leave the rest blank, the colour bar stops short of it and ends in an arrow.
     """
     values = local._by_element(name)
-    labels = {2: [""], 3: AXES, 4: PAIRS}[values.ndim]
+    labels = (
+        [""]
+        if values.ndim == 2
+        else "123"[: values.shape[2]]
+        if values.ndim == 3
+        else PAIRS
+        if values.shape[2] == 2
+        else spatial.LABELS
+    )
     title, floor = name.replace("_", " ").replace("mises", "Mises stress"), 1e-9 * np.abs(values).max()
     panels = {
         label: _Panel(
             f"{title} {label}",
             _UNITS.get(name, _STRESS_UNIT),
             values.transpose(*range(2, values.ndim), 0, 1)[tuple(int(i) - 1 for i in label)],
-            local.displacement,
+            local.displacement[:, :2],
             floor,
             name != "von_mises",
         )
         for label in labels
     }
     chosen = _select(panels, component)
-    return _draw(local.mesh, chosen, deformed, columns=len(chosen))
+    return _draw(local.mesh, chosen, deformed, columns=min(3, len(chosen)))
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from .bloch import BlochProblem
 from .block import PRECISION_ADVICE, Block, BlockSolution, PrecisionError
 from .cell_problem import LEAST_BYTES_PER_UNKNOWN, CellProblem, Discretization, Solution, elements_within
 from .conduction import Conduction
-from .fields import FIELD_LABELS, Fields
-from .law import PLANE_STRAINS, Law
-from .setups import Setup, plane_problem
+from .fields import Fields
+from .law import PLANE_STRAINS, Law, components_of
+from .setups import Setup, extruded_problem, plane_problem
 
 __all__ = [
     "BlochProblem",
@@ -17,7 +17,6 @@ __all__ = [
     "CellProblem",
     "Conduction",
     "Discretization",
-    "FIELD_LABELS",
     "Fields",
     "LEAST_BYTES_PER_UNKNOWN",
     "Law",
@@ -26,6 +25,8 @@ __all__ = [
     "PrecisionError",
     "Setup",
     "Solution",
+    "components_of",
     "elements_within",
+    "extruded_problem",
     "plane_problem",
 ]

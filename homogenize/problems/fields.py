@@ -11,13 +11,10 @@ from typing import Any
 import numpy as np
 
 from fem2d.elements import VECTOR, Patch
-from homogenize.tensors import DYAD, PAIR_OF, voigt
+from homogenize.tensors import DYAD, PAIR_OF
 from meshing.support import Array
 
 from .law import Law
-
-# The labels of the fields of each corrector. Those of R are scalars, and the others vectors.
-FIELD_LABELS = {"phi": voigt.PAIRS, "psi": voigt.TRIPLES, "P": ("",), "R": voigt.AXES}
 
 
 class _once:

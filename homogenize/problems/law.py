@@ -13,12 +13,21 @@ Rows = tuple[tuple[int, ...], ...]
 PLANE_STRAINS: Rows = ((0, 0), (1, 1), (0, 1))
 
 
+def _terms(row: tuple[int, ...]) -> list[tuple[int, int]]:
+    """The (kind of derivative, component) pairs of a row."""
+    pairs = {(row[0], 0)} if len(row) == 1 else {(row[0], row[1]), (row[1], row[0])}
+    return sorted(pair for pair in pairs if pair[0] < 2)
+
+
+def components_of(rows: Rows) -> list[int]:
+    """Those components of the field that the rows depend on."""
+    return sorted({component for row in rows for _, component in _terms(row)})
+
+
 @cache
 def operator_of(rows: Rows) -> Operator:
     """Strains with engineering shear, or a gradient, of fields that do not vary along z."""
-    terms = [{(row[0], 0)} if len(row) == 1 else {(row[0], row[1]), (row[1], row[0])} for row in rows]
-    components = sorted({component for row in terms for kind, component in row if kind < 2})
-    return operator(*([(kind, components.index(i)) for kind, i in sorted(row) if kind < 2] for row in terms))
+    return operator(*([(kind, components_of(rows).index(i)) for kind, i in _terms(row)] for row in rows))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,25 @@
 Gives it as plain data, and the local fields under a macroscopic state.
 """
 
-from .correctors import Correctors
-from .local_fields import FieldValues, localize
-from .parameters import NUMBERS, Invariant, Parameters, tensor_fields
+from .correctors import PLANE_CORRECTORS, SPATIAL_CORRECTORS, Correctors, field_labels
+from .extruded import ExtrudedParameters, spatial_fields
+from .homogenized import Homogenized
+from .local_fields import FieldValues
+from .localization import localize, localize_in_space
+from .parameters import Invariant, Parameters, tensor_fields
 
-__all__ = ["Correctors", "FieldValues", "Invariant", "NUMBERS", "Parameters", "localize", "tensor_fields"]
+__all__ = [
+    "Correctors",
+    "ExtrudedParameters",
+    "FieldValues",
+    "Homogenized",
+    "Invariant",
+    "PLANE_CORRECTORS",
+    "Parameters",
+    "SPATIAL_CORRECTORS",
+    "field_labels",
+    "localize",
+    "localize_in_space",
+    "spatial_fields",
+    "tensor_fields",
+]

@@ -1,11 +1,21 @@
 """The correctors of a result, at the nodes of its mesh."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from homogenize.tensors import voigt
+from homogenize.tensors import spatial, voigt
 from meshing.support import Array
+
+# By corrector: its components, and the labels of its fields.
+PLANE_CORRECTORS = {"phi": (2, voigt.PAIRS), "psi": (2, voigt.TRIPLES), "P": (2, ("",)), "R": (1, voigt.AXES)}
+SPATIAL_CORRECTORS = {"phi": (3, spatial.LABELS), "P": (3, ("",)), "R": (1, ("1", "2", "3"))}
+
+
+def field_labels(name: str, nodal: Array) -> Sequence[str]:
+    components, labels = PLANE_CORRECTORS[name]
+    return labels if nodal.shape[1:] == (components, len(labels)) else SPATIAL_CORRECTORS[name][1]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,9 +28,13 @@ class Correctors:
         return f"Correctors({', '.join(self._nodal)})"
 
     @property
+    def _pair_of(self) -> Array:
+        return spatial.PAIR_OF if self._nodal["phi"].shape[1] == 3 else voigt.PAIR_OF
+
+    @property
     def phi(self) -> Array | None:
         """`phi[node, a, b, i]` is component i of φ_ab."""
-        return self._nodal["phi"].transpose(0, 2, 1)[:, voigt.PAIR_OF] if "phi" in self._nodal else None
+        return self._nodal["phi"].transpose(0, 2, 1)[:, self._pair_of] if "phi" in self._nodal else None
 
     @property
     def psi(self) -> Array | None:

@@ -1,50 +1,23 @@
 """What a solve found, and the constants that follow from it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from homogenize.materials import Bounds, Material, elementary_bounds, stack
+from homogenize.materials import Phases, stack
 from homogenize.tensors import constants, measure, voigt
-from meshing.geometry import Cell
 from meshing.mesh import Mesh, rotated_mesh
 from meshing.support import Array, checks
 
 from .correctors import Correctors
-from .deferred import Deferred
-
-NUMBERS = ("a", "density", "heat_capacity", "specific_heat", "solid_fraction", "dofs")
-
-
-class _Tensors:
-    """Matrix forms of the tensors that a class holds as attributes."""
-
-    _NAMES: tuple[str, ...]
-
-    def _tensor(self, name: str) -> Array | None:
-        if name not in self._NAMES:
-            raise ValueError(f"name must be one of {list(self._NAMES)}, got {name!r}")
-        return getattr(self, name)
-
-    def voigt(self, name: str) -> Array | None:
-        """A tensor as a matrix of plain components, for strain vectors with engineering shear; None if it is None.
-
-        Pairs run 11, 22, 12, and triples 111, 112, 221, 222, 121, 122. beta, kappa and alpha are 2 × 2.
-        """
-        tensor = self._tensor(name)
-        return None if tensor is None else voigt.to_matrix(tensor)
-
-    def mandel(self, name: str) -> Array | None:
-        """As `voigt`, with a factor √2 on each row and column of the pair 12: for strain vectors with √2 ε12."""
-        tensor = self._tensor(name)
-        return None if tensor is None else voigt.to_mandel(tensor)
+from .homogenized import Homogenized, NamedTensors
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Invariant(_Tensors):
+class Invariant(NamedTensors):
     """The higher-order parameters that do not depend on where the cell is cut. Those not defined are None."""
 
     G: Array | None
@@ -58,64 +31,33 @@ class Invariant(_Tensors):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Parameters(_Tensors):
+class Parameters(Homogenized):
     """The numbers of a `Result`, which describes them."""
 
-    C: Array | None
     G: Array | None
     D: Array | None
-    beta: Array | None
     gamma: Array | None
-    kappa: Array | None
-    alpha: Array | None
     invariant: Invariant
     D_is_positive_definite: bool | None
     a: float | None
-    density: float | None
-    heat_capacity: float | None
-    specific_heat: float | None
-    solid_fraction: float
-    phase_fractions: dict[str, float]
-    dofs: int
-    error: dict[str, float] | None
-    lattice: Array
-    load_direction: Array | None
-    mesh: Deferred[Mesh | None] = Deferred()
-    correctors: Deferred[Correctors | None] = Deferred()
-    materials: dict[str, Material | None]
     plane: str
     weighting: str
     temperature: float
-    cell: Cell | None
-    size: float | None
-    rtol: float | None
-    # Why tensors are None that the materials have data for.
-    _remark: str | None = None
-    # The largest entries of C and beta, which give a scale to the higher-order tensors even where `only` hides them.
-    _parents: dict[str, float] = field(default_factory=dict)
 
     _NAMES = measure.NAMES
+    _NUMBERS = ("a", *Homogenized._NUMBERS)
+    _SETTINGS = ("plane", "weighting", "temperature", *Homogenized._SETTINGS)
 
     def _tensor(self, name: str) -> Array | None:
         if name in ("G_invariant", "D_invariant", "gamma_invariant", "D_positive"):
             return self.invariant._tensor(name.removesuffix("_invariant"))
         return super()._tensor(name)
 
-    def _matrices(self) -> dict[str, Array]:
-        return {name: matrix for name in self._NAMES if (matrix := self.voigt(name)) is not None}
+    def _phases(self) -> Phases:
+        return stack(list(self.phase_fractions), self.materials, self.plane)
 
-    def _scale(self, name: str) -> float:
-        return measure.scale(name, {**self._parents, **self._matrices()}, checks.lattice_area(self.lattice))
-
-    def _stiffness(self) -> Array:
-        if self.C is None:
-            raise ValueError('this result has no C: solve again with "C" in only')
-        return voigt.to_matrix(self.C)
-
-    def _fields(self) -> tuple[Mesh, dict[str, Array]]:
-        if self.mesh is None or self.correctors is None:
-            raise ValueError("this result comes from a sweep and has no mesh or correctors: solve its cell again")
-        return self.mesh, self.correctors._nodal
+    def _labels(self, matrix: Array) -> tuple[Sequence[str], Sequence[str]]:
+        return voigt.labels_of(matrix)
 
     def __repr__(self) -> str:
         return f"Result(plane {self.plane}, {self.dofs:,} unknowns, solid fraction {self.solid_fraction:.6g})"
@@ -125,24 +67,15 @@ class Parameters(_Tensors):
 
         In plane strain this and the next two are the apparent in-plane constants.
         """
-        return constants.youngs_modulus(self._stiffness(), self.load_direction, angle)
+        return constants.youngs_modulus(self._needed("C"), self.load_direction, angle)
 
     def poissons_ratio(self, angle: Any = 0) -> Any:
         """The contraction across, over the extension along, uniaxial stress at `angle` degrees."""
-        return constants.poissons_ratio(self._stiffness(), self.load_direction, angle)
+        return constants.poissons_ratio(self._needed("C"), self.load_direction, angle)
 
     def shear_modulus(self, angle: Any = 0) -> Any:
         """σ12/2ε12 under pure shear stress, in axes turned by `angle` degrees."""
-        return constants.shear_modulus(self._stiffness(), self.load_direction, angle)
-
-    def bounds(self, name: str = "C") -> Bounds:
-        """The Reuss and the Voigt bound of `"C"` or `"kappa"`, as matrices like `voigt(name)`."""
-        if name not in ("C", "kappa"):
-            raise ValueError(f'name must be "C" or "kappa", got {name!r}')
-        by_phase = getattr(stack(list(self.phase_fractions), self.materials, self.plane), name)
-        if by_phase is None:
-            raise ValueError("kappa has no bounds: give the materials a conductivity")
-        return elementary_bounds(by_phase, np.array(list(self.phase_fractions.values())))
+        return constants.shear_modulus(self._needed("C"), self.load_direction, angle)
 
     def rotated(self, angle: float) -> Self:
         """The result for the cell and its materials turned `angle` degrees anticlockwise about (0, 0)."""

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from fem2d.runtime import core_count
-from homogenize.interface import Result
+from homogenize.interface import ExtrudedResult, Result
 from meshing.support import checks
 
 from .store import Store
@@ -20,7 +20,7 @@ _log = logging.getLogger("homogenize")
 
 
 def sweep(
-    function: Callable[..., Result],
+    function: Callable[..., Result | ExtrudedResult],
     parameters: Iterable[Any],
     *,
     executor: Executor | None = None,
@@ -32,8 +32,8 @@ def sweep(
 
     Parameters
     ----------
-    function : returns the `Result` of `solve`. A dict that names its arguments is passed as keywords, a tuple is
-        unpacked if it needs several, and anything else is its one argument.
+    function : returns the result of `solve` or `solve_extruded`. A dict that names its arguments is passed as keywords,
+        a tuple is unpacked if it needs several, and anything else is its one argument.
     executor : any `concurrent.futures.Executor`, such as `client.get_executor()` of Dask. By default, local processes.
     store : a folder that keeps each result as it finishes. Parameters found there are not solved again.
     workers : the number of local processes; by default, one for each core.

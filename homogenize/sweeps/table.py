@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from homogenize.interface import Result
-from homogenize.results import NUMBERS
-from homogenize.tensors import labels_of
+from homogenize.results import ExtrudedParameters, Homogenized
+from homogenize.tensors import spatial
 from meshing.support import atomic_write
 
 
@@ -27,7 +26,7 @@ class Failure:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Sequence[Result | None]):
+class Sweep(Sequence[Any]):
     """The results in the order of the parameters, without meshes and correctors; None where a cell failed.
 
     Attributes
@@ -38,7 +37,7 @@ class Sweep(Sequence[Result | None]):
     """
 
     parameters: list[Any]
-    results: list[Result | None]
+    results: list[Any]
     failures: list[Failure]
     warnings: dict[int, list[str]]
 
@@ -89,11 +88,13 @@ def _inputs(parameter: Any) -> dict[str, Any]:
     return {str(name): value.item() if isinstance(value, np.generic) else value for name, value in named.items()}
 
 
-def _outputs(result: Result | None) -> dict[str, Any]:
+def _outputs(result: Homogenized | None) -> dict[str, Any]:
     if result is None:
         return {}
-    row = {name: getattr(result, name) for name in NUMBERS if getattr(result, name) is not None}
+    row = {name: getattr(result, name) for name in result._NUMBERS if getattr(result, name) is not None}
+    if isinstance(result, ExtrudedParameters) and result.C is not None and result.load_direction is None:
+        row |= spatial.engineering_constants(result._needed("C"))
     for name, matrix in result._matrices().items():
-        rows, columns = labels_of(matrix)
+        rows, columns = result._labels(matrix)
         row |= zip((f"{name}_{i}{j}" for i in rows for j in columns), matrix.ravel().tolist())
     return row | {f"error_{name}": error for name, error in (result.error or {}).items()}

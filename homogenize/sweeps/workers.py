@@ -22,7 +22,7 @@ from numba import cloudpickle
 
 from fem2d.runtime import single_threaded
 from homogenize.control import no_progress
-from homogenize.interface import Result
+from homogenize.results import Homogenized
 from meshing.support import collected_warnings
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -42,7 +42,7 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    result: Result | None = None
+    result: Any = None
     warnings: list[str] = field(default_factory=list)
     message: str = ""
     traceback: str = ""
@@ -52,7 +52,7 @@ def innermost(function: Callable[..., Any]) -> Callable[..., Any]:
     return innermost(function.func) if isinstance(function, partial) else function
 
 
-def pack(function: Callable[..., Result], parameters: list[Any]) -> list[Job]:
+def pack(function: Callable[..., Any], parameters: list[Any]) -> list[Job]:
     """One job for each of the parameters."""
     module = inspect.getmodule(innermost(function))
     name = "__main__" if module is None else module.__name__
@@ -74,7 +74,7 @@ def _importable(name: str) -> bool:
     return importlib.machinery.PathFinder.find_spec(name.partition(".")[0]) is not None
 
 
-def _call(function: Callable[..., Result], parameter: Any) -> Any:
+def _call(function: Callable[..., Any], parameter: Any) -> Any:
     """A dict that names the arguments is passed as keywords, and a tuple is unpacked if several are needed."""
     signature = inspect.signature(function)
 
@@ -97,8 +97,8 @@ def run(job: Job) -> Outcome:
     try:
         with single_threaded(), no_progress(), collected_warnings() as messages:
             result = _call(pickle.loads(job.function), pickle.loads(job.parameters))
-        if not isinstance(result, Result):
-            raise ValueError(f"function must return the Result of solve, got {type(result).__name__}")
+        if not isinstance(result, Homogenized):
+            raise ValueError(f"function must return the result of solve or solve_extruded, got {type(result).__name__}")
         return Outcome(replace(result, mesh=None, correctors=None), messages)
     except (Exception, SystemExit) as error:
         return Outcome(message=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())

@@ -5,17 +5,15 @@ Gives the order of components, rotations, the measure of error and engineering c
 from . import constants, measure, spatial, voigt
 from .constants import float_or_array
 from .measure import NAMES
-from .voigt import AXES, DYAD, PAIR_OF, PAIRS, labels_of, to_tensor, to_vector
+from .voigt import DYAD, PAIR_OF, PAIRS, to_tensor, to_vector
 
 __all__ = [
-    "AXES",
     "DYAD",
     "NAMES",
     "PAIRS",
     "PAIR_OF",
     "constants",
     "float_or_array",
-    "labels_of",
     "measure",
     "spatial",
     "to_tensor",

@@ -99,7 +99,7 @@ def _apply(card: Card, scope: _Scope, unread: list[str]) -> bool:
     if card.keyword in ("elset", *SECTIONS) and "elset" not in card.options:
         raise KeyError("elset")
     if card.keyword == "node":
-        if key(card.options.get("system", "r")) != "r":
+        if not "rectangular".startswith(key(card.options.get("system", "r"))):
             raise ValueError("only Cartesian nodes are supported")
         scope.nodes |= {int(row[0]): [*map(real, row[1:4]), 0.0, 0.0, 0.0][:3] for row in card.rows if row[0]}
     elif card.keyword == "element":

@@ -1,0 +1,106 @@
+"""Extruded cells: the result that users hold, and the solve that makes it."""
+
+from collections.abc import Collection, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from homogenize.control import Progress, Sampler
+from homogenize.materials import Material
+from homogenize.problems import components_of, extruded_problem
+from homogenize.results import SPATIAL_CORRECTORS, Correctors, ExtrudedParameters, localize_in_space, spatial_fields
+from homogenize.tensors import spatial
+from meshing.geometry import Cell
+from meshing.mesh import Mesh
+from meshing.support import Array, FilePath
+
+from .local import LocalFields
+from .printable import Printable
+from .request import Request, memory_errors_explained
+
+
+class ExtrudedResult(ExtrudedParameters, Printable):
+    """The 3D material that a cell makes when it is drawn out along z. What the materials give no data for is None.
+
+    Attributes
+    ----------
+    C, beta, alpha, kappa : full-index tensors in three dimensions.
+    density, heat_capacity : per volume of the whole cell. `specific_heat` is per mass.
+    error : the estimated error by tensor name, after a solve to `rtol`.
+    mesh, correctors : what was solved, without islands. Results of a sweep leave them out.
+    materials, cell, size, rtol : the inputs.
+    """
+
+    def localize(
+        self, *, strain: Any = None, stress: Any = None, delta_T: float = 0.0, temperature_gradient: Any = None
+    ) -> LocalFields:
+        """The fields in the cell under a macroscopic strain or stress, with 3 × 3 tensors.
+
+        Parameters
+        ----------
+        strain : a symmetric 3 × 3 tensor, or the vector (ε11, ε22, ε33, 2ε23, 2ε13, 2ε12).
+        stress : in its place, a tensor or (σ11, σ22, σ33, σ23, σ13, σ12). With neither, the stress is zero.
+        delta_T : the change of temperature.
+        temperature_gradient : three components, which drive the heat flux.
+        """
+        return LocalFields(**vars(localize_in_space(self, strain, stress, delta_T, temperature_gradient)))
+
+    def to_card(self, solver: str, name: str, path: FilePath | None = None, *, axis: str = "z") -> str:
+        """See `Material.to_card`."""
+        return self.material.to_card(solver, name, path, axis=axis)
+
+
+def solve_extruded(
+    geometry: Cell | Mesh,
+    materials: Material | Mapping[str, Material | None],
+    *,
+    size: float | None = None,
+    rtol: float | None = None,
+    max_dofs: int = 10_000_000,
+    only: Collection[str] | None = None,
+    max_degree: int | None = None,
+    progress: bool | None = None,
+) -> ExtrudedResult:
+    """Homogenize a cell that is drawn out along z, as a ply of fibres or a honeycomb core is.
+
+    The arguments are those of `solve`. The materials need their 3D constants, and may be tilted out of the plane.
+
+    >>> from meshing import Circle
+    >>> tube = solve_extruded(Cell((1, 1), [Circle((0.5, 0.5), 0.25)]), Material.isotropic(E=1.0, nu=0.3))
+    >>> round(tube.engineering_constants()["E3"], 4)
+    0.8037
+    """
+    request = Request(
+        geometry=geometry,
+        materials=materials,
+        plane=None,
+        size=size,
+        rtol=rtol,
+        only=only,
+        max_dofs=max_dofs,
+        max_degree=max_degree,
+    )
+    with Progress(progress) as shown, memory_errors_explained():
+        setup = request.setup()
+        problem = extruded_problem(setup)
+        solution, errors = request.solve(problem, setup.solid, shown)
+    sampler = Sampler(problem, solution, request.target)
+    return ExtrudedResult(
+        **spatial_fields({name: matrix for name, matrix in solution.matrices.items() if name in problem.wanted}),
+        **request.common_fields(setup, solution, errors),
+        mesh=partial(sampler.mesh),
+        correctors=partial(_correctors, sampler),
+    )
+
+
+def _correctors(sampler: Sampler) -> Correctors:
+    """Each elastic block has some of the components, under some of the strains."""
+    nodal: dict[str, Array] = {}
+    for block, found in reversed(list(zip(sampler.problem.blocks, sampler.correctors()))):
+        for name, part in found.items():
+            components, labels = SPATIAL_CORRECTORS[name]
+            whole = nodal.setdefault(name, np.zeros((len(part), components, len(labels))))
+            strains = [spatial.PAIRS.index(row) for row in block.law.rows] if name == "phi" else range(len(labels))  # type: ignore[arg-type]
+            whole[np.ix_(range(len(part)), components_of(block.law.rows), strains)] = part
+    return Correctors(nodal)

@@ -1,0 +1,91 @@
+"""What the solve of an extruded cell found, and the constants that follow from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from homogenize.materials import Material, Phases, stack
+from homogenize.tensors import spatial
+from meshing.support import Array, warn
+
+from .homogenized import Homogenized
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExtrudedParameters(Homogenized):
+    """The numbers of an `ExtrudedResult`, which describes them."""
+
+    _NAMES = ("C", "beta", "kappa", "alpha")
+
+    def __repr__(self) -> str:
+        return f"ExtrudedResult({self.dofs:,} unknowns, solid fraction {self.solid_fraction:.6g})"
+
+    def _phases(self) -> Phases:
+        return stack(list(self.phase_fractions), self.materials, None)
+
+    def _labels(self, matrix: Array) -> tuple[Sequence[str], Sequence[str]]:
+        return (spatial.LABELS, spatial.LABELS) if len(matrix) == 6 else ("123", "123")
+
+    def voigt(self, name: str) -> Array | None:
+        """C as 6 × 6 plain components (11, 22, 33, 23, 13, 12), for engineering shear. The rest are 3 × 3."""
+        tensor = self._tensor(name)
+        return None if tensor is None else spatial.to_matrix(tensor) if name == "C" else tensor.copy()
+
+    def mandel(self, name: str) -> Array | None:
+        """As `voigt`, with a factor √2 on each row and column of a shear of C."""
+        matrix, factors = self.voigt(name), np.sqrt(spatial.ENGINEERING)
+        return matrix * np.outer(factors, factors) if matrix is not None and name == "C" else matrix
+
+    def _regular_stiffness(self) -> Array:
+        if self.load_direction is not None:
+            raise ValueError("the solid forms separate sheets, with no stiffness across them: it is no 3D material")
+        return self._needed("C")
+
+    def _constants(self, axis: str) -> dict[str, float]:
+        turn = spatial.axes_from(axis)
+        constants = spatial.engineering_constants(spatial.transformed(self._regular_stiffness(), turn))
+        for name in ("alpha", "kappa"):
+            if (tensor := self.voigt(name)) is not None:
+                constants |= {
+                    f"{name}{i + 1}": float(value) for i, value in enumerate(np.diag(spatial.transformed(tensor, turn)))
+                }
+        return constants
+
+    def _anisotropy(self) -> str | None:
+        """What the engineering constants leave out, if anything."""
+        skews = {name: spatial.skewness(matrix) for name, matrix in self._matrices().items() if name != "beta"}
+        couplings = [f"{skew:.2g} in {name}" for name, skew in skews.items() if skew > self._noise]
+        if not couplings:
+            return None
+        return (
+            f"the material is not orthotropic in these axes: the engineering constants leave out couplings of "
+            f"{', '.join(couplings)}, relative to the diagonal"
+        )
+
+    def engineering_constants(self, axis: str = "z") -> dict[str, float]:
+        """`E1` to `E3`, `G12`, `G13`, `G23`, and each `nuij`, which is −εj/εi under σi; `alpha1`, `kappa1` and so on.
+
+        `axis` is the name that the direction of the extrusion gets: with `"x"`, 1 is along the fibres, 2 is the cell's
+        x, and 3 its y. A warning says if the material is not orthotropic in these axes.
+        """
+        constants = self._constants(axis)
+        if remark := self._anisotropy():
+            warn(remark)
+        return constants
+
+    @property
+    def material(self) -> Material:
+        """The homogenized material, which can be a phase of a larger cell."""
+        data: dict[str, Any] = {"density": self.density, "specific_heat": self.specific_heat}
+        material = Material.anisotropic(
+            self._regular_stiffness(), expansion=self.alpha, conductivity=self.kappa, **data
+        )
+        return replace(material, _noise=self._noise)
+
+
+def spatial_fields(matrices: Mapping[str, Array]) -> dict[str, Any]:
+    """The fields of an `ExtrudedResult` that follow from its matrices."""
+    tensors = {name: matrices.get(name) for name in ExtrudedParameters._NAMES}
+    return tensors | {"C": spatial.to_tensor(matrices["C"]) if "C" in matrices else None}

@@ -1,0 +1,120 @@
+"""What every kind of result holds."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, overload
+
+import numpy as np
+
+from homogenize.materials import Bounds, Interval, Material, Phases, elementary_bounds, hashin_shtrikman
+from homogenize.tensors import measure, voigt
+from meshing.geometry import Cell
+from meshing.mesh import Mesh
+from meshing.support import Array, checks
+
+from .correctors import Correctors
+from .deferred import Deferred
+
+
+class NamedTensors:
+    """Matrix forms of the tensors that a class holds as attributes."""
+
+    _NAMES: ClassVar[tuple[str, ...]]
+
+    def _tensor(self, name: str) -> Array | None:
+        if name not in self._NAMES:
+            raise ValueError(f"name must be one of {list(self._NAMES)}, got {name!r}")
+        return getattr(self, name)
+
+    def voigt(self, name: str) -> Array | None:
+        """A tensor as a matrix of plain components, for strain vectors with engineering shear; None if it is None.
+
+        Pairs run 11, 22, 12, and triples 111, 112, 221, 222, 121, 122. beta, kappa and alpha are 2 × 2.
+        """
+        tensor = self._tensor(name)
+        return None if tensor is None else voigt.to_matrix(tensor)
+
+    def mandel(self, name: str) -> Array | None:
+        """As `voigt`, with a factor √2 on each row and column of the pair 12: for strain vectors with √2 ε12."""
+        tensor = self._tensor(name)
+        return None if tensor is None else voigt.to_mandel(tensor)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Homogenized(NamedTensors, ABC):
+    C: Array | None
+    beta: Array | None
+    kappa: Array | None
+    alpha: Array | None
+    density: float | None
+    heat_capacity: float | None
+    specific_heat: float | None
+    solid_fraction: float
+    phase_fractions: dict[str, float]
+    dofs: int
+    error: dict[str, float] | None
+    lattice: Array
+    load_direction: Array | None
+    mesh: Deferred[Mesh | None] = Deferred()
+    correctors: Deferred[Correctors | None] = Deferred()
+    materials: dict[str, Material | None]
+    cell: Cell | None
+    size: float | None
+    rtol: float | None
+    # Why tensors are None that the materials have data for.
+    _remark: str | None = None
+    # The largest entries of C and beta, which give a scale to the higher-order tensors even where `only` hides them.
+    _parents: dict[str, float] = field(default_factory=dict)
+
+    _NUMBERS: ClassVar[tuple[str, ...]] = ("density", "heat_capacity", "specific_heat", "solid_fraction", "dofs")
+    _SETTINGS: ClassVar[tuple[str, ...]] = ("size", "rtol")
+
+    @abstractmethod
+    def _phases(self) -> Phases: ...
+
+    @abstractmethod
+    def _labels(self, matrix: Array) -> tuple[Sequence[str], Sequence[str]]:
+        """Of the rows and of the columns of one of its matrices."""
+
+    @property
+    def _noise(self) -> float:
+        """The relative size below which a lack of symmetry is taken for the mesh's doing."""
+        return min(max(self.rtol or 1e-4, 1e-9), 1e-3)
+
+    def _matrices(self) -> dict[str, Array]:
+        return {name: matrix for name in self._NAMES if (matrix := self.voigt(name)) is not None}
+
+    def _scale(self, name: str) -> float:
+        return measure.scale(name, {**self._parents, **self._matrices()}, checks.lattice_area(self.lattice))
+
+    def _needed(self, name: str) -> Array:
+        if (matrix := self.voigt(name)) is None:
+            raise ValueError(f"this result has no {name}: give the materials its data, and do not leave it out of only")
+        return matrix
+
+    def _fields(self) -> tuple[Mesh, dict[str, Array]]:
+        if self.mesh is None or self.correctors is None:
+            raise ValueError("this result comes from a sweep and has no mesh or correctors: solve its cell again")
+        return self.mesh, self.correctors._nodal
+
+    @overload
+    def bounds(self, name: Literal["hashin_shtrikman"]) -> dict[str, Interval]: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def bounds(self, name: str = "C") -> Bounds: ...
+
+    def bounds(self, name: str = "C") -> Bounds | dict[str, Interval]:
+        """For `"C"` or `"kappa"`: the Reuss and the Voigt bound, as matrices like `voigt(name)`.
+
+        For `"hashin_shtrikman"`: (lower, value, upper) of each of `"bulk"`, `"shear"`, `"axial_shear"` and
+        `"conductivity"` whose bounds apply. They need isotropic phases, and a result with the same symmetry.
+        """
+        if name not in ("C", "kappa", "hashin_shtrikman"):
+            raise ValueError(f'name must be "C", "kappa" or "hashin_shtrikman", got {name!r}')
+        phases, fractions = self._phases(), np.array(list(self.phase_fractions.values()))
+        if name == "hashin_shtrikman":
+            return hashin_shtrikman(phases, fractions, self.voigt("C"), self.voigt("kappa"), 3 * self._noise)
+        if getattr(phases, name) is None:
+            raise ValueError("kappa has no bounds: give the materials a conductivity")
+        return elementary_bounds(getattr(phases, name), fractions)

@@ -1,0 +1,159 @@
+"""The fields inside the cell under a macroscopic state."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from fem2d.elements import Patch
+from homogenize.materials import assign
+from homogenize.problems import PLANE_STRAINS, Fields, Law
+from homogenize.tensors import spatial, voigt
+from meshing.mesh import load_paths_within
+from meshing.support import Array, checks, collected_warnings, warn
+
+from .extruded import ExtrudedParameters
+from .homogenized import Homogenized
+from .local_fields import FieldValues, gather_fields, lacks_out_of_plane_stress, plane_state, von_mises
+from .parameters import Parameters
+
+
+class _Cell:
+    """The mesh and the correctors of a result, and what plane and extruded cells do alike with them."""
+
+    def __init__(self, result: Homogenized, delta_T: Any, temperature_gradient: Any) -> None:
+        (self.mesh, self.nodal), self.phases = result._fields(), result._phases()
+        dimensions, strains = (3, spatial.PAIRS) if self.phases.C.shape[1] == 6 else (2, PLANE_STRAINS)
+        self.delta_T = checks.number(delta_T, "delta_T")
+        given = np.zeros(dimensions) if temperature_gradient is None else temperature_gradient
+        self.slope = checks.finite_array(given, "temperature_gradient", (dimensions,))
+        self.require(
+            self.delta_T and "phi" in self.nodal,
+            "P",
+            "delta_T needs materials with an expansion, and a result with beta",
+        )
+        self.require(
+            self.slope.any(), "R", "temperature_gradient needs materials with a conductivity, and a result with kappa"
+        )
+        self.y = np.pad(self.mesh.points - self.mesh.center, ((0, 0), (0, dimensions - 2)))
+        self._elastic = Law(strains, self.phases.C)
+        self._conducting = Law(tuple((j,) for j in range(dimensions)), np.asarray(self.phases.kappa))
+        # Fluids, and the grains that float in them, have no strain and no stress.
+        self._bearing = np.full(len(self.mesh.phase), "phi" in self.nodal and self.phases.solids == self.phases.names)
+        if "phi" in self.nodal and not self._bearing.all():
+            with collected_warnings():
+                self._bearing[load_paths_within(self.mesh, self.phases.solids).source] = True
+        self.phi = self.nodal.get("phi", np.zeros((len(self.y), dimensions, len(strains))))
+
+    def require(self, used: Any, corrector: str, problem: str) -> None:
+        if used and corrector not in self.nodal:
+            raise ValueError(problem)
+
+    def gather(
+        self,
+        displacement: Array,
+        strain: Callable[[Fields], Array],
+        state: Callable[[int, Array, Array], dict[str, Array]],
+        without: Collection[str] = (),
+    ) -> FieldValues:
+        """Adds what heat does to the `displacement` and the `strain`. `state` takes a phase, a strain and ΔT."""
+        nodal, center = self.nodal | {"phi": self.phi}, self.mesh.center
+        at_nodes = {"displacement": displacement - self.delta_T * nodal["P"][:, :, 0] if "P" in nodal else displacement}
+        if "R" in nodal:
+            at_nodes["temperature"] = self.delta_T + (self.y - nodal["R"][:, 0]) @ self.slope
+
+        def at_points(patch: Patch) -> dict[str, Array]:
+            f, loaded = (
+                Fields(patch, self._elastic, nodal, center),
+                np.resize(self._bearing[patch.elements], len(patch.weights)),
+            )
+            local = strain(f) - self.delta_T * f.grad_P[0] if "P" in nodal else strain(f)
+            fields = state(patch.phase, local * loaded, self.delta_T * loaded)
+            if "R" in nodal:
+                heat = Fields(patch, self._conducting, nodal, center)
+                fields["heat_flux"] = -heat.kappa @ np.tensordot(self.slope, heat.H, 1)
+            return fields
+
+        return gather_fields(self.mesh, at_nodes, at_points, without)
+
+
+def _as_vector(value: Any, name: str, shape: tuple[int, ...], engineering: bool = True) -> Array:
+    """A tensor that is symmetric in its first two indices as a vector; or that vector."""
+    order: Any = spatial if shape[0] == 3 else voigt
+    length = len(order.ENGINEERING) * math.prod(shape[2:])
+    array = np.zeros(length) if value is None else checks.finite_array(value, name, shape, (length,))
+    if array.ndim == 1:
+        return array
+    if np.abs(array - array.swapaxes(0, 1)).max() > 1e-9 * np.abs(array).max():
+        raise ValueError(f"{name} must be symmetric in its first two indices, got {array.tolist()}")
+    return ((order.ENGINEERING if engineering else 1) * order.to_vector(array).T).T.ravel()
+
+
+def localize(
+    result: Parameters, strain: Any, strain_gradient: Any, delta_T: Any, temperature_gradient: Any
+) -> FieldValues:
+    cell = _Cell(result, delta_T, temperature_gradient)
+    strain, gradient = _as_vector(strain, "strain", (2, 2)), _as_vector(strain_gradient, "strain_gradient", (2, 2, 2))
+    cell.require(strain.any(), "phi", "strain needs a result with C")
+    cell.require(
+        gradient.any(), "psi", "strain_gradient needs a result with D, and has no meaning for separate load paths"
+    )
+    # u^M + φ_ab ε_ab(y) + ψ_abc ε_ab,c, where u^M has no rotation at the centre.
+    y, by_pair = cell.y, gradient.reshape(3, 2)
+    e = (by_pair / voigt.ENGINEERING[:, None])[voigt.PAIR_OF]
+    u = y @ voigt.to_tensor(strain / voigt.ENGINEERING) + np.einsum("ijk,nj,nk->ni", e - e.transpose(2, 0, 1) / 2, y, y)
+    u += np.einsum("nif,nf->ni", cell.phi, strain + y @ by_pair.T)
+    if gradient.any():
+        u += cell.nodal["psi"] @ gradient
+    materials = assign(cell.mesh.phase_names, result.materials)
+    by_phase = list(materials.values())
+    return cell.gather(
+        u,
+        lambda f: np.tensordot(strain, f.L, 1) + (np.tensordot(gradient, f.M, 1) if gradient.any() else 0),
+        lambda phase, local, heat: plane_state(by_phase[phase], result.plane, local, heat),
+        ["out_of_plane_stress"] * lacks_out_of_plane_stress(materials, result.plane),
+    )
+
+
+def localize_in_space(
+    result: ExtrudedParameters, strain: Any, stress: Any, delta_T: Any, temperature_gradient: Any
+) -> FieldValues:
+    cell = _Cell(result, delta_T, temperature_gradient)
+    if strain is not None and stress is not None:
+        raise ValueError("give strain or stress, and not both")
+    cell.require(strain is not None or stress is not None, "phi", "strain and stress need a result with C")
+    if strain is None and "phi" in cell.nodal:
+        if stress is None and cell.delta_T:
+            warn(
+                "neither strain nor stress is given, so the material is taken to be free of load: to say so, pass a "
+                "stress of zeros"
+            )
+        strain = _strain_under(result, _as_vector(stress, "stress", (3, 3), engineering=False), cell.delta_T)
+    strain, phases = _as_vector(strain, "strain", (3, 3)), cell.phases
+
+    def state(phase: int, local: Array, heat: Array) -> dict[str, Array]:
+        heating = 0 if phases.beta is None else phases.beta[phase][:, None] * heat
+        sigma = phases.C[phase] @ local - heating
+        return {
+            "strain": (local / spatial.ENGINEERING[:, None])[spatial.PAIR_OF],
+            "stress": sigma[spatial.PAIR_OF],
+            "out_of_plane_stress": sigma[2],
+            "von_mises": von_mises(sigma[:3], sigma[3:]),
+            "energy": (local * (sigma - heating)).sum(axis=0) / 2,
+        }
+
+    u = cell.y @ (strain / spatial.ENGINEERING)[spatial.PAIR_OF] + cell.phi @ strain
+    return cell.gather(u, lambda f: np.tensordot(strain, f.L, 1), state)
+
+
+def _strain_under(result: ExtrudedParameters, stress: Array, delta_T: float) -> Array:
+    if not (stress.any() or delta_T):
+        return np.zeros(6)
+    C, load = result._needed("C"), stress + (delta_T * spatial.to_vector(result._needed("beta")) if delta_T else 0)
+    if result.load_direction is None:
+        return np.linalg.solve(C, load)
+    strain = np.linalg.lstsq(C, load, rcond=1e-12)[0]
+    if np.abs(C @ strain - load).max() > 1e-8 * np.abs(load).max():
+        raise ValueError("the solid forms separate sheets, which cannot carry this stress across them")
+    return strain
