@@ -7,6 +7,7 @@ from meshing import Cell, Circle, Ellipse, Mesh, Polygon, Rectangle, Strut, cell
 
 from .interface import ExtrudedResult, LocalFields, Result, load, solve, solve_extruded
 from .materials import Bounds, Interval, Material
+from .parts import Comparison, Part, Response
 from .results import Correctors, Invariant
 from .studies import Convergence, SizeEffect, convergence, size_effect
 from .sweeps import Failure, Sweep, sweep
@@ -20,6 +21,7 @@ __all__ = [
     "Bounds",
     "Cell",
     "Circle",
+    "Comparison",
     "Convergence",
     "Correctors",
     "Ellipse",
@@ -30,8 +32,10 @@ __all__ = [
     "LocalFields",
     "Material",
     "Mesh",
+    "Part",
     "Polygon",
     "Rectangle",
+    "Response",
     "Result",
     "SizeEffect",
     "Strut",

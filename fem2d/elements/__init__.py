@@ -6,7 +6,7 @@ from .basis import MAX_DEGREE, function_count
 from .layout import Layout, count_rows
 from .operators import SCALAR, VECTOR, Operator, operator
 from .patch import Patch
-from .quadrature import AT_NODES, area_rule
+from .quadrature import AT_NODES, area_rule, gauss
 
 __all__ = [
     "AT_NODES",
@@ -19,5 +19,6 @@ __all__ = [
     "area_rule",
     "count_rows",
     "function_count",
+    "gauss",
     "operator",
 ]

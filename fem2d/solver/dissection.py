@@ -66,10 +66,13 @@ class Tree(NamedTuple):
         return own, border
 
 
-def dissect(graph: Connectivity, fixed: Array, lattice: Array) -> tuple[Tree, Array]:
-    """The tree, and the new number of each node and of -1. `fixed` nodes are not eliminated."""
+def dissect(graph: Connectivity, fixed: Array, lattice: Array, most_leaves: float = _MOST_LEAVES) -> tuple[Tree, Array]:
+    """The tree, and the new number of each node and of -1. `fixed` nodes are not eliminated.
+
+    `most_leaves` is for each element: fewer suit elements without interior unknowns.
+    """
     counts = np.diff(graph.node_at)
-    leaves = 2 ** max(0, round(math.log2(np.minimum(counts**2 / _LEAF_ENTRIES, _MOST_LEAVES).sum())))
+    leaves = 2 ** max(0, round(math.log2(np.minimum(counts**2 / _LEAF_ENTRIES, most_leaves).sum())))
     elements, element_at = halve(graph.centers, graph.neighbours, lattice, leaves)
     slot_at = np.append(0, np.cumsum(counts[elements]))
     nodes, front = np.empty(len(graph.nodes), np.int64), np.full(graph.node_count, _FIXED)

@@ -6,7 +6,7 @@ from .extruded import ExtrudedResult, solve_extruded
 from .figures import plots
 from .loading import load, load_with_header
 from .local import LocalFields
-from .request import Request
+from .request import Request, check_balance, memory_errors_explained
 from .result import Result
 from .solving import solve
 
@@ -15,8 +15,10 @@ __all__ = [
     "LocalFields",
     "Request",
     "Result",
+    "check_balance",
     "load",
     "load_with_header",
+    "memory_errors_explained",
     "plots",
     "solve",
     "solve_extruded",

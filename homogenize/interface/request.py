@@ -143,7 +143,7 @@ class Request:
         solution, errors = (
             (step.solve(), None) if self.target is None else solve_to_tolerance(step, self.target, progress)
         )
-        _check_balance(solution.round_off)
+        check_balance(solution.round_off)
         return solution, errors
 
     def common_fields(self, setup: Setup, solution: Solution, errors: dict[str, float] | None) -> dict[str, Any]:
@@ -183,8 +183,8 @@ def memory_errors_explained() -> Iterator[None]:
         ) from None
 
 
-def _check_balance(round_off: float) -> None:
-    message = f"the cell problems are out of balance by {round_off:.1g} through round-off"
+def check_balance(round_off: float, subject: str = "the cell problems") -> None:
+    message = f"{subject} are out of balance by {round_off:.1g} through round-off"
     if not round_off < 1e-2:
         raise ValueError(f"{message}, so no result can be trusted: {PRECISION_ADVICE}")
     if round_off > 1e-5:

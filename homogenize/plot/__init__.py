@@ -6,5 +6,6 @@ from .charts import convergence_chart as convergence_chart
 from .charts import polar
 from .charts import size_effect_chart as size_effect_chart
 from .maps import correctors, field, mesh
+from .maps import side_by_side as side_by_side
 
 __all__ = ["correctors", "field", "mesh", "polar"]

@@ -1,6 +1,7 @@
 """Pictures of meshes and of fields on them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -139,9 +140,9 @@ def correctors(
             symbol = _SYMBOLS[name] + (f"_{{{label}}}" if label else "")
             title = f"$({symbol})_{axis}$" if label and axis else f"${symbol}_{axis}$" if axis else f"${symbol}$"
             values, meaning = nodal[name][:, i, k][grid.triangles], _MEANINGS[name].format(_driver(label))
-            panels[label + axis] = _Panel(title, meaning, values, nodal[name][:, :2, k], 1e-9 * unit)
+            panels[label + axis] = _Panel(grid, title, meaning, values, nodal[name][:, :2, k], 1e-9 * unit)
     chosen = _select(panels, component)
-    return _draw(grid, chosen, deformed, columns=3 if len(chosen) % 3 == 0 else min(2, len(chosen)))
+    return _draw(chosen, deformed, columns=3 if len(chosen) % 3 == 0 else min(2, len(chosen)))
 
 
 def _driver(label: str) -> str:
@@ -159,6 +160,28 @@ def field(
     `deformed` is True for a visible amount of the displacement, or a factor on it. Where a sharp peak, as at a singular
     corner, would leave the rest blank, the colour bar stops short of it and ends in an arrow.
     """
+    chosen = _select(_field_panels(local, name), component)
+    return _draw(chosen, deformed, _columns(local.mesh, len(chosen), 3))
+
+
+def side_by_side(fields: Mapping[str, FieldValues], name: str, component: str | None, deformed: bool | float) -> Figure:
+    """One component of a field from each of several sources, by title, on the scales of the last."""
+    panels = []
+    for title, local in fields.items():
+        first, *others = _select(_field_panels(local, name), component)
+        if others:
+            raise ValueError(f"{name} has several components: choose one with component=")
+        panels.append(replace(first, title=title, meaning=first.title))
+    return _draw(panels, deformed, _columns(panels[0].mesh, len(panels), 2), alike=True)
+
+
+def _columns(grid: Mesh, panels: int, most: int) -> int:
+    """Long shapes go under each other."""
+    width, height = np.abs(grid.lattice).sum(axis=0)
+    return 1 if width > 2.5 * height else most if panels % most == 0 else panels
+
+
+def _field_panels(local: FieldValues, name: str) -> dict[str, "_Panel"]:
     values = local._by_element(name)
     labels = (
         [""]
@@ -170,8 +193,9 @@ def field(
         else spatial.LABELS
     )
     title, floor = name.replace("_", " ").replace("mises", "Mises stress"), 1e-9 * np.abs(values).max()
-    panels = {
+    return {
         label: _Panel(
+            local.mesh,
             f"{title} {label}",
             _UNITS.get(name, _STRESS_UNIT),
             values.transpose(*range(2, values.ndim), 0, 1)[tuple(int(i) - 1 for i in label)],
@@ -181,12 +205,11 @@ def field(
         )
         for label in labels
     }
-    chosen = _select(panels, component)
-    return _draw(local.mesh, chosen, deformed, columns=min(3, len(chosen)))
 
 
 @dataclass(frozen=True)
 class _Panel:
+    mesh: Mesh
     title: str
     meaning: str
     values: Array
@@ -202,53 +225,57 @@ def _select(panels: dict[str, _Panel], component: str | None) -> list[_Panel]:
     return chosen
 
 
-def _draw(grid: Mesh, panels: list[_Panel], deformed: bool | float, columns: int) -> Figure:
+def _draw(panels: list[_Panel], deformed: bool | float, columns: int, alike: bool = False) -> Figure:
+    """Panels that are `alike` take the colours and the deformation of the last."""
     rows = len(panels) // columns
-    size = _figure_size(grid, rows, columns, 4.5 if len(panels) == 1 else 2.8)
-    factor = 0.0 if isinstance(deformed, bool) else checks.number(deformed, "deformed")
+    size = _figure_size(panels[0].mesh, rows, columns, 4.5 if len(panels) == 1 else 3.6 if alike else 2.8)
+    given = 0.0 if isinstance(deformed, bool) else checks.number(deformed, "deformed")
     figure, axes = plt.subplots(rows, columns, figsize=size, layout="compressed", squeeze=False)
     figure.get_layout_engine().set(w_pad=0.1)  # type: ignore[union-attr, call-arg]
+    for ax, panel in zip(axes.flat, panels):
+        guide = panels[-1] if alike else panel
+        limit = max(_colour_limit(guide.values, guide.mesh.element_areas()), guide.floor) or 1.0
+        factor = _visible_factor(guide) if deformed is True else given
+        _draw_panel(ax, panel, factor, limit, 10 if len(panels) == 1 else 8)
+        ax.set_title(panel.title + (f", deformed × {factor:g}" if factor else ""))
+        if len(panels) > 1:
+            ax.set_axis_off()
+    return figure
+
+
+def _visible_factor(panel: _Panel) -> float:
+    largest = np.abs(panel.displacement).max()
+    if not largest or np.abs(panel.values).max() <= panel.floor:
+        return 0.0
+    return float(f"{0.08 * panel.mesh.cell_area**0.5 / largest:.1g}")
+
+
+def _draw_panel(ax: Axes, panel: _Panel, factor: float, limit: float, font_size: int) -> None:
+    grid = panel.mesh
     # Each element is drawn as small flat triangles, on nodes of its own, so that jumps stay sharp.
-    n = int(np.clip((40_000 / len(grid.phase)) ** 0.5, 2 if len(grid.phase) < 200_000 else 1, 24))
+    n = int(np.clip((40_000 / len(grid.phase)) ** 0.5, 2 if len(grid.phase) < 60_000 else 1, 24))
     index = {ij: k for k, ij in enumerate((i, j) for i in range(n + 1) for j in range(n + 1 - i))}
     small = [(index[i, j], index[i + 1, j], index[i, j + 1]) for i, j in index if i + j < n]
     small += [(index[i + 1, j], index[i + 1, j + 1], index[i, j + 1]) for i, j in index if i + j < n - 1]
     weights = shape_functions(np.array(list(index)) / n)[:, 2]
     triangles = (len(index) * np.arange(len(grid.phase))[:, None, None] + np.array(small)).reshape(-1, 3)
-    interfaces, areas = _interfaces(grid), grid.element_areas()
-    for ax, panel in zip(axes.flat, panels):
-        if deformed is True:
-            largest = np.abs(panel.displacement).max()
-            factor = (
-                float(f"{0.08 * grid.cell_area**0.5 / largest:.1g}")
-                if np.abs(panel.values).max() > panel.floor and largest
-                else 0.0
-            )
-        points = grid.points + factor * panel.displacement if factor else grid.points
-        x, y = (weights @ points[grid.triangles]).reshape(-1, 2).T
-        limit = max(_colour_limit(panel.values, areas), panel.floor) or 1.0
-        extend = "neither" if np.abs(panel.values).max() <= limit else "both" if panel.signed else "max"
-        colours = {"cmap": "RdBu_r", "vmin": -limit} if panel.signed else {"cmap": "viridis", "vmin": 0}
-        picture = ax.tripcolor(
-            x,
-            y,
-            triangles,
-            (panel.values @ weights.T).ravel(),
-            shading="gouraud",
-            vmax=limit,
-            rasterized=True,
-            **colours,
-        )
-        bar = figure.colorbar(picture, cax=ax.inset_axes((1.03, 0.05, 0.045, 0.9)), format="%.3g", extend=extend)
-        bar.set_label(panel.meaning, fontsize=10 if len(panels) == 1 else 8)
-        if np.abs(panel.values).max() <= panel.floor:
-            bar.set_ticks([0])
-            ax.text(0.5, 0.5, "zero everywhere", ha="center", va="center", transform=ax.transAxes)
-        _frame(ax, grid, points, interfaces)
-        ax.set_title(panel.title + (f", deformed × {factor:g}" if factor else ""))
-        if len(panels) > 1:
-            ax.set_axis_off()
-    return figure
+    points = grid.points + factor * panel.displacement if factor else grid.points
+    x, y = (weights @ points[grid.triangles]).reshape(-1, 2).T
+    largest = np.abs(panel.values).max()
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit} if panel.signed else {"cmap": "viridis", "vmin": 0}
+    picture = ax.tripcolor(
+        x, y, triangles, (panel.values @ weights.T).ravel(), shading="gouraud", vmax=limit, rasterized=True, **colours
+    )
+    extend = "neither" if largest <= limit else "both" if panel.signed else "max"
+    width = 0.045 / max(1, float(np.ptp(points[:, 0]) / np.ptp(points[:, 1])) ** 0.75)
+    bar = ax.figure.colorbar(
+        picture, cax=ax.inset_axes((1 + width * 2 / 3, 0.05, width, 0.9)), format="%.3g", extend=extend
+    )
+    bar.set_label(panel.meaning.replace(", in", ",\nin") if width < 0.03 else panel.meaning, fontsize=font_size)
+    if largest <= panel.floor:
+        bar.set_ticks([0])
+        ax.text(0.5, 0.5, "zero everywhere", ha="center", va="center", transform=ax.transAxes)
+    _frame(ax, grid, points, _interfaces(grid))
 
 
 def _colour_limit(values: Array, areas: Array) -> float:

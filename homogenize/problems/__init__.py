@@ -3,7 +3,7 @@ Gives the correctors and their integrals, on one mesh or to a tolerance.
 """
 
 from .bloch import BlochProblem
-from .block import PRECISION_ADVICE, Block, BlockSolution, PrecisionError
+from .block import PRECISION_ADVICE, Block, BlockSolution, PrecisionError, symmetric
 from .cell_problem import LEAST_BYTES_PER_UNKNOWN, CellProblem, Discretization, Solution, elements_within
 from .conduction import Conduction
 from .fields import Fields
@@ -29,4 +29,5 @@ __all__ = [
     "elements_within",
     "extruded_problem",
     "plane_problem",
+    "symmetric",
 ]

@@ -57,25 +57,33 @@ class FieldValues:
         return peaks
 
 
-def von_mises(normal: Sequence[Array], shear: Sequence[Array]) -> Array:
+def von_mises(normal: Sequence[Array] | Array, shear: Sequence[Array] | Array) -> Array:
     s1, s2, s3 = normal
     return np.sqrt(((s1 - s2) ** 2 + (s2 - s3) ** 2 + (s3 - s1) ** 2) / 2 + 3 * sum(s**2 for s in shear))
 
 
+def plane_law(material: Material, plane: str) -> tuple[Array, Array]:
+    """The stresses 11, 22, 12 and 33 under the three unit strains, and what a unit ΔT takes from them."""
+    stiffness, beta, known = np.zeros((4, 3)), np.zeros(4), material._thermal_stress(plane)
+    stiffness[:3] = material.in_plane_stiffness(plane)
+    if plane == "strain" and len(material.stiffness) == 4:
+        stiffness[3] = material.stiffness[3, :3]
+    if known is not None:
+        beta[: len(known)] = known
+    return stiffness, beta
+
+
 def plane_state(material: Material, plane: str, strain: Array, delta_T: Any) -> dict[str, Array]:
     """The fields that follow from a strain (3, points) with engineering shear."""
-    beta, heating = material._thermal_stress(plane), np.zeros((4, strain.shape[1]))
-    if beta is not None:
-        heating[: len(beta)] = beta[:, None] * delta_T
-    stress = material.in_plane_stiffness(plane) @ strain - heating[:3]
-    confined = plane == "strain" and len(material.stiffness) == 4
-    across = material.stiffness[3, :3] @ strain - heating[3] if confined else np.zeros(strain.shape[1])
+    stiffness, beta = plane_law(material, plane)
+    heating = beta[:, None] * delta_T
+    stress = stiffness @ strain - heating
     return {
         "strain": (strain / voigt.ENGINEERING[:, None])[voigt.PAIR_OF],
         "stress": stress[voigt.PAIR_OF],
-        "out_of_plane_stress": across,
-        "von_mises": von_mises([stress[0], stress[1], across], [stress[2]]),
-        "energy": (strain * (stress - heating[:3])).sum(axis=0) / 2,
+        "out_of_plane_stress": stress[3],
+        "von_mises": von_mises(stress[[0, 1, 3]], [stress[2]]),
+        "energy": (strain * (stress - heating)[:3]).sum(axis=0) / 2,
     }
 
 

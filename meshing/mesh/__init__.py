@@ -32,7 +32,16 @@ from .quadratic import (
     untangle,
 )
 from .refinement import Refinement, refine, split
-from .topology import NoLoadPathError, Solid, following, load_paths, load_paths_within, opposite_half_edges, preceding
+from .topology import (
+    NoLoadPathError,
+    Solid,
+    cut_open,
+    following,
+    load_paths,
+    load_paths_within,
+    opposite_half_edges,
+    preceding,
+)
 
 __all__ = [
     "Arcs",
@@ -49,6 +58,7 @@ __all__ = [
     "check_triangle_count",
     "compact_mesh",
     "cross",
+    "cut_open",
     "dot",
     "edge_middles",
     "edge_ovals",

@@ -113,6 +113,14 @@ def load_paths_within(mesh: Mesh, phases: Collection[str]) -> Solid:
     return replace(solid, source=np.flatnonzero(np.isin(mesh.phase_names, list(phases))[mesh.phase])[solid.source])
 
 
+def cut_open(mesh: Mesh) -> tuple[Mesh, Array]:
+    """The same elements without periodic images, and the number of the piece that each then belongs to."""
+    mesh = replace(mesh, master=np.arange(len(mesh.points)))
+    across = opposite_half_edges(mesh)
+    piece = _find_parts(mesh.triangles, across, np.zeros(len(mesh.points), complex))[0]
+    return _separate(mesh, np.ones(len(piece), bool), _find_fans(across)[0].reshape(-1, 3)), piece
+
+
 def _separate(mesh: Mesh, kept: Array, fans: Array) -> Mesh:
     """The kept elements, with a node of its own for each fan of elements around a corner."""
     triangles = mesh.triangles[kept]

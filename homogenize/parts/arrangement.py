@@ -1,0 +1,117 @@
+"""Which cells a part has, how deep each lies in it, and which pieces of them hang together."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from meshing.support import Array, check_memory, checks, warn
+
+from .unit_cell import UnitCell
+
+# No model takes less for a cell.
+_BYTES_PER_CELL = 6000
+_AROUND = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
+_BESIDE = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
+
+
+def components(count: int, first: Array, second: Array) -> tuple[int, Array]:
+    """Of the graph that links each of `first` to that of `second`."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(
+        coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count)), directed=False
+    )
+
+
+def check_layout(layout: Any) -> Array:
+    """The boolean array that a layout stands for."""
+    wrong = ValueError(f"layout must be (nx, ny), or a 2D array of booleans indexed [i, j], got {reprlib.repr(layout)}")
+    try:
+        given = np.asarray(layout)
+    except ValueError:
+        raise wrong from None
+    if given.shape == (2,):
+        shape = [checks.whole_number(count, "each of layout (nx, ny)") for count in layout]
+        check_memory(_BYTES_PER_CELL * float(shape[0]) * shape[1], f"a part of {shape[0]:,} × {shape[1]:,} cells")
+        return np.ones(shape, bool)
+    if given.ndim != 2 or given.dtype.kind not in "biuf" or not np.isin(given, (0, 1)).all():
+        raise wrong
+    if not given.any():
+        raise ValueError("layout has no cells: set some of its entries to True")
+    check_memory(_BYTES_PER_CELL * float(np.count_nonzero(given)), f"a part of {np.count_nonzero(given):,} cells")
+    return given.astype(bool)
+
+
+class Arrangement:
+    """`cells` lists the (i, j) that are present. `body` is (cells, pieces): what each piece belongs to, or -1.
+
+    There is one body, unless the cell is a strip.
+    """
+
+    def __init__(self, present: Array, unit: UnitCell) -> None:
+        self.present, self.unit, self.cells = present, unit, np.argwhere(present)
+        self._reach = np.unique(np.concatenate([_AROUND, unit.sides.offset]), axis=0)
+        self._margin = int(np.abs(self._reach).max())
+        self._index = np.full(np.add(present.shape, 2 * self._margin), -1)
+        self._index[tuple((self.cells + self._margin).T)] = np.arange(len(self.cells))
+        self.neighbours = self.at(_BESIDE)
+        self._check_in_one_piece()
+        self.body = self._find_bodies()
+
+    def at(self, offsets: Array, cells: Any = slice(None)) -> Array:
+        """(cells, offsets): the number of the cell that lies there, or -1."""
+        places = self.cells[cells, None] + offsets + self._margin
+        return self._index[places[..., 0], places[..., 1]]
+
+    def origins(self, cells: Any = slice(None)) -> Array:
+        """How far these cells lie from cell (0, 0)."""
+        return self.cells[cells] @ self.unit.mesh.lattice
+
+    def skin(self, layers: int) -> Array:
+        """Whether each cell lies in the outermost layers. One that touches the outside at a corner is in the first."""
+        around, outer = self.at(self._reach), np.zeros(len(self.cells), bool)
+        for _ in range(layers):
+            if outer.all():
+                break
+            outer = np.append(outer, True)[around].any(axis=1)
+        return outer
+
+    def _check_in_one_piece(self) -> None:
+        neighbours = self.at(np.unique(np.concatenate([_BESIDE, self.unit.sides.offset]), axis=0))
+        cell, side = np.nonzero(neighbours >= 0)
+        count, piece = components(len(self.cells), cell, neighbours[cell, side])
+        if count > 1:
+            first, second = (tuple(self.cells[np.argmax(piece == k)].tolist()) for k in (0, 1))
+            raise ValueError(
+                f"the layout is in {count} pieces: cells {first} and {second} are not joined through sides of cells"
+            )
+
+    def _find_bodies(self) -> Array:
+        sides, pieces, count = self.unit.sides, int(self.unit.piece.max()) + 1, len(self.cells)
+        joined = sides.partner >= 0
+        links = np.unique(np.column_stack([sides.piece, sides.piece[sides.partner], sides.offset])[joined], axis=0)
+        neighbours = self.at(links[:, 2:])
+        cell, link = np.nonzero(neighbours >= 0)
+        _, body = components(
+            count * pieces, cell * pieces + links[link, 0], neighbours[cell, link] * pieces + links[link, 1]
+        )
+        areas = np.bincount(body, np.tile(np.bincount(self.unit.piece, self.unit.mesh.element_areas()), count))
+        body, loose = body.reshape(count, pieces), np.arange(len(areas)) != areas.argmax()
+        inner = np.isin(np.arange(len(areas)), body[~self.skin(1)])
+        large = loose & (inner | (areas > areas.max() / 2))
+        if large.any() and self.unit.direction is None:
+            where = tuple(self.cells[np.argmax(large[body].any(axis=1))].tolist())
+            raise ValueError(
+                f"the solid of this layout is in pieces, one of them in cell {where}: the layout is too narrow for "
+                f"walls to join, so widen it or shift the cell's cut"
+            )
+        loose &= ~large
+        if loose.any():
+            where = tuple(self.cells[np.argmax(loose[body].any(axis=1))].tolist())
+            warn(
+                f"left out {np.count_nonzero(loose)} fragments of total area {areas[loose].sum():.6g} that the part's "
+                f"edge cuts loose, the first in cell {where}"
+            )
+        return np.where(loose, -1, np.cumsum(~loose) - 1)[body]

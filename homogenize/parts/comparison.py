@@ -1,0 +1,95 @@
+"""The models of a part, side by side."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from homogenize.interface import plots
+
+from .response import Response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_DRAWN = 60_000
+
+
+class Comparison:
+    """What `Part.compare` gives.
+
+    Attributes
+    ----------
+    responses, seconds : by model.
+    reference : the name of the best model that was affordable.
+    edge : the one whose mean displacement is compared.
+    values, errors : by model, the `"displacement"` of that edge along the reference's, the `"energy"` and the `"peak"`
+        of the von Mises stress; and their relative errors, with their signs.
+    left_out : by model, why it was not run.
+    """
+
+    def __init__(
+        self, responses: dict[str, Response], seconds: dict[str, float], left_out: dict[str, str], edge: Any
+    ) -> None:
+        self.responses, self.seconds, self.left_out, self.reference = responses, seconds, left_out, list(responses)[-1]
+        best = responses[self.reference]
+        if edge is None:
+            edges = [name for name, segments in best._state.model.outline.named.items() if segments.any()]
+            edge = max(edges, key=lambda name: np.linalg.norm(best.mean_displacement(name)))
+        self.edge, direction = edge, best.mean_displacement(edge)
+        direction /= np.linalg.norm(direction) or 1
+        self.values = {
+            name: {
+                "displacement": float(response.mean_displacement(edge) @ direction),
+                "energy": response.energy,
+                "peak": max(response.peak().values()),
+            }
+            for name, response in responses.items()
+        }
+        exact = self.values[self.reference]
+        self.errors = {
+            name: {key: (value - exact[key]) / (exact[key] or 1) for key, value in row.items()}
+            for name, row in self.values.items()
+        }
+
+    def __str__(self) -> str:
+        edge = self.edge if isinstance(self.edge, str) else "the edge"
+        rows = [
+            [
+                "model",
+                "unknowns",
+                "seconds",
+                f"displacement of {edge}",
+                "error",
+                "energy",
+                "error",
+                "peak von Mises",
+                "error",
+            ]
+        ]
+        for name, response in self.responses.items():
+            errors = {
+                key: "" if name == self.reference else f"{error:+.2%}" for key, error in self.errors[name].items()
+            }
+            pairs = [cell for key, value in self.values[name].items() for cell in (f"{value:.6g}", errors[key])]
+            rows.append([name, f"{response.dofs:,}", f"{self.seconds[name]:.2f}", *pairs])
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        lines = [
+            row[0].ljust(widths[0]) + "".join(cell.rjust(2 + width) for cell, width in zip(row[1:], widths[1:]))
+            for row in rows
+        ]
+        notes = [f"Not run, {name}: {reason}." for name, reason in self.left_out.items()]
+        return "\n".join([*lines, f"Errors are against {self.reference}.", *notes])
+
+    __repr__ = __str__
+
+    def plot(
+        self, name: str = "von_mises", component: str | None = None, *, deformed: bool | float = True, walls: Any = None
+    ) -> "Figure":
+        """One field under each model, on one scale of colour and of deformation. The rest is as for `Response.plot`."""
+        titles = {
+            model: f"{model}: "
+            + ("the reference" if model == self.reference else f"displacement {errors['displacement']:+.2%}")
+            for model, errors in self.errors.items()
+        }
+        fields = {titles[model]: response._picture(walls, _MOST_DRAWN) for model, response in self.responses.items()}
+        return plots().side_by_side(fields, name, component, deformed)

@@ -1,0 +1,104 @@
+"""The classical and the gradient continuum, on a full block of cells."""
+
+import itertools
+
+import numpy as np
+
+from fem2d.assembly import Group
+from homogenize.problems import symmetric
+from meshing.support import Array
+
+from .arrangement import Arrangement
+from .model import Kind, Model, SmoothCell, unknowns_of
+from .outline import EDGES, Outline, UnsuitedError
+from .splines import Window, square_rule
+from .unit_cell import UnitCell
+
+# The value of a spline at the start and at the end of a span.
+_AT_START, _AT_END = np.array([1, 4, 1, 0]) / 6, np.array([0, 1, 4, 1]) / 6
+_SPAN_INTEGRALS = np.array([1, 11, 11, 1]) / 24
+
+
+def classical_form(unit: UnitCell, C: Array) -> Array:
+    """∫ ε : C : ε over the spans that a cell reaches into, by the displacements of their control points."""
+    (points, weights), (low, high) = square_rule(), unit.spans or ((0, 0), (1, 1))
+    corners = np.array(list(itertools.product(*map(range, low, high))))
+    strains, weights = (
+        Window((corners[:, None] + points).reshape(-1, 2), unit.mesh.lattice, unit.spans).strains,
+        np.tile(weights, len(corners)),
+    )
+    return unit.mesh.cell_area * np.einsum("q,qra,qrb->ab", weights, strains, C @ strains)
+
+
+def continuum_cell(unit: UnitCell, gradients: bool) -> SmoothCell:
+    """G, D and gamma act on the cell's mean strain and on its best linear slope, so the energy is never negative."""
+    (points, weights), lattice, matrices = square_rule(), unit.mesh.lattice, unit.matrices
+    window, area = Window(points, lattice), unit.mesh.cell_area
+    stiffness, coupling, heat = classical_form(unit, matrices["C"]), np.zeros((32, 16)), np.zeros((16, 16))
+    if "beta" in matrices:
+        coupling -= area * np.einsum("q,r,qra,qs->as", weights, matrices["beta"], window.strains, window.values)
+        held = unit.free_energy @ list(unit.mesh.phase_areas().values()) + area * matrices["beta_grad_P"].item()
+        heat += held * (window.values.T * weights) @ window.values
+    if gradients:
+        I, y = lattice.T @ lattice / 12, (points - 0.5) @ lattice
+        mean = np.tensordot(weights, window.strains, 1)
+        slope = np.einsum("q,qc,qra->rca", weights, y @ np.linalg.inv(I), window.strains).reshape(6, -1)
+        mixed = mean.T @ matrices["G"] @ slope
+        stiffness += area * (mixed + mixed.T + slope.T @ matrices["D"] @ slope)
+        if "gamma" in matrices:
+            coupling += area * np.outer(matrices["gamma"].ravel() @ slope, weights @ window.values)
+    weight = unit.nodal_masses.sum() * np.tensordot(weights, window.displacements, 1).T
+    return SmoothCell(
+        np.block([[symmetric(stiffness), coupling], [coupling.T, heat]]), weight, unit.nodal_basis(gradients)
+    )
+
+
+def _from_edge_values(first: bool, last: bool) -> Array:
+    """At an edge, the unknown is the value there, in place of the control point outside: so a support can hold it."""
+    to_values = np.eye(4)
+    to_values[0], to_values[3] = _AT_START if first else to_values[0], _AT_END if last else to_values[3]
+    return np.linalg.inv(to_values)
+
+
+def continuum_model(arrangement: Arrangement, gradients: bool) -> Model:
+    unit, low = arrangement.unit, arrangement.cells.min(axis=0)
+    cells = arrangement.cells - low
+    counts, name = cells.max(axis=0) + 1, "gradient" if gradients else "classical"
+    for unsuited, need in (
+        (len(cells) < counts.prod(), "a full block of cells"),
+        (unit.direction is not None, "a cell that is stiff in every direction"),
+        (unit.is_tile, "a cell whose outline is a parallelogram"),
+    ):
+        if unsuited:
+            raise UnsuitedError(f"the {name} model needs {need}: use the multiscale model")
+    smooth, kinds = continuum_cell(unit, gradients), []
+    nodes = (cells[:, None] + unit.window.offsets + 1) @ (counts[1] + 3, 1)
+    ends = np.column_stack([cells == 0, cells == counts - 1])
+    for end in np.unique(ends, axis=0):
+        members = np.flatnonzero((ends == end).all(axis=1))
+        expand = np.kron(np.kron(_from_edge_values(end[0], end[2]), _from_edge_values(end[1], end[3])), np.eye(2))
+        kinds.append(Kind(Group(members, unknowns_of(nodes[members]), expand.T @ smooth.stiffness @ expand), expand))
+    corners = np.array(list(itertools.product(*(np.arange(-1, count + 2).clip(0, count) for count in counts))))
+    positions = unit.mesh.origin + (corners + low) @ unit.mesh.lattice
+    return Model(
+        arrangement,
+        kinds,
+        smooth,
+        _outline(arrangement, nodes.reshape(-1, 4, 4), ends, positions),
+        np.zeros(len(positions), np.int64),
+    )
+
+
+def _outline(arrangement: Arrangement, nodes: Array, ends: Array, positions: Array) -> Outline:
+    """One segment for each side of a cell. An edge without solid gets none, as under the other models."""
+    unit, rows, weights, names = arrangement.unit, [], [], list[str]()
+    for name, (axis, sense) in EDGES.items():
+        members = np.flatnonzero(ends[:, axis + 2 * (sense > 0)])
+        solid = (arrangement.body[members][:, unit.sides.piece] >= 0) & (unit.sides.offset[:, axis] == sense)
+        for cell in members if solid.any() else ():
+            rows.append(nodes[cell].take(3 * (sense > 0), axis=axis))
+            weights.append(_SPAN_INTEGRALS @ _from_edge_values(ends[cell, 1 - axis], ends[cell, 3 - axis]))
+            names.append(name)
+    return Outline(
+        np.array(rows), np.array(weights), {name: np.array(names) == name for name in EDGES}, None, positions
+    )

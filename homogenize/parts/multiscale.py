@@ -1,0 +1,112 @@
+"""The multiscale model: correctors as basis functions inside, and a resolved skin. With all cells in it, the truth."""
+
+import numpy as np
+
+from fem2d.assembly import Group
+from homogenize.problems import symmetric
+from meshing.support import Array, check_memory
+
+from .arrangement import Arrangement, components
+from .continuum import classical_form
+from .model import Kind, Model, SmoothCell, unknowns_of
+from .outline import Outline, named_edges
+from .unit_cell import UnitCell
+
+# On thin walls some splines barely move the solid. This share of a continuum's stiffness keeps their pivots positive.
+_PADDING = 1e-10
+# A resolved cell takes at least so much for each entry of its matrix.
+_BYTES_PER_ENTRY = 5
+
+
+def multiscale_model(arrangement: Arrangement, resolved: Array) -> Model:
+    """`resolved` says of each cell whether it keeps every node of its mesh."""
+    unit, inner, skin = arrangement.unit, np.flatnonzero(~resolved), np.flatnonzero(resolved)
+    check_memory(_BYTES_PER_ENTRY * len(skin) * (2.0 * len(unit.boundary)) ** 2, f"resolving {len(skin):,} cells")
+    nodes, tied = _boundary_nodes(arrangement, resolved)
+    count = int(nodes.max()) + 1
+    positions, body = np.empty((count + 1, 2)), np.empty(count + 1, np.int64)
+    positions[nodes] = arrangement.origins(skin)[:, None] + unit.mesh.points[unit.boundary]
+    body[nodes] = arrangement.body[skin][:, unit.node_piece[unit.boundary]]
+    positions, body, kinds, smooth = positions[:-1], body[:-1], [], None
+    controls = np.empty((len(arrangement.cells), 0), np.int64)
+    if len(inner):
+        smooth, (controls, corners) = _smooth_cell(unit), _control_points(arrangement, inner, count)
+        positions = np.concatenate([positions, unit.mesh.origin + corners @ unit.mesh.lattice])
+        body = np.append(body, np.full(len(corners), -1))
+        padding = classical_form(unit, np.eye(3))
+        padding *= _PADDING * np.trace(smooth.stiffness) / np.trace(padding)
+        kinds.append(Kind(Group(inner, unknowns_of(controls[inner]), smooth.stiffness, padding), np.eye(len(padding))))
+    patterns, which = np.unique(np.packbits(tied, axis=1), axis=0, return_inverse=True)
+    for members in (np.flatnonzero(which.ravel() == k) for k in range(len(patterns))):
+        kinds.append(
+            _resolved_kind(unit, smooth, skin[members], tied[members[0]], nodes[members], controls[skin[members]])
+        )
+    return Model(arrangement, kinds, smooth, _outline(arrangement, skin, nodes, positions), body)
+
+
+def _smooth_cell(unit: UnitCell) -> SmoothCell:
+    basis, splines = unit.nodal_basis(gradients=True), unit.window.values
+    moved = 2 * splines.shape[1]
+    form = unit.energy_form(basis, np.pad(splines, ((0, 0), (moved, 0))))
+    return SmoothCell(form, np.tensordot(unit.nodal_masses, basis[:, :, :moved], 1).T, basis)
+
+
+def _control_points(arrangement: Arrangement, inner: Array, first: int) -> tuple[Array, Array]:
+    """(cells, splines): their nodes, from `first` on, or -1 for one that reaches no inner cell. And their (i, j)."""
+    offsets = arrangement.unit.window.offsets
+    places = arrangement.cells[:, None] + offsets - offsets.min(axis=0)
+    number = np.full(places.max(axis=(0, 1)) + 1, -1)
+    number[places[inner, :, 0], places[inner, :, 1]] = 0
+    corners = np.argwhere(number == 0)
+    number[tuple(corners.T)] = first + np.arange(len(corners))
+    return number[places[..., 0], places[..., 1]], corners + offsets.min(axis=0)
+
+
+def _boundary_nodes(arrangement: Arrangement, resolved: Array) -> tuple[Array, Array]:
+    """(resolved cells, boundary nodes): the part's node, or -1; and whether it is tied to an inner cell instead.
+
+    Cells are joined through the edges of their elements alone, so contact at a point carries nothing.
+    """
+    unit, skin = arrangement.unit, np.flatnonzero(resolved)
+    joined = np.flatnonzero(unit.sides.partner >= 0)
+    own = np.searchsorted(unit.boundary, unit.sides.nodes[joined])
+    facing = np.searchsorted(unit.boundary, unit.sides.nodes[unit.sides.partner[joined]][:, [1, 0, 2]])
+    neighbours, width = arrangement.at(unit.sides.offset[joined], skin), len(unit.boundary)
+    cell, side = np.nonzero(neighbours >= 0)
+    here, other = cell[:, None] * width + own[side], neighbours[cell, side]
+    # One more vertex of the graph stands for all the inner cells.
+    inside = len(skin) * width
+    there = np.where(resolved[other, None], (np.cumsum(resolved) - 1)[other, None] * width + facing[side], inside)
+    _, node = components(inside + 1, here.ravel(), there.ravel())
+    tied = (node[:-1] == node[-1]).reshape(-1, width)
+    free = ~tied & (arrangement.body[skin][:, unit.node_piece[unit.boundary]] >= 0)
+    nodes = np.full(tied.shape, -1)
+    nodes[free] = np.unique(node[:-1][free.ravel()], return_inverse=True)[1]
+    return nodes, tied
+
+
+def _resolved_kind(
+    unit: UnitCell, smooth: SmoothCell | None, cells: Array, tied: Array, nodes: Array, controls: Array
+) -> Kind:
+    expand, nodes = np.eye(2 * len(tied))[:, np.repeat(~tied, 2)], nodes[:, ~tied]
+    if smooth is not None and tied.any():
+        following = (smooth.basis[unit.boundary, :, : len(smooth.weight)] * tied[:, None, None]).reshape(
+            len(expand), -1
+        )
+        # Splines that vanish on the tied nodes stay out, as they may reach no inner cell.
+        reaching = np.abs(following).reshape(len(expand), -1, 2).max(axis=(0, 2)) > 1e-11
+        expand, nodes = (
+            np.hstack([expand, following[:, np.repeat(reaching, 2)]]),
+            np.hstack([nodes, controls[:, reaching]]),
+        )
+    return Kind(Group(cells, unknowns_of(nodes), symmetric(expand.T @ unit.condensed.matrix @ expand)), expand, tied)
+
+
+def _outline(arrangement: Arrangement, skin: Array, nodes: Array, positions: Array) -> Outline:
+    unit, sides = arrangement.unit, arrangement.unit.sides
+    cell, side = np.nonzero((arrangement.at(sides.offset, skin) < 0) & (arrangement.body[skin][:, sides.piece] >= 0))
+    rows = nodes[cell[:, None], np.searchsorted(unit.boundary, sides.nodes[side])]
+    weights = sides.length[side, None] * (1 / 6, 1 / 6, 2 / 3)
+    return Outline(
+        rows, weights, named_edges(arrangement, skin[cell], sides.offset[side]), positions[rows[:, 2]], positions
+    )

@@ -1,0 +1,123 @@
+"""The fields of a part on one mesh, for plots and files: the walls of some cells, and the means of the others."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fem2d.elements import SCALAR, Patch
+from homogenize.results import FieldValues, gather_fields, lacks_out_of_plane_stress, plane_state
+from meshing.mesh import Mesh, grid_mesh
+from meshing.support import Array, check_memory
+
+from .arrangement import Arrangement
+from .state import FIELDS, State, shaped
+
+MEANS = "cell means"
+_BYTES_PER_ELEMENT = 2500
+
+
+def walls(state: State, cells: Array) -> FieldValues:
+    """The mesh has the lattice of the block around these cells."""
+    unit, arrangement, mesh = state.unit, state.model.arrangement, state.unit.mesh
+    check_memory(_BYTES_PER_ELEMENT * len(cells) * len(mesh.phase), f"the walls of {len(cells):,} cells")
+    parts = [state.nodal(part) for part in state.model.chunks(cells)]
+    moved = np.concatenate([part[0].transpose(2, 0, 1) for part in parts]).reshape(-1, 2)
+    heated = np.concatenate([part[1].T for part in parts]).ravel()
+    cell, element = np.nonzero(arrangement.body[cells][:, unit.piece] >= 0)
+    if not len(cell):
+        raise ValueError("these cells hold only fragments that were left out")
+    triangles = cell[:, None] * unit.layout.size + mesh.triangles[element]
+    used, points = np.zeros(len(heated), bool), (arrangement.origins(cells)[:, None] + mesh.points).reshape(-1, 2)
+    used[triangles] = True
+    # Copies of a node share a group, so that no line is drawn between two cells.
+    places = (arrangement.cells[cells, None] + unit.step).reshape(-1, 2)
+    places -= places.min(axis=0)
+    group = (places @ (places[:, 1].max() + 1, 1)) * unit.layout.size + np.tile(unit.image, len(cells))
+    _, first, index = np.unique(group[used], return_index=True, return_inverse=True)
+    present = np.bincount(mesh.phase[element], minlength=len(mesh.phase_names)) > 0
+    names = tuple(name for name, here in zip(mesh.phase_names, present) if here)
+    whole = Mesh(
+        points[used],
+        (np.cumsum(used) - 1)[triangles],
+        (np.cumsum(present) - 1)[mesh.phase[element]],
+        names,
+        *_frame(arrangement, cells),
+        first[index],
+    )
+    moved, heated = moved[used], heated[used]
+
+    def at_points(patch: Patch) -> dict[str, Array]:
+        strain, heat = (
+            patch.evaluate(unit.law.operator, moved[:, :, None])[0],
+            patch.evaluate(SCALAR, heated[:, None, None])[0, 0],
+        )
+        return plane_state(unit.materials[names[patch.phase]], unit.plane, strain, heat)
+
+    without = ["out_of_plane_stress"] * lacks_out_of_plane_stress(unit.materials, unit.plane)
+    return gather_fields(whole, {"displacement": moved, "temperature": heated}, at_points, without)
+
+
+def _frame(arrangement: Arrangement, cells: Any) -> tuple[Array, Array]:
+    mesh, low = arrangement.unit.mesh, arrangement.cells[cells].min(axis=0)
+    return (arrangement.cells[cells].max(axis=0) + 1 - low)[:, None] * mesh.lattice, mesh.origin + low @ mesh.lattice
+
+
+def _means(state: State, cells: Array) -> FieldValues:
+    """Each cell is two triangles, whose corners move with the cells around them."""
+    arrangement, means = state.model.arrangement, state.cell_means(cells)
+    ij = arrangement.cells[cells] - arrangement.cells[cells].min(axis=0)
+    labels, index = np.full(ij.max(axis=0)[::-1] + 1, -1), np.zeros(ij.max(axis=0)[::-1] + 1, np.int64)
+    labels[ij[:, 1], ij[:, 0]], index[ij[:, 1], ij[:, 0]] = 0, np.arange(len(cells))
+    grid = grid_mesh(*_frame(arrangement, cells), labels, [MEANS])
+    grid, owner = replace(grid, master=np.arange(len(grid.points))), np.repeat(index[labels == 0], 2)
+    moved = _at_nodes(state, cells, means["displacement"], grid, owner)
+    values: dict[str, Any] = {name: np.repeat(shaped(name, means[name])[owner, None], 6, axis=1) for name in FIELDS[1:]}
+    return FieldValues(mesh=grid, displacement=moved, temperature=None, heat_flux=None, energy=0.0, _means={}, **values)
+
+
+def _at_nodes(state: State, cells: Array, means: Array, grid: Mesh, owner: Array) -> Array:
+    """From the cells' mean displacements, and their differences between neighbours."""
+    arrangement, mesh = state.model.arrangement, state.unit.mesh
+    number = np.full(len(arrangement.cells) + 1, -1)
+    number[cells] = np.arange(len(cells))
+    beside = number[arrangement.neighbours[cells]].reshape(-1, 2, 2)
+    ends = means[np.where(beside < 0, np.arange(len(cells))[:, None, None], beside)]
+    slopes = (ends[:, :, 1] - ends[:, :, 0]) / np.maximum((beside >= 0).sum(axis=2), 1)[:, :, None]
+    offsets = (
+        (grid.points[grid.triangles] - mesh.origin) @ np.linalg.inv(mesh.lattice)
+        - arrangement.cells[cells[owner], None]
+        - 0.5
+    )
+    values, nodes = (means[owner, None] + offsets @ slopes[owner]).reshape(-1, 2), grid.triangles.ravel()
+    return np.column_stack([np.bincount(nodes, column) / np.bincount(nodes) for column in values.T])
+
+
+def picture(state: State, resolved: Array) -> FieldValues:
+    """`resolved` says of each cell whether its walls are shown."""
+    arrangement = state.model.arrangement
+    parts = [
+        make(state, np.flatnonzero(chosen)) for make, chosen in ((walls, resolved), (_means, ~resolved)) if chosen.any()
+    ]
+    meshes = [part.mesh for part in parts]
+    nodes, phases = np.cumsum([0, len(meshes[0].points)]), np.cumsum([0, len(meshes[0].phase_names)])
+
+    def joined(name: str, shifts: Any = (0, 0)) -> Array:
+        return np.concatenate([getattr(mesh, name) + shift for mesh, shift in zip(meshes, shifts)])
+
+    names = tuple(name for mesh in meshes for name in mesh.phase_names)
+    mesh = Mesh(
+        joined("points"),
+        joined("triangles", nodes),
+        joined("phase", phases),
+        names,
+        *_frame(arrangement, slice(None)),
+        joined("master", nodes),
+    )
+    known = [name for name in FIELDS if all(getattr(part, name) is not None for part in parts)]
+    values: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) if name in known else None for name in FIELDS
+    }
+    return FieldValues(
+        mesh=mesh, temperature=None, heat_flux=None, energy=0.0, _means=dict.fromkeys(known, np.empty(0)), **values
+    )

@@ -1,0 +1,97 @@
+"""Cubic B-splines in the lattice coordinates, with one span to a cell. Control point (i, j) stands at corner (i, j)."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fem2d.elements import gauss
+from homogenize.tensors import voigt
+from meshing.support import Array
+
+# The four pieces on a span, by powers of its coordinate.
+_PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+# Where a field is sampled in each cell, and how much a cell has to say on each of its control points.
+_SAMPLES, _SAY = np.linspace(0, 1, 4), np.array([1.0, 30, 30, 1])
+_PROBES = np.array([0.15, 0.5, 0.85])
+
+
+def _along(t: Array, low: int, high: int) -> Array:
+    """(3, points, high − low + 3): values and two derivatives, for the spans from `low` up to `high`."""
+    span = np.clip(np.floor(t), low, high - 1).astype(int)
+    table = np.zeros((3, len(t), high - low + 3))
+    for order in range(3):
+        pieces = np.polynomial.polynomial.polyval(t - span, np.polynomial.polynomial.polyder(_PIECES, order))
+        table[order, np.arange(len(t)), span - low + np.arange(4)[:, None]] = pieces
+    return table
+
+
+class Window:
+    """The splines that reach some points of cell (0, 0), which are given as `fractions` of the lattice vectors.
+
+    Attributes
+    ----------
+    offsets : (splines, 2), their control points.
+    values, slopes : (points, splines) and (points, 2, splines).
+    strains, strain_gradients : (points, 3, 2 · splines) and (points, 6, 2 · splines), under each control point's
+        displacement along x and y.
+    """
+
+    def __init__(self, fractions: Array, lattice: Array, spans: tuple[Array, Array] | None = None) -> None:
+        low, high = ((0, 0), (1, 1)) if spans is None else spans
+        u, v = (_along(fractions[:, k], low[k], high[k]) for k in (0, 1))
+        self.offsets = np.array(list(itertools.product(*(range(a - 1, b + 2) for a, b in zip(low, high)))))
+
+        def derivative(along_u: int, along_v: int) -> Array:
+            return (u[along_u][:, :, None] * v[along_v][:, None, :]).reshape(len(fractions), -1)
+
+        inverse, mixed = np.linalg.inv(lattice), derivative(1, 1)
+        self.values = derivative(0, 0)
+        self.slopes = inverse @ np.stack([derivative(1, 0), derivative(0, 1)], axis=1)
+        second = np.einsum(
+            "ca,eb,abns->nces",
+            inverse,
+            inverse,
+            np.array([[derivative(2, 0), mixed], [mixed, derivative(0, 2)]]),
+            optimize=True,
+        )
+        self.strains = np.einsum("cpd,ncs->npsd", voigt.DYAD, self.slopes, optimize=True).reshape(len(fractions), 3, -1)
+        self.strain_gradients = np.einsum("epd,nces->npcsd", voigt.DYAD, second, optimize=True).reshape(
+            len(fractions), 6, -1
+        )
+
+    @property
+    def displacements(self) -> Array:
+        """(points, 2, 2 · splines)"""
+        return np.kron(self.values[:, None, :], np.eye(2)[None])
+
+
+def square_rule() -> tuple[Array, Array]:
+    """Gauss points in the unit square, and their weights: exact for products of two splines."""
+    points, weights = gauss(4)
+    return grid_of(points), np.outer(weights, weights).ravel()
+
+
+def grid_of(samples: Array) -> Array:
+    return np.array(list(itertools.product(samples, samples)))
+
+
+def control_values(field: Callable[[Array], Array], cells: Array, margin: int) -> tuple[Array, float]:
+    """The spline of a field over the `cells`, as a grid of control values that starts at (−margin, −margin).
+
+    `field(fractions)` is (cells, points). Each cell's own bicubic proposes values, which are averaged: so cubics are
+    exact, and no point outside the cells is used. Also returns by how much of its range the spline misses the field.
+    """
+    window, between = (Window(grid_of(samples), np.eye(2)) for samples in (_SAMPLES, _PROBES))
+    samples, shape = field(grid_of(_SAMPLES)), tuple(cells.max(axis=0) + 2 * margin + 1)
+    places = np.ravel_multi_index(tuple((cells[:, None] + window.offsets + margin).transpose(2, 0, 1)), shape)
+    say = np.broadcast_to(np.outer(_SAY, _SAY).ravel(), places.shape)
+    sums, says = (
+        np.bincount(places.ravel(), part.ravel(), math.prod(shape))
+        for part in (say * (samples @ np.linalg.inv(window.values).T), say)
+    )
+    controls = sums / np.maximum(says, 1e-300)
+    probes = field(grid_of(_PROBES))
+    scale = max(np.ptp(samples), np.ptp(probes), 1e-6 * np.abs(samples).max(), 1e-300)
+    return controls.reshape(shape), float(np.abs(controls[places] @ between.values.T - probes).max() / scale)
