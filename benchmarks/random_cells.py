@@ -144,8 +144,8 @@ def check_mesh(cell, mesh):
     assert uses.max() <= 2, "elements overlap"
     free = (uses == 1) & (np.abs(edges) > 1e-4 * length)
     outwards = -1j * length * edges[free] / np.abs(edges[free])
-    # The pore beyond a free edge can be as thin as a cusp.
-    beyond = [painted(z[:, 3:][free] + distance * outwards) == "" for distance in (1e-7, 1e-8, 1e-9)]
+    # The pore beyond a free edge can be as thin as a cusp, and in a cusp of solid an edge can be left straight.
+    beyond = [painted(z[:, 3:][free] + distance * outwards) == "" for distance in (1e-5, 1e-7, 1e-8, 1e-9)]
     assert np.any(beyond, axis=0).all(), "an edge has no partner"
 
     count = 10946

@@ -6,7 +6,8 @@ from .basis import MAX_DEGREE, function_count
 from .layout import Layout, count_rows
 from .operators import SCALAR, VECTOR, Operator, operator
 from .patch import Patch
-from .quadrature import AT_NODES, area_rule, gauss
+from .quadrature import AT_NODES, area_rule
+from .splines import Window, control_values, square_rule
 
 __all__ = [
     "AT_NODES",
@@ -16,9 +17,11 @@ __all__ = [
     "Patch",
     "SCALAR",
     "VECTOR",
+    "Window",
     "area_rule",
+    "control_values",
     "count_rows",
     "function_count",
-    "gauss",
     "operator",
+    "square_rule",
 ]

@@ -85,6 +85,9 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
     )
     changes = measure.errors(coarse.matrices, fine.matrices, solid.mesh.cell_area)
     floor, errors, worst = max(fine.round_off, 1e-13), dict[str, float](), 0.0
+    # No refinement removes round-off.
+    noise = fine.round_off_of_alpha
+    changes |= {"alpha": max(changes["alpha"] - noise, 0)} if noise else {}
     shares, weighted_rates = np.full(m, 1e-300), np.zeros(m)
     for block, space, part, old, before in zip(problem.blocks, step.spaces, fine.parts, coarse.parts, earlier):
         energies, spectra = differences(block, space, part, before)
@@ -110,6 +113,7 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
         share = error * left.sum(axis=0) / (left.sum() + 1e-300)
         shares[here] += share
         weighted_rates[here] += share * rates
+    errors |= {"alpha": max(errors["alpha"], noise)} if "alpha" in errors else {}
     return Estimate(
         {name: errors[name] for name in measure.NAMES if name in errors},
         worst,

@@ -144,6 +144,11 @@ class Request:
             (step.solve(), None) if self.target is None else solve_to_tolerance(step, self.target, progress)
         )
         check_balance(solution.round_off)
+        if "alpha" in problem.wanted and solution.round_off_of_alpha > (self.rtol or 1e-3):
+            warn(
+                f"round-off can move alpha by {solution.round_off_of_alpha:.1g} of its size, as C is nearly singular: "
+                "thicken the thinnest part"
+            )
         return solution, errors
 
     def common_fields(self, setup: Setup, solution: Solution, errors: dict[str, float] | None) -> dict[str, Any]:

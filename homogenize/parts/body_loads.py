@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from fem2d.elements import control_values
 from meshing.support import Array, checks, warn
 
 from .arrangement import Arrangement
 from .outline import on_arrays
-from .splines import control_values
 
 # A spline that misses the temperature by more than this share of its range is worth a warning.
 _ROUGH = 0.02

@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 
 from fem2d.assembly import Group
+from fem2d.elements import Window, square_rule
 from homogenize.problems import symmetric
 from meshing.support import Array
 
 from .arrangement import Arrangement
 from .model import Kind, Model, SmoothCell, unknowns_of
 from .outline import EDGES, Outline, UnsuitedError
-from .splines import Window, square_rule
 from .unit_cell import UnitCell
 
 # The value of a spline at the start and at the end of a span.
@@ -23,34 +23,38 @@ def classical_form(unit: UnitCell, C: Array) -> Array:
     """∫ ε : C : ε over the spans that a cell reaches into, by the displacements of their control points."""
     (points, weights), (low, high) = square_rule(), unit.spans or ((0, 0), (1, 1))
     corners = np.array(list(itertools.product(*map(range, low, high))))
-    strains, weights = (
-        Window((corners[:, None] + points).reshape(-1, 2), unit.mesh.lattice, unit.spans).strains,
-        np.tile(weights, len(corners)),
-    )
-    return unit.mesh.cell_area * np.einsum("q,qra,qrb->ab", weights, strains, C @ strains)
+    strains = Window((corners[:, None] + points).reshape(-1, 2), unit.mesh.lattice, unit.spans).apply(unit.law.operator)
+    return unit.mesh.cell_area * np.einsum("q,qra,qrb->ab", np.tile(weights, len(corners)), strains, C @ strains)
 
 
 def continuum_cell(unit: UnitCell, gradients: bool) -> SmoothCell:
     """G, D and gamma act on the cell's mean strain and on its best linear slope, so the energy is never negative."""
     (points, weights), lattice, matrices = square_rule(), unit.mesh.lattice, unit.matrices
     window, area = Window(points, lattice), unit.mesh.cell_area
-    stiffness, coupling, heat = classical_form(unit, matrices["C"]), np.zeros((32, 16)), np.zeros((16, 16))
-    if "beta" in matrices:
-        coupling -= area * np.einsum("q,r,qra,qs->as", weights, matrices["beta"], window.strains, window.values)
-        held = unit.free_energy @ list(unit.mesh.phase_areas().values()) + area * matrices["beta_grad_P"].item()
-        heat += held * (window.values.T * weights) @ window.values
-    if gradients:
-        I, y = lattice.T @ lattice / 12, (points - 0.5) @ lattice
-        mean = np.tensordot(weights, window.strains, 1)
-        slope = np.einsum("q,qc,qra->rca", weights, y @ np.linalg.inv(I), window.strains).reshape(6, -1)
-        mixed = mean.T @ matrices["G"] @ slope
-        stiffness += area * (mixed + mixed.T + slope.T @ matrices["D"] @ slope)
-        if "gamma" in matrices:
-            coupling += area * np.outer(matrices["gamma"].ravel() @ slope, weights @ window.values)
-    weight = unit.nodal_masses.sum() * np.tensordot(weights, window.displacements, 1).T
-    return SmoothCell(
-        np.block([[symmetric(stiffness), coupling], [coupling.T, heat]]), weight, unit.nodal_basis(gradients)
+    # By state: 32 displacements, then 16 temperatures.
+    strains, heat = (
+        np.pad(window.apply(unit.law.operator), ((0, 0), (0, 0), (0, 16))),
+        np.pad(window.values, ((0, 0), (32, 0))),
     )
+    form, beta = np.pad(classical_form(unit, matrices["C"]), (0, 16)), matrices.get("beta", np.zeros(3))
+    if "beta" in matrices:
+        coupling = area * np.einsum("q,r,qra,qs->as", weights, beta, strains, heat)
+        held = unit.free_energy @ list(unit.mesh.phase_areas().values()) + area * matrices["beta_grad_P"].item()
+        form += held * (heat.T * weights) @ heat - coupling - coupling.T
+    to_slope = weights[:, None] * ((points - 0.5) @ lattice) @ np.linalg.inv(lattice.T @ lattice / 12)
+
+    def with_gradient_of(field: Array) -> Array:
+        slope = np.einsum("qc,qra->rca", to_slope, field).reshape(6, -1)
+        mixed = np.tensordot(weights, strains, 1).T @ matrices["G"] @ slope
+        if "gamma" in matrices:
+            mixed += np.outer(weights @ heat, matrices["gamma"].ravel() @ slope)
+        return symmetric(form + area * gradients * (2 * mixed + slope.T @ matrices["D"] @ slope))
+
+    # The paper's model has no terms in ∇ΔT. The energy needs them to stay positive, and takes those of a free
+    # expansion.
+    elastic = strains - np.linalg.solve(matrices["C"], beta)[:, None] * heat[:, None]
+    weight = unit.nodal_masses.sum() * np.tensordot(weights, window.displacements, 1).T
+    return SmoothCell(with_gradient_of(strains), with_gradient_of(elastic), weight, unit.nodal_basis(gradients))
 
 
 def _from_edge_values(first: bool, last: bool) -> Array:

@@ -33,9 +33,13 @@ class Kind:
 
 @dataclass(frozen=True, eq=False)
 class SmoothCell:
-    """By state: `form` is twice the energy, and `basis` the nodes' displacements. `weight` is the load of gravity."""
+    """By state: `form` gives the equations, `energy` twice the elastic energy, and `basis` the nodes' displacements.
+
+    `weight` is the load of gravity.
+    """
 
     form: Array
+    energy: Array
     weight: Array
     basis: Array
 

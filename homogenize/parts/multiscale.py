@@ -48,7 +48,7 @@ def _smooth_cell(unit: UnitCell) -> SmoothCell:
     basis, splines = unit.nodal_basis(gradients=True), unit.window.values
     moved = 2 * splines.shape[1]
     form = unit.energy_form(basis, np.pad(splines, ((0, 0), (moved, 0))))
-    return SmoothCell(form, np.tensordot(unit.nodal_masses, basis[:, :, :moved], 1).T, basis)
+    return SmoothCell(form, form, np.tensordot(unit.nodal_masses, basis[:, :, :moved], 1).T, basis)
 
 
 def _control_points(arrangement: Arrangement, inner: Array, first: int) -> tuple[Array, Array]:

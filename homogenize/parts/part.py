@@ -27,8 +27,8 @@ from .state import State
 from .unit_cell import UnitCell
 
 _MODELS = ("classical", "gradient", "multiscale", "resolved")
-# A comparison resolves the whole part if that takes about ten seconds at most, and otherwise so many layers.
-_AFFORDABLE_OPERATIONS, _AFFORDABLE_ENTRIES, _DEEPER_SKIN = 4e11, 4e8, 3
+# A comparison resolves the whole part if that takes about ten seconds at most, and otherwise so many more layers.
+_AFFORDABLE_OPERATIONS, _AFFORDABLE_ENTRIES, _MORE_LAYERS = 4e11, 4e8, 2
 
 
 class Part:
@@ -37,12 +37,13 @@ class Part:
     Parameters
     ----------
     cell, materials, plane : as for `solve`. The cell must have one load path.
-    layout : `(nx, ny)`, or a boolean array indexed `[i, j]` along the two lattice vectors. Cell (0, 0) is `cell` itself.
+    layout : `(nx, ny)`, or a boolean array indexed `[i, j]` along the lattice vectors. Cell (0, 0) is `cell` itself.
     size : that of the mesh of a `Cell`. By default the mesh is good to about 0.1% in C.
 
     >>> from meshing import Cell
     >>> bar = Part(Cell((1, 1)), Material.isotropic(E=100, nu=0), (4, 1), plane="stress")
-    >>> bar.solve(displacements={"left": (0, 0)}, forces={"right": (1, 0)}).mean_displacement("right")[0].round(9).item()
+    >>> response = bar.solve(displacements={"left": (0, 0)}, forces={"right": (1, 0)})
+    >>> response.mean_displacement("right")[0].round(9).item()
     0.04
     """
 
@@ -143,13 +144,14 @@ class Part:
         `edge` is the one whose displacement is compared: by default the first with a force, or the one that moves most.
         """
         edge = next(iter(forces), None) if edge is None and isinstance(forces, Mapping) else edge
-        runs = {name: (name, checks.whole_number(skin, "skin")) for name in _MODELS}
+        skin = checks.whole_number(skin, "skin")
+        runs = {name: (name, skin) for name in _MODELS}
         responses, seconds, left_out = {}, {}, {}
         if not self._can_afford_resolved(displacements):
             left_out[runs.pop("resolved")[0]] = (
                 'it would take too long or too much memory; solve(model="resolved") tries it'
             )
-            runs[f"multiscale, skin={skin + _DEEPER_SKIN - 1}"] = "multiscale", skin + _DEEPER_SKIN - 1
+            runs[f"multiscale, skin={skin + _MORE_LAYERS}"] = "multiscale", skin + _MORE_LAYERS
         for label, (model, layers) in runs.items():
             start = time.perf_counter()
             try:

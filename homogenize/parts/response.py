@@ -104,4 +104,4 @@ class Response:
             raise ValueError(
                 "walls must be True, False, a block of cells (i0, i1, j0, j1), or a boolean array like the layout"
             )
-        return picture(self._state, resolved)
+        return picture(self._state, np.asarray(resolved))

@@ -70,7 +70,7 @@ class State:
             # Translations store nothing, and would cost digits.
             states, moved = self.smooth_states.copy(), len(self.model.smooth.weight)
             states[:, :moved] -= np.tile(states[:, :2], moved // 2)
-            total += float(np.einsum("ca,ca->", states @ self.model.smooth.form, states))
+            total += float(np.einsum("ca,ca->", states @ self.model.smooth.energy, states))
         for nodal in map(self.nodal, self._resolved):
             for patch in self.unit.patches():
                 root = self.unit.law.roots[patch.phase] @ self.unit.elastic_strain(patch, *nodal)
@@ -131,9 +131,9 @@ class State:
         return np.where(highest >= -lowest, highest, lowest)
 
     def _bounds(self, name: str) -> Array:
-        """No field in a smooth cell exceeds the sum of the peaks of its modes. A few principal modes make that tight."""
+        """No field in a smooth cell exceeds the sum of the peaks of its modes. Principal modes make that tight."""
         assert self.model.smooth is not None
-        values, vectors = np.linalg.eigh(self.model.smooth.form)
+        values, vectors = np.linalg.eigh(self.model.smooth.energy)
         scales = np.ones(len(values)) if name == "displacement" else np.sqrt(np.maximum(values, 1e-16 * values[-1]))
         scaled = self.smooth_states @ vectors * scales
         principal = np.linalg.eigh(scaled.T @ scaled)[1]

@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 
 from fem2d.assembly import Condensation
-from fem2d.elements import SCALAR, Layout, Operator, Patch
+from fem2d.elements import SCALAR, Layout, Operator, Patch, Window
 from homogenize.control import Progress
 from homogenize.interface import Request, check_balance
 from homogenize.materials import assign, check_plane
 from homogenize.problems import Discretization, Setup, plane_problem, symmetric
 from meshing.mesh import as_complex, cut_open, has_other_outline, opposite_half_edges
 from meshing.support import Array, warn
-
-from .splines import Window
 
 # Without a size, the mesh is refined to this estimate for C, which leaves about a third of it.
 _RTOL_OF_C = 2e-3
@@ -63,7 +61,7 @@ class UnitCell:
             materials if isinstance(materials, Mapping) else {self.mesh.phase_names[0]: materials},
         )
         self.density = setup.phases.subset(self.mesh.phase_names).density
-        if self.density is not None and np.sum(setup.phases.density) > self.density.sum():
+        if self.density is not None and np.asarray(setup.phases.density).sum() > self.density.sum():
             warn("the weight of fluids, and of what floats in them, is left out of the part")
         self.layout, self.is_tile = Layout.nodal(self.mesh), has_other_outline(self.mesh)
         self.image, source, self.node_piece = np.empty((3, len(self.mesh.points)), np.int64)
@@ -110,10 +108,10 @@ class UnitCell:
     def nodal_basis(self, gradients: bool) -> Array:
         """(nodes, 2, 3 · splines): u = U + φ ε + ψ ∇ε − P ΔT + Q ∇ΔT, under the control values of U and then of ΔT."""
         window, correctors = self.window, self.correctors
-        moved = window.displacements + correctors["phi"] @ window.strains
+        moved = window.displacements + correctors["phi"] @ window.apply(self.law.operator)
         heated = -correctors["P"] * window.values[:, None] if "P" in correctors else 0 * window.slopes
         if gradients:
-            moved += correctors["psi"] @ window.strain_gradients
+            moved += correctors["psi"] @ window.slopes_of(self.law.operator)
             heated += correctors["Q"] @ window.slopes if "Q" in correctors else 0
         return np.concatenate([moved, heated], axis=2)
 

@@ -263,9 +263,8 @@ def _draw_panel(ax: Axes, panel: _Panel, factor: float, limit: float, font_size:
     x, y = (weights @ points[grid.triangles]).reshape(-1, 2).T
     largest = np.abs(panel.values).max()
     colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit} if panel.signed else {"cmap": "viridis", "vmin": 0}
-    picture = ax.tripcolor(
-        x, y, triangles, (panel.values @ weights.T).ravel(), shading="gouraud", vmax=limit, rasterized=True, **colours
-    )
+    values = (panel.values @ weights.T).ravel()
+    picture = ax.tripcolor(x, y, values, triangles=triangles, shading="gouraud", vmax=limit, rasterized=True, **colours)
     extend = "neither" if largest <= limit else "both" if panel.signed else "max"
     width = 0.045 / max(1, float(np.ptp(points[:, 0]) / np.ptp(points[:, 1])) ** 0.75)
     bar = ax.figure.colorbar(

@@ -35,6 +35,11 @@ class Solution:
     def round_off(self) -> float:
         return max(part.round_off for part in self.parts)
 
+    @property
+    def round_off_of_alpha(self) -> float:
+        """C⁻¹ : β magnifies the round-off in β by the condition of C."""
+        return self.round_off * float(np.linalg.cond(self.matrices["C"])) if "alpha" in self.matrices else 0.0
+
     def fractions(self) -> Array:
         """Of the cell, by phase, on the geometry that was solved."""
         mesh = self.solid.mesh

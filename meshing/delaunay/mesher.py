@@ -32,6 +32,11 @@ from .sizing import FILL, spread_spacing
 # Points closer than the tolerance, in units of the cell's length, are one point. Geometry that lies right at one
 # tolerance can be drawn inconsistently, which shows, and is plain at the next.
 _TOLERANCES = (1e-9, 1.3e-8, 1.7e-7)
+# On coarse meshes, the splits in cusps that face each other can chase each other down to round-off. So after the
+# tolerances come finer meshes: each as a share of the size, and the largest size over the cell's length.
+_ATTEMPTS = [(tolerance, 1.0, math.inf) for tolerance in _TOLERANCES] + [
+    (_TOLERANCES[0], share, largest) for share, largest in ((0.9, 0.1), (0.8, 0.05), (0.7, 0.02))
+]
 # So many shapes take seconds to draw, and are refused before that if a circle's triangles for each would be too many.
 _MANY_SHAPES, _TRIANGLES_PER_SHAPE = 10_000, 29
 # The kernel returns after so many new vertices, so that Ctrl-C is felt.
@@ -65,12 +70,13 @@ def triangulate(cell: Cell, size: float | None = None, *, max_triangles: int = M
 def mesh_drawing(draw: Callable[[float], Drawing], size: float | None, max_triangles: int) -> Mesh:
     """Mesh what `draw` gives for a merging tolerance."""
     size = None if size is None else checks.positive(size, "size")
-    for tolerance in _TOLERANCES:
+    for tolerance, share, largest in _ATTEMPTS:
         drawing = draw(tolerance)
         if drawing.solid_area < 1e-12:
             raise ValueError("the cell has no solid: give the background or a shape a phase other than None")
         relative = 1 / 16 if size is None else max(1e-13, rounded(min(size / drawing.frame.length, 1e4)).real)
         cause = f"size={size or relative * drawing.frame.length:g}"
+        relative = min(share * relative, largest)
         expected = drawing.solid_area / (math.sqrt(3) / 4 * (FILL * relative) ** 2)
         check_triangle_count(0.95 * expected, max_triangles, cause)
         junctions = classify(drawing.arrangement, drawing.traced)

@@ -1,4 +1,4 @@
-"""Cubic B-splines in the lattice coordinates, with one span to a cell. Control point (i, j) stands at corner (i, j)."""
+"""Cubic B-splines in the lattice coordinates, with one span to a cell. Control point (i, j) is at corner (i, j)."""
 
 import itertools
 import math
@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fem2d.elements import gauss
-from homogenize.tensors import voigt
 from meshing.support import Array
+
+from .operators import Operator
+from .quadrature import gauss
 
 # The four pieces on a span, by powers of its coordinate.
 _PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
@@ -34,8 +35,6 @@ class Window:
     ----------
     offsets : (splines, 2), their control points.
     values, slopes : (points, splines) and (points, 2, splines).
-    strains, strain_gradients : (points, 3, 2 · splines) and (points, 6, 2 · splines), under each control point's
-        displacement along x and y.
     """
 
     def __init__(self, fractions: Array, lattice: Array, spans: tuple[Array, Array] | None = None) -> None:
@@ -49,17 +48,17 @@ class Window:
         inverse, mixed = np.linalg.inv(lattice), derivative(1, 1)
         self.values = derivative(0, 0)
         self.slopes = inverse @ np.stack([derivative(1, 0), derivative(0, 1)], axis=1)
-        second = np.einsum(
-            "ca,eb,abns->nces",
-            inverse,
-            inverse,
-            np.array([[derivative(2, 0), mixed], [mixed, derivative(0, 2)]]),
-            optimize=True,
-        )
-        self.strains = np.einsum("cpd,ncs->npsd", voigt.DYAD, self.slopes, optimize=True).reshape(len(fractions), 3, -1)
-        self.strain_gradients = np.einsum("epd,nces->npcsd", voigt.DYAD, second, optimize=True).reshape(
-            len(fractions), 6, -1
-        )
+        along_lattice = np.array([[derivative(2, 0), mixed], [mixed, derivative(0, 2)]])
+        self._curvatures = np.einsum("ca,eb,abns->nces", inverse, inverse, along_lattice, optimize=True)
+
+    def apply(self, operator: Operator) -> Array:
+        """(points, rows, splines · components): an operator of first derivatives, under each control value."""
+        return _applied(operator, self.slopes)
+
+    def slopes_of(self, operator: Operator) -> Array:
+        """(points, rows · 2, splines · components): ∂x and ∂y of each row of `apply`."""
+        slopes = np.stack([_applied(operator, self._curvatures[:, c]) for c in (0, 1)], axis=2)
+        return slopes.reshape(len(slopes), 2 * operator.rows, -1)
 
     @property
     def displacements(self) -> Array:
@@ -67,13 +66,20 @@ class Window:
         return np.kron(self.values[:, None, :], np.eye(2)[None])
 
 
+def _applied(operator: Operator, slopes: Array) -> Array:
+    found = np.zeros((len(slopes), operator.rows, slopes.shape[2], operator.components))
+    for row, kind, component in operator.terms:
+        found[:, row, :, component] += slopes[:, kind]
+    return found.reshape(len(slopes), operator.rows, -1)
+
+
 def square_rule() -> tuple[Array, Array]:
     """Gauss points in the unit square, and their weights: exact for products of two splines."""
     points, weights = gauss(4)
-    return grid_of(points), np.outer(weights, weights).ravel()
+    return _grid_of(points), np.outer(weights, weights).ravel()
 
 
-def grid_of(samples: Array) -> Array:
+def _grid_of(samples: Array) -> Array:
     return np.array(list(itertools.product(samples, samples)))
 
 
@@ -83,8 +89,8 @@ def control_values(field: Callable[[Array], Array], cells: Array, margin: int) -
     `field(fractions)` is (cells, points). Each cell's own bicubic proposes values, which are averaged: so cubics are
     exact, and no point outside the cells is used. Also returns by how much of its range the spline misses the field.
     """
-    window, between = (Window(grid_of(samples), np.eye(2)) for samples in (_SAMPLES, _PROBES))
-    samples, shape = field(grid_of(_SAMPLES)), tuple(cells.max(axis=0) + 2 * margin + 1)
+    window, between = (Window(_grid_of(samples), np.eye(2)) for samples in (_SAMPLES, _PROBES))
+    samples, shape = field(_grid_of(_SAMPLES)), tuple(cells.max(axis=0) + 2 * margin + 1)
     places = np.ravel_multi_index(tuple((cells[:, None] + window.offsets + margin).transpose(2, 0, 1)), shape)
     say = np.broadcast_to(np.outer(_SAY, _SAY).ravel(), places.shape)
     sums, says = (
@@ -92,6 +98,6 @@ def control_values(field: Callable[[Array], Array], cells: Array, margin: int) -
         for part in (say * (samples @ np.linalg.inv(window.values).T), say)
     )
     controls = sums / np.maximum(says, 1e-300)
-    probes = field(grid_of(_PROBES))
+    probes = field(_grid_of(_PROBES))
     scale = max(np.ptp(samples), np.ptp(probes), 1e-6 * np.abs(samples).max(), 1e-300)
     return controls.reshape(shape), float(np.abs(controls[places] @ between.values.T - probes).max() / scale)
