@@ -21,6 +21,7 @@ def test_cusps_that_face_each_other_across_the_cut():
     check_mesh(cell, meshing.triangulate(cell, 0.4 * cell.area**0.5))
 
 
+@pytest.mark.filterwarnings("ignore:left out 1 floating")
 def test_round_off_in_alpha_is_owned_up_to():
     # One material on a ligament of a millionth of the cell: alpha is the material's, and C is nearly singular.
     with pytest.warns(UserWarning, match="round-off can move alpha"):
