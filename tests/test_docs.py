@@ -26,6 +26,14 @@ EXAMPLES = {
     ),
     "local_fields": lambda v: v["local"].mean("von_mises")["steel"] > v["local"].mean("von_mises")["matrix"],
     "porosity": lambda v: v["columns"]["kappa_11"][3] == pytest.approx(164.633, rel=1e-3),
+    "ply_constants": lambda v: all(
+        values["E1"] == pytest.approx(3.5e3 + 226.5e3 * v["fractions"], rel=2e-3) for values in v["constants"].values()
+    ),
+    "cooling": lambda v: v["local"].mean("stress")["matrix"][2, 2] > 0 > v["local"].mean("stress")["fibre"][2, 2],
+    "bracket": lambda v: v["response"].reaction("top") == pytest.approx([0, 10], abs=1e-6),
+    "cantilever": lambda v: (
+        v["stiffness"]["pore in the centre", "resolved"][0] == pytest.approx(1 / 0.00419895, rel=2e-3)
+    ),
     "random_pores": lambda v: v["half_widths"][-1] < v["half_widths"][0] and v["means"].max() < 0.8 * 75e3,
 }
 

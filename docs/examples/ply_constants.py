@@ -1,0 +1,40 @@
+"""The constants of a carbon and epoxy ply against its fibre fraction, beside two rules of thumb."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import homogenize as hz
+
+carbon = hz.Material.transversely_isotropic(230e3, 15e3, 0.2, 0.07, 15e3)
+materials = {"fibre": carbon, "matrix": hz.Material.isotropic(3.5e3, 0.35)}
+packings = {
+    "square": lambda f: hz.Cell((1, 1), [hz.Circle((0.5, 0.5), np.sqrt(f / np.pi), "fibre")]),
+    "hexagonal": hz.cells.hexagonal_fibres,
+    "random, 16 fibres": lambda f: hz.random_circles((1, 1), 16, f, seed=1, phase="fibre"),
+}
+fractions = np.linspace(0.1, 0.7, 7)
+constants = {}
+for packing, cell in packings.items():
+    plies = [hz.solve_extruded(cell(f), materials, rtol=1e-2) for f in fractions]
+    # A random cell is not quite orthotropic, so the constants come straight from the compliance; z is the fibre.
+    S = np.linalg.inv([ply.voigt("C") for ply in plies]).T
+    constants[packing] = {"E1": 1 / S[2, 2], "E2": 1 / S[0, 0], "G12": 1 / S[4, 4], "G23": 1 / S[5, 5]}
+
+
+def halpin_tsai(fibre, matrix, xi):
+    eta = (fibre - matrix) / (fibre + xi * matrix)
+    return matrix * (1 + xi * eta * fractions) / (1 - eta * fractions)
+
+
+# For each constant: the fibre's, the matrix's, and the usual ξ. The rules of mixtures are ξ = ∞ along and 0 across.
+G = 3.5e3 / 2.7
+rules = {"E1": (230e3, 3.5e3, 1e9), "E2": (15e3, 3.5e3, 2), "G12": (15e3, G, 1), "G23": (15e3 / 2.14, G, 1 / 1.6)}
+figure, axes = plt.subplots(1, 4, figsize=(12, 3.5), layout="constrained")
+for ax, (name, (fibre, matrix, xi)) in zip(axes, rules.items()):
+    ax.plot(fractions, halpin_tsai(fibre, matrix, xi * (name == "E1")) / 1e3, "k:", label="rule of mixtures")
+    ax.plot(fractions, halpin_tsai(fibre, matrix, xi) / 1e3, "k--", linewidth=1, label="Halpin–Tsai")
+    for (packing, values), marker in zip(constants.items(), "sh."):
+        ax.plot(fractions, values[name] / 1e3, marker, label=packing)
+    ax.set(xlabel="fibre fraction", title=f"{name} in GPa")
+axes[0].legend()
+figure.savefig("ply_constants.png")
