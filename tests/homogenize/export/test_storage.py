@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import homogenize as hz
-from tests.support import DATA, METALS, PLAIN, TENSORS, assert_agree, assert_close, mixed_result
+from tests.support import DATA, EPOXY, METALS, PLAIN, TENSORS, assert_agree, assert_close, carbon, mixed_result
 
 EVERY_SHAPE = hz.Cell(
     [(1, 0), (0.2, 1)],
@@ -79,3 +79,16 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         mixed_result().save(tmp_path / "r.npz")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_files_of_version_2_open_whole():
+    plane, ply = (hz.load(DATA / f"{name}_v2.npz") for name in ("result", "extruded"))
+    assert (plane.cell.shapes[0].fillet, plane.materials["void"], plane.C is None) == (0.1, None, True)
+    assert_close(
+        plane.kappa, hz.solve(plane.cell, plane.materials, plane="stress", size=0.5, only=("kappa",)).kappa, 1e-3
+    )
+    assert ply.materials == {"matrix": EPOXY, "fibre": carbon((1, 2, 3))}
+    again = hz.solve_extruded(ply.mesh, ply.materials)
+    for name in ("C", "alpha", "kappa"):
+        assert_close(ply.voigt(name), again.voigt(name), 1e-9)
+    assert_close(ply.correctors.phi, again.correctors.phi, 1e-9)
