@@ -145,7 +145,7 @@ def check_mesh(cell, mesh):
     free = (uses == 1) & (np.abs(edges) > 1e-4 * length)
     outwards = -1j * length * edges[free] / np.abs(edges[free])
     # The pore beyond a free edge can be as thin as a cusp, and in a cusp of solid an edge can be left straight.
-    beyond = [painted(z[:, 3:][free] + distance * outwards) == "" for distance in (1e-5, 1e-7, 1e-8, 1e-9)]
+    beyond = [painted(z[:, 3:][free] + distance * outwards) == "" for distance in (1e-5, 1e-7, 1e-8, 1e-9, 1e-10)]
     assert np.any(beyond, axis=0).all(), "an edge has no partner"
 
     count = 10946
@@ -200,7 +200,10 @@ def _check_cell(seed):
         raise AssertionError("a load path appears when the cut moves") from None
 
     # The turned cell is solved more tightly, and so checks the first one's estimate too.
-    angle, tighter = random.uniform(0, 360), ACCURACY | {"rtol": max(first.error.values()) / 10 + 1e-9}
+    angle, tighter = (
+        random.uniform(0, 360),
+        ACCURACY | {"rtol": min(max(first.error.values()), ACCURACY["rtol"]) / 10 + 1e-9},
+    )
     (moved, second), (turned, _) = _solved(shifted, **ACCURACY), _solved(cell.rotated(angle), **tighter)
     if "cusp" in remarks + second:
         return "solved, with a warning of a cusp"

@@ -29,12 +29,12 @@ def halpin_tsai(fibre, matrix, xi):
 # For each constant: the fibre's, the matrix's, and the usual ξ. The rules of mixtures are ξ = ∞ along and 0 across.
 G = 3.5e3 / 2.7
 rules = {"E1": (230e3, 3.5e3, 1e9), "E2": (15e3, 3.5e3, 2), "G12": (15e3, G, 1), "G23": (15e3 / 2.14, G, 1 / 1.6)}
-figure, axes = plt.subplots(1, 4, figsize=(12, 3.5), layout="constrained")
+figure, axes = plt.subplots(1, 4, figsize=(12, 3.8), layout="constrained")
 for ax, (name, (fibre, matrix, xi)) in zip(axes, rules.items()):
     ax.plot(fractions, halpin_tsai(fibre, matrix, xi * (name == "E1")) / 1e3, "k:", label="rule of mixtures")
     ax.plot(fractions, halpin_tsai(fibre, matrix, xi) / 1e3, "k--", linewidth=1, label="Halpin–Tsai")
     for (packing, values), marker in zip(constants.items(), "sh."):
         ax.plot(fractions, values[name] / 1e3, marker, label=packing)
     ax.set(xlabel="fibre fraction", title=f"{name} in GPa")
-axes[0].legend()
+figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
 figure.savefig("ply_constants.png")

@@ -35,6 +35,8 @@ _BEST_RATE, _WORST_SMOOTH_RATE, _WORST_RATE = 0.15, 0.6, 0.97
 # so their change counts as no less than this share of the energy.
 _ENERGY_SHARE = 0.12
 _EDGE_SAFETY, _TWIN_RATIO = 2.5, 10
+# The paper's G and gamma are linear in the correctors' error on the cell's edges, which singular corners pollute.
+_CORNER_SAFETY = {"G": 2.0, "gamma": 2.0}
 # From one quadratic mesh to the next.
 _SPLIT_RATE = 0.08
 
@@ -85,6 +87,7 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
     )
     changes = measure.errors(coarse.matrices, fine.matrices, solid.mesh.cell_area)
     floor, errors, worst = max(fine.round_off, 1e-13), dict[str, float](), 0.0
+    extra = _CORNER_SAFETY if exponents.min() < 1 else {}
     # No refinement removes round-off.
     noise = fine.round_off_of_alpha
     changes |= {"alpha": max(changes["alpha"] - noise, 0)} if noise else {}
@@ -104,7 +107,10 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
         names = [
             name for name in changes if name in problem.wanted and (name == "kappa") == isinstance(block, Conduction)
         ]
-        own = {name: max(_left_of(name, changes, float(totals.sum()), factor), floor) for name in names}
+        own = {
+            name: max(extra.get(name, 1) * _left_of(name, changes, float(totals.sum()), factor), floor)
+            for name in names
+        }
         error = max(floor, *own.values(), factor * _soft_change(block, problem, part, old))
         errors, worst = (
             errors | {name: max(value, errors.get(name, 0)) for name, value in own.items()},

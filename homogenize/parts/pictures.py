@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from fem2d.elements import SCALAR, Patch
-from homogenize.results import FieldValues, gather_fields, lacks_out_of_plane_stress, plane_state
+from homogenize.results import CELL_MEANS, FieldValues, gather_fields, lacks_out_of_plane_stress, plane_state
 from meshing.mesh import Mesh, grid_mesh
 from meshing.support import Array, check_memory
 
 from .arrangement import Arrangement
 from .state import FIELDS, State, shaped
 
-MEANS = "cell means"
 _BYTES_PER_ELEMENT = 2500
 
 
@@ -69,7 +68,7 @@ def _means(state: State, cells: Array) -> FieldValues:
     ij = arrangement.cells[cells] - arrangement.cells[cells].min(axis=0)
     labels, index = np.full(ij.max(axis=0)[::-1] + 1, -1), np.zeros(ij.max(axis=0)[::-1] + 1, np.int64)
     labels[ij[:, 1], ij[:, 0]], index[ij[:, 1], ij[:, 0]] = 0, np.arange(len(cells))
-    grid = grid_mesh(*_frame(arrangement, cells), labels, [MEANS])
+    grid = grid_mesh(*_frame(arrangement, cells), labels, [CELL_MEANS])
     grid, owner = replace(grid, master=np.arange(len(grid.points))), np.repeat(index[labels == 0], 2)
     moved = _at_nodes(state, cells, means["displacement"], grid, owner)
     values: dict[str, Any] = {name: np.repeat(shaped(name, means[name])[owner, None], 6, axis=1) for name in FIELDS[1:]}

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from homogenize.results import PLANE_CORRECTORS, FieldValues, Homogenized, field_labels
+from homogenize.results import CELL_MEANS, PLANE_CORRECTORS, FieldValues, Homogenized, field_labels
 from homogenize.tensors import PAIRS, spatial
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell
@@ -237,7 +237,9 @@ def _draw(panels: list[_Panel], deformed: bool | float, columns: int, alike: boo
         limit = max(_colour_limit(guide.values, guide.mesh.element_areas()), guide.floor) or 1.0
         factor = _visible_factor(guide) if deformed is True else given
         _draw_panel(ax, panel, factor, limit, 10 if len(panels) == 1 else 8)
-        ax.set_title(panel.title + (f", deformed × {factor:g}" if factor else ""))
+        means = " (cell means)" if len(panel.mesh.phase_names) == 1 else " (walls and cell means)"
+        title = panel.title.rstrip() + means * (CELL_MEANS in panel.mesh.phase_names)
+        ax.set_title(title + (f", deformed × {factor:g}" if factor else ""))
         if len(panels) > 1:
             ax.set_axis_off()
     return figure
@@ -314,7 +316,10 @@ def _interfaces(grid: Mesh) -> tuple[Array, Array]:
 def _frame(ax: Axes, grid: Mesh, points: Array, interfaces: tuple[Array, Array]) -> None:
     element, side = interfaces
     lines = _along_edges(points, grid.triangles[element], 4)[np.arange(len(element)), side]
-    ax.add_collection(LineCollection(list(lines), colors="0.1", linewidths=0.6 if len(lines) < 5000 else 0.15))
+    # The outlines of thin walls must leave room for their colour. A panel is some 250 points across.
+    wall = 2 * grid.element_areas().sum() / max(np.linalg.norm(np.diff(lines, axis=1), axis=2).sum(), 1e-300)
+    width = min(0.6 if len(lines) < 5000 else 0.15, 0.08 * 250 * wall / np.ptp(points, axis=0).max())
+    ax.add_collection(LineCollection(list(lines), colors="0.1", linewidths=width))
     corners = grid.origin + np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) @ grid.lattice
     corners = points[:1] if has_other_outline(grid) else corners
     ax.plot(*corners.T, color="0.45", linewidth=0.6, linestyle="--")

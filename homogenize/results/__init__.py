@@ -5,11 +5,20 @@ Gives it as plain data, and the local fields under a macroscopic state.
 from .correctors import PLANE_CORRECTORS, SPATIAL_CORRECTORS, Correctors, field_labels
 from .extruded import ExtrudedParameters, spatial_fields
 from .homogenized import Homogenized
-from .local_fields import FieldValues, gather_fields, lacks_out_of_plane_stress, plane_law, plane_state, von_mises
+from .local_fields import (
+    CELL_MEANS,
+    FieldValues,
+    gather_fields,
+    lacks_out_of_plane_stress,
+    plane_law,
+    plane_state,
+    von_mises,
+)
 from .localization import localize, localize_in_space
 from .parameters import Invariant, Parameters, tensor_fields
 
 __all__ = [
+    "CELL_MEANS",
     "Correctors",
     "ExtrudedParameters",
     "FieldValues",

@@ -15,6 +15,9 @@ from meshing.support import Array, warn
 NODAL = ("displacement", "temperature")
 BY_ELEMENT = ("strain", "stress", "out_of_plane_stress", "von_mises", "heat_flux")
 
+# The phase of those cells of a part whose walls are not shown.
+CELL_MEANS = "cell means"
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FieldValues:

@@ -13,7 +13,7 @@ from meshing.support import Array, warn
 
 from .abaqus_cards import GENERATORS, HARMLESS, SECTIONS, STIFFENING, Card, cards, key, real
 from .contents import Contents, DamagedError, by_width, unsupported
-from .includes import Deck
+from .sources import Deck
 
 _PLANE = re.compile(r"(?:CPS|CPEG?|DC2D|DCC2D|AC2D|R3D|M3D|SFM3D|STRI|DS|S|C2D)([34689])")
 _SOLID = re.compile(r"D?A?C+3D|SC[68]|COH3D")

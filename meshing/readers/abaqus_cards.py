@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from .includes import Deck
+from .sources import Deck
 
 SECTIONS = ("solidsection", "shellsection", "membranesection", "shellgeneralsection")
 GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")

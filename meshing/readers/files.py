@@ -16,12 +16,11 @@ from meshing.support import MissingFileError, TooLargeError, checks, existing_fi
 from .abaqus import read_abaqus
 from .contents import Contents, DamagedError
 from .gmsh import read_gmsh
-from .includes import Deck
 from .medit import read_medit
 from .nastran import read_nastran
 from .other_formats import MissingExtraError, read_with_meshio
 from .phases import find_phases
-from .stream import tidied
+from .sources import Deck, tidied
 from .vtk import read_legacy_vtk
 from .vtk_xml import read_vtk_xml
 

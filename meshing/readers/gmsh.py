@@ -10,7 +10,7 @@ import numpy as np
 from meshing.support import Array, warn
 
 from .contents import Contents, DamagedError, indices_of, unsupported
-from .stream import Stream
+from .sources import Stream
 
 # By element type: the dimension and the number of nodes.
 _TYPES = {15: (0, 1), 1: (1, 2), 8: (1, 3), 2: (2, 3), 9: (2, 6), 3: (2, 4), 16: (2, 8), 10: (2, 9)}

@@ -7,7 +7,7 @@ import numpy as np
 from meshing.support import Array, warn
 
 from .contents import Contents, DamagedError, unsupported
-from .stream import Stream
+from .sources import Stream
 
 _SURFACES = {"triangles": 3, "trianglesp2": 6, "quadrilaterals": 4, "quadrangles": 4, "quadrilateralsq2": 9}
 _SOLIDS = ("tetrahedra", "hexahedra", "hexaedra", "prisms", "pyramids", "pentahedra")

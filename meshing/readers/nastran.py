@@ -8,7 +8,7 @@ import numpy as np
 from meshing.support import warn
 
 from .contents import Contents, DamagedError, by_width, indices_of, unsupported
-from .includes import Deck
+from .sources import Deck
 
 # By card: the number of nodes, and the field of its material angle.
 _SURFACES = {"CTRIA3": (3, 5), "CTRIAR": (3, 5), "CTRIA6": (6, 8), "CQUAD4": (4, 6), "CQUADR": (4, 6),

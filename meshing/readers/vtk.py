@@ -11,7 +11,7 @@ from meshing.mesh import MAX_TRIANGLES, check_triangle_count
 from meshing.support import Array, decode
 
 from .contents import Contents, DamagedError, unsupported
-from .stream import Stream
+from .sources import Stream
 
 _KINDS = {"char": "i1", "signed_char": "i1", "unsigned_char": "u1", "short": "i2", "unsigned_short": "u2", "int": "i4",
           "unsigned_int": "u4", "long": "i8", "unsigned_long": "u8", "float": "f4", "double": "f8", "vtkidtype": "i4",

@@ -14,8 +14,7 @@ import numpy as np
 from meshing.support import Array, TooLargeError, decode
 
 from .contents import Contents, DamagedError
-from .includes import Deck
-from .stream import Stream
+from .sources import Deck, Stream
 from .vtk import POLYGONAL, Piece, contents_of
 
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {

@@ -42,7 +42,7 @@ def test_the_references_meet_rtol_and_the_estimate_is_close(rtol, max_degree):
         worst = max(worst, *true.values())
     if ratios:
         print(
-            f"\nrtol {rtol:g}: largest error {worst:.1e}; estimate over error",
+            f"\nrtol {rtol:g}, max_degree {max_degree}: largest error {worst:.1e}; estimate over error",
             np.percentile(ratios, [0, 50, 100]).round(1),
         )
         # On the fine mesh that cubics need, they gain far more over quadratics than the estimate dares to assume.

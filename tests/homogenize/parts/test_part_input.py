@@ -138,5 +138,6 @@ def test_files_hold_walls_and_cell_means(tmp_path):
 
 def test_cell_means_are_the_means_over_the_solid():
     response = small((6, 4)).solve(displacements={"left": (0, None), "bottom": (None, 0)}, forces={"right": (4, 0)})
-    drawn = response.plot("stress", "11", walls=False).axes[0].collections[0].get_array()
-    assert np.asarray(drawn) == pytest.approx(1 / 0.8, rel=0.1)
+    ax = response.plot("stress", "11", walls=False).axes[0]
+    assert ax.get_title() == "stress 11 (cell means)"
+    assert np.asarray(ax.collections[0].get_array()) == pytest.approx(1 / 0.8, rel=0.1)

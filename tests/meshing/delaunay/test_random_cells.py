@@ -6,8 +6,8 @@ import homogenize as hz
 import meshing
 from benchmarks.random_cells import MATERIALS, check_cell, check_mesh, random_cell
 
-# These two put a stray vertex a millionth from a cusp.
-DELICATE = [96, 282]
+# Two put a stray vertex a millionth from a cusp. In the third, corners spoil the paper's G most.
+DELICATE = [96, 282, 25192]
 
 
 @pytest.mark.parametrize("seed", [*range(1, 21), *DELICATE])
@@ -28,4 +28,4 @@ def test_round_off_in_alpha_is_owned_up_to():
         result = hz.solve(
             random_cell(23184), dict.fromkeys(("matrix", "soft"), MATERIALS["matrix"]), plane="stress", rtol=3e-3
         )
-    assert abs(result.alpha / MATERIALS["matrix"].expansion[0, 0] - [[1, 0], [0, 1]]).max() < result.error["alpha"]
+    assert abs(result.alpha / MATERIALS["matrix"].expansion[0] - [[1, 0], [0, 1]]).max() < result.error["alpha"]
