@@ -49,7 +49,7 @@ class Condensation:
         check_memory(needed, f"condensing a cell with {len(unknowns):,} unknowns on its edges")
         self._number, self.operator = number[:-1], sparse_matrix(layout, coefficients)
         self._interior = Cholesky(tree, self._d, lambda elements: element_matrices(layout, elements, coefficients))
-        self.extension = self.interior_response(-self.operator[unknowns].toarray().T)
+        self.extension = self.interior_response((-self.operator[unknowns].T).toarray(order="C"))
         self.extension[unknowns] = np.eye(len(unknowns))
         # In this form, the error of the extension enters squared.
         matrix = self.extension.T @ (self.operator @ self.extension)

@@ -88,7 +88,8 @@ def _boundary_nodes(arrangement: Arrangement, resolved: Array) -> tuple[Array, A
 def _resolved_kind(
     unit: UnitCell, smooth: SmoothCell | None, cells: Array, tied: Array, nodes: Array, controls: Array
 ) -> Kind:
-    expand, nodes = np.eye(2 * len(tied))[:, np.repeat(~tied, 2)], nodes[:, ~tied]
+    free = np.repeat(~tied, 2)
+    expand, nodes = np.eye(len(free))[:, free], nodes[:, ~tied]
     if smooth is not None and tied.any():
         following = (smooth.basis[unit.boundary, :, : len(smooth.weight)] * tied[:, None, None]).reshape(
             len(expand), -1
@@ -99,7 +100,10 @@ def _resolved_kind(
             np.hstack([expand, following[:, np.repeat(reaching, 2)]]),
             np.hstack([nodes, controls[:, reaching]]),
         )
-    return Kind(Group(cells, unknowns_of(nodes), symmetric(expand.T @ unit.condensed.matrix @ expand)), expand, tied)
+    # expandᵀ K expand, where the first columns of `expand` only pick.
+    splines, matrix = expand[:, np.count_nonzero(free) :], unit.condensed.matrix
+    half = np.vstack([matrix[free], splines.T @ matrix])
+    return Kind(Group(cells, unknowns_of(nodes), symmetric(np.hstack([half[:, free], half @ splines]))), expand, tied)
 
 
 def _outline(arrangement: Arrangement, skin: Array, nodes: Array, positions: Array) -> Outline:
