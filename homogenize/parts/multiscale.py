@@ -4,7 +4,7 @@ import numpy as np
 
 from fem2d.assembly import Group
 from homogenize.problems import symmetric
-from meshing.support import Array, check_memory
+from meshing.support import Array, check_memory, warn
 
 from .arrangement import Arrangement, components
 from .continuum import classical_form
@@ -14,6 +14,8 @@ from .unit_cell import UnitCell
 
 # On thin walls some splines barely move the solid. This share of a continuum's stiffness keeps their pivots positive.
 _PADDING = 1e-10
+# Inner cells that are so many times as stiff as the continuum, over all splines, spoil a deflection by some 5%.
+_LOCKED = 1000
 # A resolved cell takes at least so much for each entry of its matrix.
 _BYTES_PER_ENTRY = 5
 
@@ -33,6 +35,7 @@ def multiscale_model(arrangement: Arrangement, resolved: Array) -> Model:
         smooth, (controls, corners) = _smooth_cell(unit), _control_points(arrangement, inner, count)
         positions = np.concatenate([positions, unit.mesh.origin + corners @ unit.mesh.lattice])
         body = np.append(body, np.full(len(corners), -1))
+        _warn_of_locking(unit, smooth)
         padding = classical_form(unit, np.eye(3))
         padding *= _PADDING * np.trace(smooth.stiffness) / np.trace(padding)
         kinds.append(Kind(Group(inner, unknowns_of(controls[inner]), smooth.stiffness, padding), np.eye(len(padding))))
@@ -49,6 +52,17 @@ def _smooth_cell(unit: UnitCell) -> SmoothCell:
     moved = 2 * splines.shape[1]
     form = unit.energy_form(basis, np.pad(splines, ((0, 0), (moved, 0))))
     return SmoothCell(form, form, np.tensordot(unit.nodal_masses, basis[:, :, :moved], 1).T, basis)
+
+
+def _warn_of_locking(unit: UnitCell, smooth: SmoothCell) -> None:
+    """The correctors let stiff parts move rigidly only to second order. At a high contrast, the rest dominates."""
+    if unit.direction is None and np.trace(smooth.stiffness) > _LOCKED * np.trace(
+        classical_form(unit, unit.matrices["C"])
+    ):
+        warn(
+            "this cell is so much softer than its stiffest parts that the multiscale model can be too stiff by 5% or "
+            'more: check it with part.compare, or use model="resolved"'
+        )
 
 
 def _control_points(arrangement: Arrangement, inner: Array, first: int) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from homogenize.control import Progress
 from homogenize.interface import Request, check_balance
 from homogenize.materials import assign, check_plane
 from homogenize.problems import Discretization, Setup, plane_problem, symmetric
-from meshing.mesh import as_complex, cut_open, has_other_outline, opposite_half_edges
+from meshing.mesh import Mesh, as_complex, cut_open, has_other_outline, opposite_half_edges
 from meshing.support import Array, warn
 
 # Without a size, the mesh is refined to this estimate for C, which leaves about a third of it.
@@ -178,6 +178,8 @@ class UnitCell:
 
 def _setup(geometry: Any, materials: Any, plane: str, size: float | None) -> Setup:
     """For the elastic block alone, on a mesh of quadratic elements."""
+    if isinstance(geometry, Mesh) and size is not None:
+        raise ValueError("size is for a Cell: to refine a Mesh, use meshing.refine")
     request = Request(
         geometry=geometry, materials=materials, plane=plane, size=size, rtol=None, max_degree=2, only=("C",)
     )

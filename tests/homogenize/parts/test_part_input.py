@@ -141,3 +141,16 @@ def test_cell_means_are_the_means_over_the_solid():
     ax = response.plot("stress", "11", walls=False).axes[0]
     assert ax.get_title() == "stress 11 (cell means)"
     assert np.asarray(ax.collections[0].get_array()) == pytest.approx(1 / 0.8, rel=0.1)
+
+
+def test_nearly_rigid_fibres_lock_the_multiscale_model_and_it_says_so():
+    part = small((8, 6), hz.cells.hexagonal_fibres(0.6), {"matrix": PLAIN, "fibre": hz.Material.isotropic(1e7, 0.3)})
+    with pytest.warns(UserWarning, match="can be too stiff by 5% or more"):
+        comparison = part.compare(displacements=CLAMP, forces=TIP)
+    assert comparison.errors["multiscale"]["displacement"] < -0.05
+
+
+def test_a_strip_is_a_beam():
+    part = small((20, 1), hz.Cell((1, 1), [hz.Rectangle((0.5, 0), (1, 0.4))]))
+    deflection = -part.solve(displacements=CLAMP, forces=TIP).mean_displacement("right")[1]
+    assert deflection == pytest.approx(4 * (20 / 0.6) ** 3, rel=2e-3)
