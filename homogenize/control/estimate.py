@@ -34,7 +34,7 @@ _BEST_RATE, _WORST_SMOOTH_RATE, _WORST_RATE = 0.15, 0.6, 0.97
 # The errors of C and kappa are energies. Those of other tensors have either sign, and can cancel in one step by chance,
 # so their change counts as no less than this share of the energy.
 _ENERGY_SHARE = 0.12
-_EDGE_SAFETY, _TWIN_RATIO = 2.5, 10
+_EDGE_SAFETY, _TWIN_RATIO = 3.5, 10
 # The paper's G and gamma are linear in the correctors' error on the cell's edges, which singular corners pollute.
 _CORNER_SAFETY = {"G": 2.0, "gamma": 2.0}
 # From one quadratic mesh to the next.

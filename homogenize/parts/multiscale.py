@@ -14,8 +14,8 @@ from .unit_cell import UnitCell
 
 # On thin walls some splines barely move the solid. This share of a continuum's stiffness keeps their pivots positive.
 _PADDING = 1e-10
-# Inner cells that are so many times as stiff as the continuum, over all splines, spoil a deflection by some 5%.
-_LOCKED = 1000
+# Below this lower bound, the error of a deflection is under about 5% on lattices and stiff fibres.
+_LOCKED = 0.009
 # A resolved cell takes at least so much for each entry of its matrix.
 _BYTES_PER_ENTRY = 5
 
@@ -35,7 +35,6 @@ def multiscale_model(arrangement: Arrangement, resolved: Array) -> Model:
         smooth, (controls, corners) = _smooth_cell(unit), _control_points(arrangement, inner, count)
         positions = np.concatenate([positions, unit.mesh.origin + corners @ unit.mesh.lattice])
         body = np.append(body, np.full(len(corners), -1))
-        _warn_of_locking(unit, smooth)
         padding = classical_form(unit, np.eye(3))
         padding *= _PADDING * np.trace(smooth.stiffness) / np.trace(padding)
         kinds.append(Kind(Group(inner, unknowns_of(controls[inner]), smooth.stiffness, padding), np.eye(len(padding))))
@@ -54,14 +53,24 @@ def _smooth_cell(unit: UnitCell) -> SmoothCell:
     return SmoothCell(form, form, np.tensordot(unit.nodal_masses, basis[:, :, :moved], 1).T, basis)
 
 
-def _warn_of_locking(unit: UnitCell, smooth: SmoothCell) -> None:
-    """The correctors let stiff parts move rigidly only to second order. At a high contrast, the rest dominates."""
-    if unit.direction is None and np.trace(smooth.stiffness) > _LOCKED * np.trace(
-        classical_form(unit, unit.matrices["C"])
-    ):
+def warn_of_locking(model: Model, x: Array, forces: Array) -> None:
+    """The energy that inner cells would shed if their interiors were set free is a lower bound on the error.
+
+    It is large where stiff walls or fibres must move almost rigidly, which the correctors allow only to second order.
+    """
+    if model.smooth is None:
+        return
+    unit, stiffness = model.arrangement.unit, model.smooth.stiffness
+    on_boundary = model.smooth.basis[unit.boundary, :, : len(stiffness)].reshape(-1, len(stiffness))
+    states = model.kinds[0].group.gather(x)
+    centred = states - np.tile(states[:, :2], len(stiffness) // 2)
+    shed = np.vdot(centred @ (stiffness - on_boundary.T @ unit.condensed.matrix @ on_boundary), centred)
+    # A rigid motion has no energy but round-off.
+    noise = np.trace(stiffness) * (1e-14 * np.vdot(centred, centred) + 1e-20 * np.vdot(states, states))
+    if shed > _LOCKED * abs(x @ forces) + noise:
         warn(
-            "this cell is so much softer than its stiffest parts that the multiscale model can be too stiff by 5% or "
-            'more: check it with part.compare, or use model="resolved"'
+            f"the multiscale model is too stiff here by at least {shed / abs(x @ forces):.1%}, and may be by ten times "
+            'that, as the cell is far softer than its walls or fibres: raise skin, or use model="resolved"'
         )
 
 

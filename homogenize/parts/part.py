@@ -20,7 +20,7 @@ from .body_loads import BodyLoads
 from .comparison import Comparison
 from .continuum import continuum_model
 from .model import Model
-from .multiscale import multiscale_model
+from .multiscale import multiscale_model, warn_of_locking
 from .outline import Supports, UnsuitedError, edge_loads
 from .response import Response
 from .state import State
@@ -103,7 +103,10 @@ class Part:
                     "the part is too slender for double precision: shorten it, or thicken its walls"
                 ) from None
             check_balance(round_off, "the part's equations")
-            return Response(model, State(built, x, body_loads), supports, x, system.forces(x) - loads)
+            internal = system.forces(x)
+            if model == "multiscale":
+                warn_of_locking(built, x, internal)
+            return Response(model, State(built, x, body_loads), supports, x, internal - loads)
 
     def _model(self, name: str, skin: int) -> Model:
         if not isinstance(name, str) or name not in _MODELS:

@@ -1,5 +1,7 @@
 """Unusual parts, bad input, and what is drawn and written."""
 
+import re
+
 import meshio
 import numpy as np
 import pytest
@@ -143,11 +145,24 @@ def test_cell_means_are_the_means_over_the_solid():
     assert np.asarray(ax.collections[0].get_array()) == pytest.approx(1 / 0.8, rel=0.1)
 
 
-def test_nearly_rigid_fibres_lock_the_multiscale_model_and_it_says_so():
-    part = small((8, 6), hz.cells.hexagonal_fibres(0.6), {"matrix": PLAIN, "fibre": hz.Material.isotropic(1e7, 0.3)})
-    with pytest.warns(UserWarning, match="can be too stiff by 5% or more"):
-        comparison = part.compare(displacements=CLAMP, forces=TIP)
-    assert comparison.errors["multiscale"]["displacement"] < -0.05
+@pytest.mark.parametrize(
+    ("cell", "materials"),
+    [
+        (hz.cells.hexagonal_fibres(0.6), {"matrix": PLAIN, "fibre": hz.Material.isotropic(1e7, 0.3)}),
+        (hz.Cell((1, 1), [hz.Strut((0, 0), (1, 1), 0.05), hz.Strut((0, 1), (1, 0), 0.05)], background=None), PLAIN),
+    ],
+)
+def test_where_the_multiscale_model_locks_it_says_so(cell, materials):
+    comparison, remarks = with_remarks(small((8, 6), cell, materials).compare, displacements=CLAMP, forces=TIP)
+    bound = float(re.search(r"too stiff here by at least ([\d.]+)%", remarks)[1]) / 100
+    assert bound < -comparison.errors["multiscale"]["displacement"] < 10 * bound
+
+
+def test_a_rigid_motion_is_not_taken_for_locking():
+    pins = {(lambda x, y: np.hypot(x, y) < 1e-9): (0, 0), (lambda x, y: np.hypot(x - 6, y) < 1e-9): (None, 0.06)}
+    part = small((6, 5))
+    assert_close(part.solve(displacements=pins).mean_displacement("right"), (-0.025, 0.06), 1e-8)
+    assert_close(part.solve(displacements={"left": (1, 2)}).mean_displacement("right"), (1, 2), 1e-8)
 
 
 def test_a_strip_is_a_beam():
