@@ -7,6 +7,7 @@ from homogenize.problems import symmetric
 from meshing.support import Array, check_memory, warn
 
 from .arrangement import Arrangement, components
+from .body_loads import BodyLoads
 from .continuum import classical_form
 from .model import Kind, Model, SmoothCell, unknowns_of
 from .outline import Outline, named_edges
@@ -53,24 +54,33 @@ def _smooth_cell(unit: UnitCell) -> SmoothCell:
     return SmoothCell(form, form, np.tensordot(unit.nodal_masses, basis[:, :, :moved], 1).T, basis)
 
 
-def warn_of_locking(model: Model, x: Array, forces: Array) -> None:
+def warn_of_locking(model: Model, x: Array, forces: Array, body_loads: BodyLoads) -> None:
     """The energy that inner cells would shed if their interiors were set free is a lower bound on the error.
 
     It is large where stiff walls or fibres must move almost rigidly, which the correctors allow only to second order.
     """
     if model.smooth is None:
         return
-    unit, stiffness = model.arrangement.unit, model.smooth.stiffness
-    on_boundary = model.smooth.basis[unit.boundary, :, : len(stiffness)].reshape(-1, len(stiffness))
-    states = model.kinds[0].group.gather(x)
-    centred = states - np.tile(states[:, :2], len(stiffness) // 2)
-    shed = np.vdot(centred @ (stiffness - on_boundary.T @ unit.condensed.matrix @ on_boundary), centred)
-    # A rigid motion has no energy but round-off.
+    unit, stiffness, inner = model.arrangement.unit, model.smooth.stiffness, model.kinds[0].group
+    states, count = inner.gather(x), len(stiffness)
+    centred = states - np.tile(states[:, :2], count // 2)
+    # The nodes' residuals under each control value, and then under gravity.
+    basis = model.smooth.basis if body_loads.heated else model.smooth.basis[:, :, :count]
+    residuals, amounts = unit.condensed.operator @ basis.reshape(-1, basis.shape[2]), [centred]
+    if body_loads.heated:
+        residuals[:, count:] -= unit.thermal_loads(unit.window.values).reshape(len(residuals), -1)
+        amounts.append(body_loads.controls(inner.elements))
+    residuals = np.column_stack([residuals, -np.outer(unit.nodal_masses, body_loads.gravity).ravel()])
+    all_amounts = np.column_stack([*amounts, np.ones(len(states))])
+    shed = np.vdot(all_amounts @ (residuals.T @ unit.condensed.interior_response(residuals)), all_amounts)
+    # In a rigid motion, or a held expansion, both energies are round-off.
     noise = np.trace(stiffness) * (1e-14 * np.vdot(centred, centred) + 1e-20 * np.vdot(states, states))
+    noise += 1e-14 * np.trace(model.smooth.form[count:, count:]) * np.sum(all_amounts[:, count:-1] ** 2)
     if shed > _LOCKED * abs(x @ forces) + noise:
         warn(
-            f"the multiscale model is too stiff here by at least {shed / abs(x @ forces):.1%}, and may be by ten times "
-            'that, as the cell is far softer than its walls or fibres: raise skin, or use model="resolved"'
+            f"the multiscale model is too stiff here by at least {shed / (abs(x @ forces) + shed):.1%}, and may be by "
+            f"ten times "
+            'that, as when a cell is far softer than its walls or fibres: raise skin, or use model="resolved"'
         )
 
 

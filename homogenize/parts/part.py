@@ -105,7 +105,7 @@ class Part:
             check_balance(round_off, "the part's equations")
             internal = system.forces(x)
             if model == "multiscale":
-                warn_of_locking(built, x, internal)
+                warn_of_locking(built, x, internal, body_loads)
             return Response(model, State(built, x, body_loads), supports, x, internal - loads)
 
     def _model(self, name: str, skin: int) -> Model:

@@ -76,8 +76,10 @@ def test_parts_that_a_model_cannot_take():
 
 
 def test_a_rough_temperature_is_remarked_on():
-    with pytest.warns(UserWarning, match="delta_T changes too quickly"):
-        small(material=ALUMINIUM).solve(displacements=CLAMP, delta_T=lambda x, y: np.sin(9 * x))
+    part = small((12, 3), material=ALUMINIUM)
+    part.solve(displacements=CLAMP, delta_T=lambda x, y: np.sin(x))
+    remarks = with_remarks(part.solve, displacements=CLAMP, delta_T=lambda x, y: np.sin(9 * x))[1]
+    assert "delta_T changes too quickly" in remarks
 
 
 def test_fragments_are_left_out_with_a_warning():
@@ -158,7 +160,10 @@ def test_where_the_multiscale_model_locks_it_says_so(cell, materials):
     assert bound < -comparison.errors["multiscale"]["displacement"] < 10 * bound
 
 
-def test_a_rigid_motion_is_not_taken_for_locking():
+def test_round_off_is_not_taken_for_locking():
+    held = dict.fromkeys(("left", "right", "bottom", "top"), (0, 0))
+    stress = small((6, 6), hz.Cell((1, 1)), ALUMINIUM).solve(displacements=held, delta_T=10).cell(2, 2).mean("stress")
+    assert_close(stress["matrix"], -75e3 / 0.67 * 2.36e-4 * np.eye(2), 1e-8)
     pins = {(lambda x, y: np.hypot(x, y) < 1e-9): (0, 0), (lambda x, y: np.hypot(x - 6, y) < 1e-9): (None, 0.06)}
     part = small((6, 5))
     assert_close(part.solve(displacements=pins).mean_displacement("right"), (-0.025, 0.06), 1e-8)
