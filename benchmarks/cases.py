@@ -1,6 +1,7 @@
 """The paper's cells and material, in mm, MPa, K and tonnes, and what the benchmarks share."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -29,3 +30,10 @@ CELLS = {
 
 def relative_error(value, exact):
     return float(np.abs(value - exact).max() / np.abs(exact).max())
+
+
+def peak_memory():
+    """Of this process, in GB."""
+    import resource  # Windows lacks it, and paper.py runs there too.
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)

@@ -10,6 +10,7 @@ import time
 import warnings
 
 import numpy as np
+from cases import peak_memory
 from scipy.spatial import Voronoi
 
 import homogenize as hz
@@ -64,7 +65,7 @@ def run(name):
             )
         except ValueError as error:
             outcome = f"refused: {error}"
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    memory = peak_memory()
     print(
         f"{name}: {time.perf_counter() - start:.1f} s, {memory:.1f} GB, {outcome}",
         *(f"  {w.message}" for w in caught),

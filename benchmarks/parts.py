@@ -6,12 +6,11 @@ on the default mesh, in a warm process. `peer` needs the `bench` extra.
 
 import io
 import itertools
-import resource
 import sys
 import time
 from statistics import median
 
-from cases import RADIUS
+from cases import RADIUS, peak_memory
 from speed import MATERIAL, PORE, in_new_process
 
 import homogenize as hz
@@ -32,7 +31,7 @@ def ours(layout, size=None, model="multiscale"):
 def large(layout):
     ours((8, 4)).plot()
     response, seconds = min((timed(ours, layout) for _ in range(1 + (layout[0] < 300))), key=lambda run: run[1])
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    memory = peak_memory()
     peak, plot = timed(response.peak)[1], timed(lambda: response.plot().savefig(io.BytesIO()))[1]
     print(
         f"{layout[0] * layout[1]:,} cells, {response.dofs:,} unknowns: {seconds:.2f} s and {memory:.2f} GB; "

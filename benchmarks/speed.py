@@ -4,7 +4,6 @@ Each job goes from the geometry to all tensors, in a warm process on all cores. 
 """
 
 import itertools
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -13,7 +12,7 @@ from multiprocessing import get_context
 from statistics import median
 
 import numpy as np
-from cases import ALUMINIUM, CELLS, relative_error
+from cases import ALUMINIUM, CELLS, peak_memory, relative_error
 
 import homogenize as hz
 
@@ -103,9 +102,7 @@ def alone(side, size, repeats):
     job = (lambda h: ours(PORE, size=h)) if side == "ours" else (lambda h: peer(PORE, h, 2))
     job(0.1)
     outcome = sorted((job(size) for _ in range(repeats)), key=lambda found: found[2])[repeats // 2]
-    return outcome, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e9 / 1024
-    )
+    return outcome, peak_memory()
 
 
 def in_new_process(function, *arguments):

@@ -76,10 +76,10 @@ def warn_of_locking(model: Model, x: Array, forces: Array, body_loads: BodyLoads
     # In a rigid motion, or a held expansion, both energies are round-off.
     noise = np.trace(stiffness) * (1e-14 * np.vdot(centred, centred) + 1e-20 * np.vdot(states, states))
     noise += 1e-14 * np.trace(model.smooth.form[count:, count:]) * np.sum(all_amounts[:, count:-1] ** 2)
-    if shed > _LOCKED * abs(x @ forces) + noise:
+    energy = abs(x @ forces)
+    if shed > _LOCKED * energy + noise:
         warn(
-            f"the multiscale model is too stiff here by at least {shed / (abs(x @ forces) + shed):.1%}, and may be by "
-            f"ten times "
+            f"the multiscale model is too stiff here by at least {shed / (energy + shed):.1%}, and may be by ten times "
             'that, as when a cell is far softer than its walls or fibres: raise skin, or use model="resolved"'
         )
 

@@ -153,10 +153,6 @@ class UnitCell:
         return total
 
     @cached_property
-    def nodal_areas(self) -> Array:
-        return self.nodal_loads(lambda patch: (SCALAR, np.ones((1, 1, 1))))[:, 0, 0]
-
-    @cached_property
     def nodal_masses(self) -> Array:
         density = np.zeros(len(self.law.moduli)) if self.density is None else self.density
         return self.nodal_loads(lambda patch: (SCALAR, density[patch.phase].reshape(1, 1, 1)))[:, 0, 0]
