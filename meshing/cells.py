@@ -27,11 +27,15 @@ def reentrant_honeycomb(
 
 
 def _hexagons(wall: float, height: float, thickness: float, angle: float) -> Cell:
-    wall, height = _checks.positive(wall, "wall"), _checks.positive(height, "height")
+    wall = _checks.positive(wall, "wall")
+    height = _checks.positive(height, "height")
     half = _checks.positive(thickness, "thickness") / 2
-    cosine, sine = _math.cos(_math.radians(angle)), _math.sin(_math.radians(angle))
-    width, rise = 2 * wall * cosine, height + wall * sine
-    x, tip = width / 2 - half, height / 2 + wall * sine - half / cosine
+    cosine = _math.cos(_math.radians(angle))
+    sine = _math.sin(_math.radians(angle))
+    width = 2 * wall * cosine
+    rise = height + wall * sine
+    x = width / 2 - half
+    tip = height / 2 + wall * sine - half / cosine
     shoulder = tip - x * sine / cosine
     if min(x, tip, shoulder) <= 0:
         raise ValueError(f"walls of thickness={thickness:g} close the pores: make them thinner, or the cell higher")

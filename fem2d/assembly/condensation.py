@@ -16,7 +16,8 @@ def sparse_matrix(layout: Layout, coefficients: Array) -> Any:
     """The operator on a nodal layout of quadratic elements, with the components of a node side by side."""
     from scipy.sparse import csr_array
 
-    d, size = coefficients.shape[1], layout.size
+    d = coefficients.shape[1]
+    size = layout.size
     unknowns = d * layout.rows[:, None, :] + np.arange(d)[:, None]
     rows, columns = np.broadcast_arrays(unknowns[:, :, None, :, None], unknowns[:, None, :, None, :])
     values = element_matrices(layout, np.arange(len(layout.rows)), coefficients).values
@@ -34,7 +35,9 @@ class Condensation:
     """
 
     def __init__(self, mesh: Mesh, coefficients: Array, boundary: Array) -> None:
-        layout, m, self._d = Layout.nodal(mesh), len(mesh.phase), coefficients.shape[1]
+        layout = Layout.nodal(mesh)
+        m = len(mesh.phase)
+        self._d = coefficients.shape[1]
         centers = as_complex(mesh.points)[mesh.triangles[:, :3]].mean(axis=1)
         graph = Connectivity(
             mesh.triangles.ravel(),
@@ -47,7 +50,8 @@ class Condensation:
         unknowns = (self._d * boundary[:, None] + np.arange(self._d)).ravel()
         needed = bytes_to_factorize(tree, self._d) + 4 * 8 * self._d * layout.size * len(unknowns)
         check_memory(needed, f"condensing a cell with {len(unknowns):,} unknowns on its edges")
-        self._number, self.operator = number[:-1], sparse_matrix(layout, coefficients)
+        self._number = number[:-1]
+        self.operator = sparse_matrix(layout, coefficients)
         self._interior = Cholesky(tree, self._d, lambda elements: element_matrices(layout, elements, coefficients))
         self.extension = self.interior_response((-self.operator[unknowns].T).toarray(order="C"))
         self.extension[unknowns] = np.eye(len(unknowns))

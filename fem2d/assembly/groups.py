@@ -33,7 +33,8 @@ class Group:
         return np.bincount(self.unknowns.ravel() + 1, local.ravel(), count + 1)[1:]
 
     def _without_translation(self, local: Array) -> Array:
-        pairs, present = local.reshape(len(local), -1, 2), (self.unknowns[:, ::2, None] >= 0)
+        pairs = local.reshape(len(local), -1, 2)
+        present = self.unknowns[:, ::2, None] >= 0
         means = (pairs * present).sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1)
         return ((pairs - means) * present).reshape(local.shape)
 
@@ -49,17 +50,21 @@ class GroupSystem:
     def __init__(
         self, groups: list[Group], count: int, fixed: Array, centers: Array, neighbours: Array, lattice: Array
     ) -> None:
-        self.groups, self.count, self.fixed = groups, count, fixed
+        self.groups = groups
+        self.count = count
+        self.fixed = fixed
         sizes, starts = np.zeros((2, len(centers)), np.int64)
         for group, start in zip(groups, np.cumsum([0, *(group.matrix.size for group in groups)])):
-            sizes[group.elements], starts[group.elements] = len(group.matrix), start
+            sizes[group.elements] = len(group.matrix)
+            starts[group.elements] = start
         node_at = np.append(0, np.cumsum(sizes))
         nodes = np.empty(node_at[-1], np.int64)
         for group in groups:
             nodes[node_at[group.elements, None] + np.arange(len(group.matrix))] = group.unknowns
         # Each unknown is a node of its own, so that a roller can hold one of a pair.
         self._tree, number = dissect(Connectivity(nodes, node_at, count, centers, neighbours), fixed, lattice, 0.7)
-        self._number, self._starts = number[:-1], starts
+        self._number = number[:-1]
+        self._starts = starts
         check_memory(1.15 * bytes_to_factorize(self._tree, 1), f"a part with {count:,} unknowns")
 
     @property
@@ -82,17 +87,20 @@ class GroupSystem:
 
         Iterative refinement takes out the padding again.
         """
-        x, ordered = np.zeros(self.count), np.empty((self.count, 1, 1))
+        x = np.zeros(self.count)
+        ordered = np.empty((self.count, 1, 1))
         x[self.fixed] = values
         first = energy = 0.0
         for step in range(_MOST_REFINEMENTS):
             residual = loads - self.forces(x) if x.any() else loads
             ordered[self._number, 0, 0] = residual
             correction = self._factor.solve(ordered)[self._number, 0, 0]
-            before, energy = energy, abs(float(correction @ residual))
+            before = energy
+            energy = abs(float(correction @ residual))
             if step > 1 and energy > before / 2:
                 break
-            x, first = x + correction, first or energy
+            x = x + correction
+            first = first or energy
             if energy <= _SETTLED * first:
                 break
         return x, math.sqrt(energy / first) if first else 0.0

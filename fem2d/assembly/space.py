@@ -27,9 +27,11 @@ class Space:
     """
 
     def __init__(self, solid: Solid, degrees: Array, firmness: Array | None = None) -> None:
-        self.solid, self.mesh = solid, solid.mesh
+        self.solid = solid
+        self.mesh = solid.mesh
         self.layout = layout = Layout.periodic(solid, degrees)
-        self.size, counts = layout.size, function_count(degrees)
+        self.size = layout.size
+        counts = function_count(degrees)
         anchors = np.zeros(solid.path_count, np.int64)
         ranked = np.arange(len(degrees)) if firmness is None else np.argsort(firmness[self.mesh.phase], kind="stable")
         anchors[solid.path[ranked]] = ranked
@@ -82,7 +84,8 @@ class Space:
         if self._kept is None:
             return Cholesky(self.tree, d, lambda elements: element_matrices(self.layout, elements, coefficients))
         sizes = (d * function_count(self.layout.degrees)) ** 2
-        values, starts = np.empty(sizes.sum()), np.cumsum(sizes) - sizes
+        values = np.empty(sizes.sum())
+        starts = np.cumsum(sizes) - sizes
         self.visit(lambda patch: patch.fill_matrices(coefficients, values, starts[patch.elements]))
         return Cholesky(self.tree, d, lambda elements: ElementMatrices(values, starts[elements]))
 
@@ -128,7 +131,8 @@ class Space:
 def element_matrices(layout: Layout, elements: Array, coefficients: Array) -> ElementMatrices:
     degrees = layout.degrees[elements]
     sizes = (coefficients.shape[1] * function_count(degrees)) ** 2
-    values, starts = np.empty(sizes.sum()), np.cumsum(sizes) - sizes
+    values = np.empty(sizes.sum())
+    starts = np.cumsum(sizes) - sizes
     for degree in np.flatnonzero(np.bincount(degrees)):
         chosen = degrees == degree
         layout.patch(elements[chosen]).fill_matrices(coefficients, values, starts[chosen])

@@ -64,7 +64,8 @@ def shape_values(degree: int, s: Array, t: Array) -> Array:
 def shape_table(degree: int, points: Array) -> Array:
     """(3, points, functions): the ξ derivatives, the η derivatives and the values."""
     # An imaginary step differentiates a polynomial without round-off.
-    (s, t), step = points.T, 2.0**-100
+    (s, t) = points.T
+    step = 2.0**-100
     slopes = [shape_values(degree, s + 1j * step, t + 0j), shape_values(degree, s + 0j, t + 1j * step)]
     return np.array([slopes[0].imag / step, slopes[1].imag / step, slopes[0].real])
 

@@ -47,15 +47,19 @@ def _sign(backwards: int, function: int) -> float:
 @helper
 def _apply_shapes(shapes: Array, first: int, last: int, local: Array, out: Array, arguments: Arguments) -> None:
     """From coefficients (functions, elements) to `out` (3, ·), for the kinds from `first` up to `last`."""
-    points, n, m = shapes.shape[1], local.shape[0], local.shape[1]
-    target, table = (address(out, first * points * m), m), (address(shapes, first * points * n), n)
+    points = shapes.shape[1]
+    n = local.shape[0]
+    m = local.shape[1]
+    target = (address(out, first * points * m), m)
+    table = (address(shapes, first * points * n), n)
     product(target, ZERO, ONE, (address(local, 0), m), table, PLAIN, (m, (last - first) * points, n), arguments)
 
 
 @helper
 def _kinds(terms: Array) -> tuple[int, int]:
     """The range of kinds on the reference triangle that the terms need."""
-    first, last = 2, 2
+    first = 2
+    last = 2
     for t in range(len(terms)):
         first, last = (first, 3) if terms[t, 1] == 2 else (0, last)
     return first, last
@@ -69,11 +73,13 @@ def fill_geometry(
 
     Those of the mid-side nodes are added here. `work` is (2, 3, ·) and zero.
     """
-    m, any_curved = len(triangles), False
+    m = len(triangles)
+    any_curved = False
     for e in range(m):
         for c in range(2):
             for k in range(3):
-                start, end = nodes[triangles[e, k], c], nodes[triangles[e, (k + 1) % 3], c]
+                start = nodes[triangles[e, k], c]
+                end = nodes[triangles[e, (k + 1) % 3], c]
                 bend = (nodes[triangles[e, 3 + k], c] - start) - (end - start) / 2
                 # Less than this is the round-off of a straight edge.
                 bends[c, 3 + k, e] += bend if abs(bend) > 1e-15 * max(abs(start), abs(end)) else 0.0
@@ -85,29 +91,45 @@ def fill_geometry(
         if any_curved:
             _apply_shapes(table.shapes, _FIRST_KIND, _KINDS, bends[c], work[c], arguments)
         # From the first corner, so that small elements far from the origin lose no digits.
-        corner, along_s, along_t = bends[c, 0], bends[c, 1], bends[c, 2]
+        corner = bends[c, 0]
+        along_s = bends[c, 1]
+        along_t = bends[c, 2]
         for e in range(m):
             corner[e] = nodes[triangles[e, 0], c]
-            along_s[e], along_t[e] = nodes[triangles[e, 1], c] - corner[e], nodes[triangles[e, 2], c] - corner[e]
+            along_s[e] = nodes[triangles[e, 1], c] - corner[e]
+            along_t[e] = nodes[triangles[e, 2], c] - corner[e]
         for q in range(len(table.weights)):
-            here, s, t = slice(q * m, (q + 1) * m), table.points[q, 0], table.points[q, 1]
-            of_s, of_t, offset, position = work[c, 0, here], work[c, 1, here], work[c, 2, here], out.positions[c, here]
+            here = slice(q * m, (q + 1) * m)
+            s = table.points[q, 0]
+            t = table.points[q, 1]
+            of_s = work[c, 0, here]
+            of_t = work[c, 1, here]
+            offset = work[c, 2, here]
+            position = out.positions[c, here]
             for e in range(m):
                 of_s[e] += along_s[e]
                 of_t[e] += along_t[e]
             for e in range(m):
                 position[e] = corner[e] + (s * along_s[e] + t * along_t[e] + offset[e])
     # Short loops over few arrays vectorize.
-    xs, xt, ys, yt, scale, weights = work[0, 0], work[0, 1], work[1, 0], work[1, 1], work[0, 2], out.weights
+    xs = work[0, 0]
+    xt = work[0, 1]
+    ys = work[1, 0]
+    yt = work[1, 1]
+    scale = work[0, 2]
+    weights = out.weights
     for p in range(len(weights)):
         weights[p] = xs[p] * yt[p] - xt[p] * ys[p]
         scale[p] = 1 / weights[p]
     for k in range(4):
-        row, cofactors, sign = out.inverse[k], work[1 - k // 2, 1 - k % 2], 1.0 if k % 3 == 0 else -1.0
+        row = out.inverse[k]
+        cofactors = work[1 - k // 2, 1 - k % 2]
+        sign = 1.0 if k % 3 == 0 else -1.0
         for p in range(len(weights)):
             row[p] = sign * cofactors[p] * scale[p]
     for q in range(len(table.weights)):
-        at_point, weight = weights[q * m : (q + 1) * m], table.weights[q]
+        at_point = weights[q * m : (q + 1) * m]
+        weight = table.weights[q]
         for e in range(m):
             at_point[e] *= weight
 
@@ -139,12 +161,14 @@ def interpolate(
                     local[a, e] = _sign(unknowns.backwards[e], a) * nodal[np.uintp(row), i, f] if row >= 0 else 0.0
             _apply_shapes(shapes, first, last, local, work, arguments)
             for t in range(len(terms)):
-                target, kind = out[f, terms[t, 0]], terms[t, 1]
+                target = out[f, terms[t, 0]]
+                kind = terms[t, 1]
                 if terms[t, 2] == i and kind == 2:
                     for p in range(len(target)):
                         target[p] += work[2, p]
                 elif terms[t, 2] == i:
-                    of_s, of_t = inverse[2 * kind], inverse[2 * kind + 1]
+                    of_s = inverse[2 * kind]
+                    of_t = inverse[2 * kind + 1]
                     for p in range(len(target)):
                         target[p] += work[0, p] * of_s[p] + work[1, p] * of_t[p]
 
@@ -154,9 +178,13 @@ def element_loads(
     field: Array, shapes: Array, geometry: Geometry, terms: Array, work: Array, out: Array, arguments: Arguments
 ) -> None:
     """The transpose of `interpolate`, with weights: add to `out` (components, fields, functions, elements)."""
-    (first, last), weights = _kinds(terms), geometry.weights
-    points, n, m = shapes.shape[1], out.shape[2], out.shape[3]
-    weighted, table = (address(work, first * points * m), m), (address(shapes, first * points * n), n)
+    (first, last) = _kinds(terms)
+    weights = geometry.weights
+    points = shapes.shape[1]
+    n = out.shape[2]
+    m = out.shape[3]
+    weighted = (address(work, first * points * m), m)
+    table = (address(shapes, first * points * n), n)
     for i in range(len(out)):
         for f in range(len(field)):
             for kind in range(first, last):
@@ -181,7 +209,8 @@ def scatter(local: Array, unknowns: Unknowns, nodal: Array) -> None:
     """Add `local` (columns, functions, elements) to `nodal` (nodes, columns)."""
     for e in range(local.shape[2]):
         for a in range(local.shape[1]):
-            row, sign = unknowns.rows[e, a], _sign(unknowns.backwards[e], a)
+            row = unknowns.rows[e, a]
+            sign = _sign(unknowns.backwards[e], a)
             if row >= 0:
                 for j in range(len(local)):
                     nodal[np.uintp(row), j] += sign * local[j, a, e]
@@ -195,11 +224,16 @@ def inner_products(first: Array, second: Array, weights: Array, out: Array) -> N
         for f in range(len(first)):
             # Three sums at a time share their loads.
             for g in range(0, len(second), 3):
-                row, x, y, z = first[f, r], second[g, r], second[min(g + 1, last), r], second[min(g + 2, last), r]
+                row = first[f, r]
+                x = second[g, r]
+                y = second[min(g + 1, last), r]
+                z = second[min(g + 2, last), r]
                 sum_x = sum_y = sum_z = 0.0
                 for p in range(len(weights)):
                     value = weights[p] * row[p]
-                    sum_x, sum_y, sum_z = sum_x + value * x[p], sum_y + value * y[p], sum_z + value * z[p]
+                    sum_x = sum_x + value * x[p]
+                    sum_y = sum_y + value * y[p]
+                    sum_z = sum_z + value * z[p]
                 for k in range(min(3, len(second) - g)):
                     out[f, g + k] += (sum_x, sum_y, sum_z)[k]
 
@@ -209,7 +243,8 @@ def _curved_moments(
     shapes: Array, geometry: Geometry, e: int, basis: Array, moments: Array, arguments: Arguments
 ) -> None:
     """The integrals over element e of the products of two kinds. `basis` (kinds, points, functions) is room."""
-    (kinds, points, n), m = basis.shape, len(geometry.curved)
+    (kinds, points, n) = basis.shape
+    m = len(geometry.curved)
     for q in range(points):
         root = math.sqrt(geometry.weights[q * m + e])
         for k in range(kinds):
@@ -220,7 +255,8 @@ def _curved_moments(
                 basis[k, q, a] = of_s * shapes[0, q, a] + of_t * shapes[1, q, a] + of_value * shapes[2, q, a]
     for k in range(kinds):
         for l in range(kinds):
-            first, second = (address(basis, l * points * n), n), (address(basis, k * points * n), n)
+            first = (address(basis, l * points * n), n)
+            second = (address(basis, k * points * n), n)
             product(
                 (address(moments[k * kinds + l], 0), n), ZERO, ONE, first, second, TRANSPOSED, (n, n, points), arguments
             )
@@ -229,17 +265,24 @@ def _curved_moments(
 @vector_helper
 def _to_reference(coefficients: Array, geometry: Geometry, e: int, out: Array) -> None:
     """The coefficients (pairs of components, kinds, kinds) of a straight element, for reference derivatives."""
-    kinds, inverse = out.shape[1], geometry.inverse
-    a, b, c, d = inverse[0, e], inverse[1, e], inverse[2, e], inverse[3, e]
+    kinds = out.shape[1]
+    inverse = geometry.inverse
+    a = inverse[0, e]
+    b = inverse[1, e]
+    c = inverse[2, e]
+    d = inverse[3, e]
     determinant = 1 / (a * d - b * c)
     for pair in range(len(out)):
         for k in range(kinds):
-            x, y = determinant * coefficients[pair, k, 0], determinant * coefficients[pair, k, 1]
+            x = determinant * coefficients[pair, k, 0]
+            y = determinant * coefficients[pair, k, 1]
             out[pair, k, kinds - 1] = determinant * coefficients[pair, k, kinds - 1]
-            out[pair, k, 0], out[pair, k, 1] = a * x + c * y, b * x + d * y
+            out[pair, k, 0] = a * x + c * y
+            out[pair, k, 1] = b * x + d * y
         for l in range(kinds):
             x, y = out[pair, 0, l], out[pair, 1, l]
-            out[pair, 0, l], out[pair, 1, l] = a * x + c * y, b * x + d * y
+            out[pair, 0, l] = a * x + c * y
+            out[pair, 1, l] = b * x + d * y
 
 
 @lean_kernel
@@ -260,14 +303,18 @@ def fill_matrices(
     A straight element takes the `reference` moments. `room` is for a basis, moments and coefficients.
     """
     basis, moments, turned = room
-    pairs, n, products = coefficients.shape[1], shapes.shape[2], len(reference)
+    pairs = coefficients.shape[1]
+    n = shapes.shape[2]
+    products = len(reference)
     for e in range(len(phase)):
         if geometry.curved[e]:
             _curved_moments(shapes, geometry, e, basis, moments, arguments)
-            table, factors = address(moments, 0), address(coefficients[phase[e]], 0)
+            table = address(moments, 0)
+            factors = address(coefficients[phase[e]], 0)
         else:
             _to_reference(coefficients[phase[e]], geometry, e, turned)
-            table, factors = address(reference, 0), address(turned, 0)
+            table = address(reference, 0)
+            factors = address(turned, 0)
         matrix = values[starts[e] :]
         product(
             (address(matrix, 0), n * n),

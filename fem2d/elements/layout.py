@@ -29,7 +29,11 @@ class Layout:
     """
 
     def __init__(self, mesh: Mesh, degrees: Array, rows: Array, backwards: Array, size: int) -> None:
-        self.mesh, self.degrees, self.rows, self.backwards, self.size = mesh, degrees, rows, backwards, size
+        self.mesh = mesh
+        self.degrees = degrees
+        self.rows = rows
+        self.backwards = backwards
+        self.size = size
         # By half-edge, its row of `_bends`. The last row is zero, for edges that keep their parabola.
         self._bend_of: Array | None = None
         self._bends = np.zeros((1, MAX_DEGREE - 1), complex)
@@ -43,9 +47,12 @@ class Layout:
     @classmethod
     def periodic(cls, solid: Solid, degrees: Array) -> "Layout":
         """Periodic images share their rows."""
-        mesh, across, highest = solid.mesh, solid.across.reshape(-1, 3), int(degrees.max())
+        mesh = solid.mesh
+        across = solid.across.reshape(-1, 3)
+        highest = int(degrees.max())
         is_master = mesh.master == np.arange(len(mesh.master))
-        nodes, size = (np.cumsum(is_master) - 1)[mesh.master][mesh.triangles], int(is_master.sum())
+        nodes = (np.cumsum(is_master) - 1)[mesh.master][mesh.triangles]
+        size = int(is_master.sum())
         if highest == 2:
             return cls(mesh, degrees, nodes, np.zeros(len(degrees), np.int64), size)
         edge_degrees = _edge_degrees(across, degrees)
@@ -53,10 +60,8 @@ class Layout:
         backwards = (across >= 0) & (across < np.arange(across.size).reshape(-1, 3))
         counts = np.append(np.where(backwards, 0, edge_degrees - 2), (degrees - 1) * (degrees - 2) // 2)
         firsts = size + np.cumsum(counts) - counts
-        first_on_edge, first_inside = (
-            np.where(backwards, firsts[across], firsts[: across.size].reshape(-1, 3)),
-            firsts[across.size :],
-        )
+        first_on_edge = np.where(backwards, firsts[across], firsts[: across.size].reshape(-1, 3))
+        first_inside = firsts[across.size :]
         side, degree, step = _modes(highest)
         modes = np.column_stack([first_on_edge, first_inside])[:, side] + step
         present = np.column_stack([edge_degrees, degrees])[:, side] >= degree
@@ -102,7 +107,8 @@ class Layout:
         if self._bend_of is not None and degree > 2:
             found = self._bends[self._bend_of[elements], : degree - 1].transpose(1, 2, 0)
             places = np.array([edge_modes(side, degree) for side in range(3)])
-            out[0, places], out[1, places] = found.real, found.imag
+            out[0, places] = found.real
+            out[1, places] = found.imag
         return out
 
     def unknowns(self, elements: Array, degree: int) -> Unknowns:
@@ -119,8 +125,10 @@ class Layout:
         """The elements, or all, as batches of one degree and one phase, in the order given."""
         elements = np.arange(len(self.degrees)) if elements is None else elements
         kinds = self.degrees[elements] + (MAX_DEGREE + 1) * self.mesh.phase[elements] * by_phase
-        elements, counts = elements[np.argsort(kinds, kind="stable")], np.bincount(kinds)
-        found, start = [], 0
+        elements = elements[np.argsort(kinds, kind="stable")]
+        counts = np.bincount(kinds)
+        found = []
+        start = 0
         for kind, count in zip(np.flatnonzero(counts).tolist(), counts[counts > 0].tolist()):
             most = _BATCH_POINTS // len(area_rule(kind % (MAX_DEGREE + 1)).weights)
             # An even number shares out evenly between threads.
@@ -138,15 +146,14 @@ class Layout:
 
     def sample(self, elements: Array, reference: Array, nodal: Sequence[Array]) -> tuple[Array, list[Array]]:
         """The positions, and the values of nodal arrays, at one `reference` point (ξ, η) in each of `elements`."""
-        positions, values = (
-            np.empty((len(elements), 2)),
-            [np.empty((len(elements), *field.shape[1:])) for field in nodal],
-        )
+        positions = np.empty((len(elements), 2))
+        values = [np.empty((len(elements), *field.shape[1:])) for field in nodal]
         degrees = self.degrees[elements]
         for degree in np.unique(degrees).tolist():
             chosen = np.flatnonzero(degrees == degree)
             for part in np.array_split(chosen, 1 + len(chosen) // _BATCH_POINTS):
-                here, shapes = elements[part], shape_values(degree, *reference[part].T)
+                here = elements[part]
+                shapes = shape_values(degree, *reference[part].T)
                 nodes = self.mesh.points[self.mesh.triangles[here]]
                 offsets = np.einsum("na,nac->nc", shapes[:, :6], nodes - nodes[:, :1])
                 positions[part] = nodes[:, 0] + (offsets + np.einsum("na,can->nc", shapes, self.bends(here, degree)))
@@ -159,7 +166,8 @@ class Layout:
 
 def count_rows(solid: Solid, degrees: Array) -> int:
     """The size of `Layout.periodic`, without making it."""
-    across, master = solid.across.reshape(-1, 3), solid.mesh.master
+    across = solid.across.reshape(-1, 3)
+    master = solid.mesh.master
     on_edges = ((_edge_degrees(across, degrees) - 2) * np.where(across < 0, 2, 1)).sum() // 2
     return int(
         np.count_nonzero(master == np.arange(len(master))) + on_edges + ((degrees - 1) * (degrees - 2)).sum() // 2

@@ -25,27 +25,36 @@ class Patch:
     """
 
     def __init__(self, mesh: Mesh, elements: Array, degree: int, rule: int, unknowns: Unknowns, bends: Array) -> None:
-        self.elements, self.degree, self.unknowns = elements, degree, unknowns
+        self.elements = elements
+        self.degree = degree
+        self.unknowns = unknowns
         self._phases = mesh.phase[elements]
-        self.phase, self._table, self._blas = int(self._phases[0]), table(degree, rule), blas_arguments()
+        self.phase = int(self._phases[0])
+        self._table = table(degree, rule)
+        self._blas = blas_arguments()
         points = len(self._table.weights) * len(elements)
         self._geometry = Geometry(
             np.empty(points), np.empty((2, points)), np.empty((4, points)), np.zeros(len(elements), bool)
         )
-        self.weights, self.positions = self._geometry.weights, self._geometry.positions
+        self.weights = self._geometry.weights
+        self.positions = self._geometry.positions
         work = np.zeros((2, 3, points))
         kernels.fill_geometry(
             mesh.points, mesh.triangles.take(elements, axis=0), self._table, bends, work, self._geometry, self._blas
         )
-        self._work, self._local, self._least_rows = work[0], bends[0], int(unknowns.rows.max()) + 1
+        self._work = work[0]
+        self._local = bends[0]
+        self._least_rows = int(unknowns.rows.max()) + 1
         # For callers to keep what they compute from this patch.
         self.memo: dict[Any, Array] = {}
 
     def evaluate(self, operator: Operator, nodal: Array) -> Array:
         if nodal.ndim != 3 or len(nodal) < self._least_rows or nodal.shape[1] != operator.components:
             raise ValueError(f"a nodal array of shape {nodal.shape} does not fit this mesh and operator")
-        out, nodal = np.zeros((nodal.shape[2], operator.rows, len(self.weights))), np.ascontiguousarray(nodal, float)
-        shapes, inverse = self._table.shapes, self._geometry.inverse
+        out = np.zeros((nodal.shape[2], operator.rows, len(self.weights)))
+        nodal = np.ascontiguousarray(nodal, float)
+        shapes = self._table.shapes
+        inverse = self._geometry.inverse
         kernels.interpolate(
             nodal, self.unknowns, shapes, inverse, operator.terms, self._local, self._work, out, self._blas
         )
@@ -95,7 +104,8 @@ class Patch:
         by_pair = np.ascontiguousarray(coefficients.transpose(0, 1, 3, 2, 4), float).reshape(
             phases, d * d, kinds, kinds
         )
-        reference, shapes = reference_moments(self.degree, kinds), self._table.shapes
+        reference = reference_moments(self.degree, kinds)
+        shapes = self._table.shapes
         room = np.empty((kinds, *shapes.shape[1:])), np.empty_like(reference), np.empty_like(by_pair[0])
         backwards = self.unknowns.backwards
         kernels.fill_matrices(

@@ -17,7 +17,8 @@ class Rule(NamedTuple):
 
 
 def _radon() -> Rule:
-    points, weights = [(1 / 3, 1 / 3)], [9 / 80]
+    points = [(1 / 3, 1 / 3)]
+    weights = [9 / 80]
     for root in (np.sqrt(15), -np.sqrt(15)):
         a = (6 + root) / 21
         points += [(a, a), (1 - 2 * a, a), (a, 1 - 2 * a)]
@@ -39,7 +40,8 @@ def area_rule(degree: int) -> Rule:
     """Exact up to twice the degree and one more: Radon's rule, or a product rule on the square, collapsed."""
     if degree == 2:
         return _radon()
-    (u, along), (t, up) = gauss(degree + 1), gauss(degree + 1, 1)
+    (u, along) = gauss(degree + 1)
+    (t, up) = gauss(degree + 1, 1)
     return Rule(np.column_stack([np.outer(1 - t, u).ravel(), np.repeat(t, len(u))]), np.outer(up, along).ravel())
 
 

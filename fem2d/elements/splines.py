@@ -45,7 +45,8 @@ class Window:
         def derivative(along_u: int, along_v: int) -> Array:
             return (u[along_u][:, :, None] * v[along_v][:, None, :]).reshape(len(fractions), -1)
 
-        inverse, mixed = np.linalg.inv(lattice), derivative(1, 1)
+        inverse = np.linalg.inv(lattice)
+        mixed = derivative(1, 1)
         self.values = derivative(0, 0)
         self.slopes = inverse @ np.stack([derivative(1, 0), derivative(0, 1)], axis=1)
         along_lattice = np.array([[derivative(2, 0), mixed], [mixed, derivative(0, 2)]])
@@ -90,7 +91,8 @@ def control_values(field: Callable[[Array], Array], cells: Array, margin: int) -
     exact, and no point outside the cells is used. Also returns by how much of its range the spline misses the field.
     """
     window, between = (Window(_grid_of(samples), np.eye(2)) for samples in (_SAMPLES, _PROBES))
-    samples, shape = field(_grid_of(_SAMPLES)), tuple(cells.max(axis=0) + 2 * margin + 1)
+    samples = field(_grid_of(_SAMPLES))
+    shape = tuple(cells.max(axis=0) + 2 * margin + 1)
     places = np.ravel_multi_index(tuple((cells[:, None] + window.offsets + margin).transpose(2, 0, 1)), shape)
     say = np.broadcast_to(np.outer(_SAY, _SAY).ravel(), places.shape)
     sums, says = (

@@ -60,7 +60,9 @@ def product(
     """out = kept · out + sign · first · form(second), where `shape` is (rows, columns, inner)."""
     letters, factors, sizes = arguments
     sizes[0], sizes[1], sizes[2] = shape
-    sizes[3], sizes[4], sizes[5] = first[1], second[1], out[1]
+    sizes[3] = first[1]
+    sizes[4] = second[1]
+    sizes[5] = out[1]
     _dgemm(
         address(letters, PLAIN), address(letters, form), address(sizes, 0), address(sizes, 1), address(sizes, 2),
         address(factors, sign), first[0], address(sizes, 3), second[0], address(sizes, 4),

@@ -45,7 +45,8 @@ class Cholesky:
     """The factor of a symmetric matrix with `d` unknowns to a node. `source(elements)` gives their matrices."""
 
     def __init__(self, tree: Tree, d: int, source: MatrixSource) -> None:
-        self._tree, self._d = tree, d
+        self._tree = tree
+        self._d = d
         self._own, self._border = tree.sizes(d)
         # The panel of front f is `_factor[_at[f + 1] : _at[f]]`.
         self._at = np.append(np.cumsum((self._own * (self._own + self._border))[::-1])[::-1], 0)
@@ -57,7 +58,8 @@ class Cholesky:
 
     def _subtree(self, root: int, source: MatrixSource, out: Array, shares: int = 1) -> None:
         """Eliminate a front and all below it, in so many `shares` at once. Its update goes to `out`."""
-        leaves, at = self._tree.leaves, self._tree.element_at
+        leaves = self._tree.leaves
+        at = self._tree.element_at
         width = leaves >> (root.bit_length() - 1)
         first = root * width - leaves
         if shares == 1 and (width == 1 or self._update_entries(leaves + first, width) <= _BATCH_ENTRIES):
@@ -86,9 +88,12 @@ class Cholesky:
 
     def _climb(self, root: int, width: int, children: Array, matrices: ElementMatrices, out: Array) -> None:
         """Eliminate the level of `width` fronts under `root`, and the levels above it."""
-        tree, d, arguments = self._tree, self._d, blas_arguments()
+        tree = self._tree
+        d = self._d
+        arguments = blas_arguments()
         while width:
-            low, high = root * width, (root + 1) * width
+            low = root * width
+            high = (root + 1) * width
             updates = out if width == 1 else np.empty(self._update_entries(low, width))
             rows = np.empty(self._border[2 * low : 2 * high].max(initial=0), np.int64)
             for columns in self._column_runs(root) if width == 1 else [(0, len(self._factor))]:
@@ -98,10 +103,12 @@ class Cholesky:
                 )
                 if failed >= 0:
                     raise NotPositiveDefiniteError(failed)
-            children, width = updates, width // 2
+            children = updates
+            width = width // 2
 
     def _column_runs(self, front: int) -> list[tuple[int, int]]:
-        own, border = int(self._own[front]), int(self._border[front])
+        own = int(self._own[front])
+        border = int(self._border[front])
         step = max(_LEAST_RUN, int(_FLOPS_TO_A_RUN / (1 + own + border) ** 2))
         return [(start, start + step) for start in range(0, max(1, own), step)]
 
@@ -111,11 +118,13 @@ class Cholesky:
         solution = np.zeros((*loads.shape[:2], columns + columns % 2))
         solution[:, :, :columns] = loads
         x = solution.reshape(len(loads), -1)
-        tree, shares = self._tree, self._shares
+        tree = self._tree
+        shares = self._shares
         # Each thread has a subtree, from its root down; the nodes of the fronts above them are `shared`.
         widths = [1 << k for k in range((tree.leaves // shares).bit_length())]
         subtrees = [np.concatenate([np.arange(r * w, (r + 1) * w) for w in widths]) for r in range(shares, 2 * shares)]
-        top, shared = np.arange(1, shares), len(x) - tree.own[shares]
+        top = np.arange(1, shares)
+        shared = len(x) - tree.own[shares]
         with serial_blas():
             for due in map_threads(lambda fronts: self._substitute(x, fronts, True, shared), subtrees, self._threads):
                 x[len(x) - shared :] += due
@@ -128,8 +137,10 @@ class Cholesky:
 
     def _substitute(self, x: Array, fronts: Array, forwards: bool, shared: int = 0) -> Array:
         """One half of a solve through `fronts`. Returns what is due to the last `shared` nodes."""
-        due, work = np.zeros((shared, x.shape[1])), np.empty((self._border.max() // self._d, x.shape[1]))
-        fronts, arguments = fronts[::-1].copy() if forwards else fronts, blas_arguments()
+        due = np.zeros((shared, x.shape[1]))
+        work = np.empty((self._border.max() // self._d, x.shape[1]))
+        fronts = fronts[::-1].copy() if forwards else fronts
+        arguments = blas_arguments()
         for start in range(0, len(fronts), _FRONTS_TO_A_RUN):
             stop_if_abandoned()
             run = fronts[start : start + _FRONTS_TO_A_RUN]

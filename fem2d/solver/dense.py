@@ -28,7 +28,8 @@ def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[
     h = k + b
     for start in range(0, k, _BLOCK):
         if start:
-            done, block = (address(panel, start), h), (address(panel, start * h + start), h)
+            done = (address(panel, start), h)
+            block = (address(panel, start * h + start), h)
             product(block, ONE, MINUS, done, done, TRANSPOSED, (h - start, min(_BLOCK, k - start), start), arguments)
         for j in range(start, min(start + _BLOCK, k)):
             column = panel[j * h + j : j * h + h]
@@ -43,7 +44,8 @@ def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[
             for i in range(len(column)):
                 column[i] *= scale
     for j in range(0, b, STRIP):
-        below, strip = (address(panel, k + j), h), (address(update, j * b + j), b)
+        below = (address(panel, k + j), h)
+        strip = (address(update, j * b + j), b)
         product(strip, ONE, MINUS, below, below, TRANSPOSED, (b - j, min(STRIP, b - j), k), arguments)
     return -1
 
@@ -52,21 +54,33 @@ def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[
 def _factorize_wide(panel: Array, update: Array, k: int, b: int, start: int, stop: int, arguments: Arguments) -> int:
     letters, factors, sizes = arguments
     h = k + b
-    sizes[0], sizes[1], sizes[2], sizes[4] = stop - start, h - stop, h, b
-    width, rows_below, height, border = address(sizes, 0), address(sizes, 1), address(sizes, 2), address(sizes, 4)
-    lower, plain, one = address(letters, LOWER), address(letters, PLAIN), address(factors, ONE)
-    diagonal, below = address(panel, start * h + start), address(panel, start * h + stop)
+    sizes[0] = stop - start
+    sizes[1] = h - stop
+    sizes[2] = h
+    sizes[4] = b
+    width = address(sizes, 0)
+    rows_below = address(sizes, 1)
+    height = address(sizes, 2)
+    border = address(sizes, 4)
+    lower = address(letters, LOWER)
+    plain = address(letters, PLAIN)
+    one = address(factors, ONE)
+    diagonal = address(panel, start * h + start)
+    below = address(panel, start * h + stop)
     dpotrf(lower, width, diagonal, height, address(sizes, 3))
     if sizes[3] != 0 or not panel[(stop - 1) * (h + 1)] > 0:
         return start + max(0, sizes[3] - 1)
     if h > stop:
-        right, transposed = address(letters, RIGHT), address(letters, TRANSPOSED)
+        right = address(letters, RIGHT)
+        transposed = address(letters, TRANSPOSED)
         dtrsm(right, lower, transposed, plain, rows_below, width, one, diagonal, height, below, height)
     if b:
-        in_border, minus = address(panel, start * h + k), address(factors, MINUS)
+        in_border = address(panel, start * h + k)
+        minus = address(factors, MINUS)
         dsyrk(lower, plain, border, width, minus, in_border, height, one, address(update, 0), border)
     if k > stop:
-        later, shape = (address(panel, stop * h + stop), h), (h - stop, k - stop, stop - start)
+        later = (address(panel, stop * h + stop), h)
+        shape = (h - stop, k - stop, stop - start)
         product(later, ONE, MINUS, (below, h), (below, h), TRANSPOSED, shape, arguments)
     return -1
 
@@ -80,7 +94,9 @@ def divide(panel: Array, k: int, h: int, x: Array, forwards: bool, arguments: Ar
     columns = len(x) // k
     if k > _NARROW:
         letters, factors, sizes = arguments
-        sizes[0], sizes[1], sizes[2] = columns, k, h
+        sizes[0] = columns
+        sizes[1] = k
+        sizes[2] = h
         dtrsm(
             address(letters, RIGHT), address(letters, LOWER), address(letters, TRANSPOSED if forwards else PLAIN),
             address(letters, PLAIN), address(sizes, 0), address(sizes, 1), address(factors, ONE),
@@ -93,8 +109,11 @@ def divide(panel: Array, k: int, h: int, x: Array, forwards: bool, arguments: Ar
         low, high, at, stride = (j + 1, k, j * h, 1) if forwards else (0, j, j, h)
         scale = 1 / panel[j * h + j]
         for c in range(0, columns, 2):
-            first, second = x[j * columns + c] * scale, x[j * columns + c + 1] * scale
-            x[j * columns + c], x[j * columns + c + 1] = first, second
+            first = x[j * columns + c] * scale
+            second = x[j * columns + c + 1] * scale
+            x[j * columns + c] = first
+            x[j * columns + c + 1] = second
             for p in range(low, high):
-                entry, i = panel[np.uintp(at + p * stride)], np.uintp(p * columns + c)
+                entry = panel[np.uintp(at + p * stride)]
+                i = np.uintp(p * columns + c)
                 x[i], x[i + np.uintp(1)] = x[i] - entry * first, x[i + np.uintp(1)] - entry * second

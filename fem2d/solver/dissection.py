@@ -61,7 +61,8 @@ class Tree(NamedTuple):
 
     def sizes(self, d: int) -> tuple[Array, Array]:
         """By front, its own unknowns and those of its border."""
-        own, border = -d * np.diff(self.own), -d * np.diff(self.border_at)
+        own = -d * np.diff(self.own)
+        border = -d * np.diff(self.border_at)
         own[_FIXED] = border[_FIXED] = 0
         return own, border
 
@@ -75,7 +76,8 @@ def dissect(graph: Connectivity, fixed: Array, lattice: Array, most_leaves: floa
     leaves = 2 ** max(0, round(math.log2(np.minimum(counts**2 / _LEAF_ENTRIES, most_leaves).sum())))
     elements, element_at = halve(graph.centers, graph.neighbours, lattice, leaves)
     slot_at = np.append(0, np.cumsum(counts[elements]))
-    nodes, front = np.empty(len(graph.nodes), np.int64), np.full(graph.node_count, _FIXED)
+    nodes = np.empty(len(graph.nodes), np.int64)
+    front = np.full(graph.node_count, _FIXED)
     _find_fronts(graph.nodes, graph.node_at, elements, element_at, nodes, front)
     front[fixed] = _FIXED
     own = np.zeros(2 * leaves + 1, np.int64)
@@ -93,13 +95,16 @@ def dissect(graph: Connectivity, fixed: Array, lattice: Array, most_leaves: floa
 @lean_kernel
 def _find_fronts(given: Array, node_at: Array, elements: Array, element_at: Array, nodes: Array, front: Array) -> None:
     """List the `nodes` in the order of `elements`, and give each the common ancestor of its leaves as its `front`."""
-    leaves, count = len(element_at) - 1, 0
+    leaves = len(element_at) - 1
+    count = 0
     for leaf in range(leaves):
         for e in elements[element_at[leaf] : element_at[leaf + 1]]:
             for node in given[node_at[e] : node_at[e + 1]]:
-                nodes[count], count = node, count + 1
+                nodes[count] = node
+                count = count + 1
                 if node >= 0:
-                    f, g = leaves + leaf, front[node]
+                    f = leaves + leaf
+                    g = front[node]
                     while g and f != g:
                         f, g = (f >> 1, g) if f > g else (f, g >> 1)
                     front[node] = f
@@ -123,7 +128,8 @@ def _place_among(ascending: Array, start: int, end: int, node: int) -> int:
 @helper
 def _leaf_border(tree: Tree, f: int, nodes: Array) -> int:
     """Sort the border of a leaf out of its elements' `nodes`, and turn these into slots. Returns where it ends."""
-    own, border = tree.own, tree.border
+    own = tree.own
+    border = tree.border
     start = end = tree.border_at[f + 1]
     for node in nodes:
         if own[f] <= node < own[1]:
@@ -131,7 +137,8 @@ def _leaf_border(tree: Tree, f: int, nodes: Array) -> int:
             if k == end or border[k] != node:
                 for moved in range(end, k, -1):
                     border[moved] = border[moved - 1]
-                border[k], end = node, end + 1
+                border[k] = node
+                end = end + 1
     for a, node in enumerate(nodes):
         if not 0 <= node < own[1]:
             nodes[a] = -1
@@ -143,18 +150,27 @@ def _leaf_border(tree: Tree, f: int, nodes: Array) -> int:
 @helper
 def _merged_border(tree: Tree, f: int) -> int:
     """Merge the borders of a front's children, less its own nodes, and give them slots. Returns where it ends."""
-    own, at, border = tree.own, tree.border_at, tree.border
+    own = tree.own
+    at = tree.border_at
+    border = tree.border
     start = end = at[f + 1]
-    i, i_end, j, j_end = at[2 * f + 2], at[2 * f + 1], at[2 * f + 1], at[2 * f]
+    i = at[2 * f + 2]
+    i_end = at[2 * f + 1]
+    j = at[2 * f + 1]
+    j_end = at[2 * f]
     while i < i_end or j < j_end:
         node = min(border[i] if i < i_end else own[0], border[j] if j < j_end else own[0])
         slot = node - own[f + 1]
         if node >= own[f]:
-            border[end], slot, end = node, own[f] - own[f + 1] + end - start, end + 1
+            border[end] = node
+            slot = own[f] - own[f + 1] + end - start
+            end = end + 1
         if i < i_end and border[i] == node:
-            tree.slots[i], i = slot, i + 1
+            tree.slots[i] = slot
+            i = i + 1
         if j < j_end and border[j] == node:
-            tree.slots[j], j = slot, j + 1
+            tree.slots[j] = slot
+            j = j + 1
     return end
 
 
@@ -165,7 +181,8 @@ def _find_borders(tree: Tree, resume: int) -> int:
     for f in range(resume, 0, -1):
         room = len(tree.border) - at[f + 1]
         if f >= tree.leaves:
-            first, last = tree.element_at[f - tree.leaves], tree.element_at[f - tree.leaves + 1]
+            first = tree.element_at[f - tree.leaves]
+            last = tree.element_at[f - tree.leaves + 1]
             nodes = tree.element_slots[tree.slot_at[first] : tree.slot_at[last]]
             if len(nodes) > room:
                 return f

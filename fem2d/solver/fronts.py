@@ -85,8 +85,10 @@ def eliminate(
     at = tree.border_at
     read = written = 0
     for f in range(high - 1, low - 1, -1):
-        k, b = d * (tree.own[f] - tree.own[f + 1]), d * (at[f] - at[f + 1])
-        panel, update = factor[factor_at[f + 1] : factor_at[f]], updates[written : written + b * b]
+        k = d * (tree.own[f] - tree.own[f + 1])
+        b = d * (at[f] - at[f + 1])
+        panel = factor[factor_at[f + 1] : factor_at[f]]
+        update = updates[written : written + b * b]
         written += b * b
         if columns[0] == 0:
             _clear(update, b)
@@ -100,7 +102,8 @@ def eliminate(
                 count = 0
                 for slot in tree.slots[at[child + 1] : at[child]]:
                     for i in range(d):
-                        rows[count], count = d * slot + i, count + 1
+                        rows[count] = d * slot + i
+                        count = count + 1
                 _add_update(panel, update, k, b, children[read : read + count * count], rows[:count])
                 read += count * count
         failed = factorize_front(panel, update, k, b, columns, arguments) if k else -1
@@ -126,15 +129,21 @@ def substitute(
 
     Going forwards, what is due to the last `len(shared)` nodes is added to `shared`, so that threads can run at once.
     """
-    width, first_shared, flat = x.shape[1], len(x) - len(shared), x.reshape(-1)
+    width = x.shape[1]
+    first_shared = len(x) - len(shared)
+    flat = x.reshape(-1)
     columns = width // d
     for f in fronts:
         nodes = tree.border[tree.border_at[f + 1] : tree.border_at[f]]
-        k, b = d * (tree.own[f] - tree.own[f + 1]), d * len(nodes)
+        k = d * (tree.own[f] - tree.own[f + 1])
+        b = d * len(nodes)
         if k == 0:
             continue
-        panel, own = factor[factor_at[f + 1] : factor_at[f]], flat[tree.own[f + 1] * width : tree.own[f] * width]
-        below, mine, gathered = (address(panel, k), k + b), (address(own, 0), columns), (address(work, 0), columns)
+        panel = factor[factor_at[f + 1] : factor_at[f]]
+        own = flat[tree.own[f + 1] * width : tree.own[f] * width]
+        below = (address(panel, k), k + b)
+        mine = (address(own, 0), columns)
+        gathered = (address(work, 0), columns)
         if forwards:
             divide(panel, k, k + b, own, forwards, arguments)
             if b:

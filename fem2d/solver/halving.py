@@ -19,14 +19,18 @@ _TILT = 1 + 1e-9j
 def halve(centers: Array, neighbours: Array, lattice: Array, leaves: int) -> tuple[Array, Array]:
     """The elements in the order of the leaves, and where each leaf starts."""
     m = len(centers)
-    elements, starts = np.arange(m), np.zeros(leaves + 1, np.int64)
+    elements = np.arange(m)
+    starts = np.zeros(leaves + 1, np.int64)
     starts[-1] = m
     # A cut along a lattice vector meets itself across the cell's edges, however fine the mesh is there.
     a, b = 1j * (lattice @ (1, 1j)) / np.hypot(*lattice.T)
     directions = _TILT * np.array([b, a, (a + b) / abs(a + b) / math.sqrt(2), (a - b) / abs(a - b) / math.sqrt(2)])
     # `centers` is kept in the order of `elements`. `sides` is by element, with one more entry for a missing neighbour.
-    centers, keys, sides = centers.copy(), np.empty(min(m, 2 * _SAMPLE)), np.zeros(m + 1, np.int64)
-    span, mark = leaves, 0
+    centers = centers.copy()
+    keys = np.empty(min(m, 2 * _SAMPLE))
+    sides = np.zeros(m + 1, np.int64)
+    span = leaves
+    mark = 0
     while span > 1:
         mark = _halve_level(elements, starts, span, centers, neighbours, directions, keys, sides, mark)
         span //= 2
@@ -36,10 +40,15 @@ def halve(centers: Array, neighbours: Array, lattice: Array, leaves: int) -> tup
 @helper
 def _median(keys: Array) -> float:
     """Quickselect, without branches in its inner loop. Reorders the keys."""
-    low, high, middle = 0, len(keys), len(keys) // 2
+    low = 0
+    high = len(keys)
+    middle = len(keys) // 2
     while True:
-        a, b, c = keys[low], keys[(low + high) // 2], keys[high - 1]
-        pivot, split = max(min(a, b), min(max(a, b), c)), low
+        a = keys[low]
+        b = keys[(low + high) // 2]
+        c = keys[high - 1]
+        pivot = max(min(a, b), min(max(a, b), c))
+        split = low
         for k in range(low, high):
             key = keys[np.uintp(k)]
             keys[np.uintp(k)] = keys[np.uintp(split)]
@@ -70,10 +79,13 @@ def _cut(
     # A straight cut leaves teeth: an element with more neighbours on the other side than on its own goes there.
     crossing = 0
     for e in elements:
-        own, balance, opposed = sides[np.uintp(e)], 0, 0
+        own = sides[np.uintp(e)]
+        balance = 0
+        opposed = 0
         for k in range(neighbours.shape[1]):
             side = sides[neighbours[np.uintp(e), k]]
-            balance, opposed = balance + (side == own), opposed + (side == own ^ 1)
+            balance = balance + (side == own)
+            opposed = opposed + (side == own ^ 1)
         if opposed > balance and len(elements) >= _TEETH_FROM:
             sides[e] ^= 1
         crossing += min(opposed, balance)
@@ -82,9 +94,11 @@ def _cut(
 
 @helper
 def _extent(centers: Array, direction: complex) -> float:
-    lowest, highest = math.inf, -math.inf
+    lowest = math.inf
+    highest = -math.inf
     for center in centers:
-        lowest, highest = min(lowest, _along(center, direction)), max(highest, _along(center, direction))
+        lowest = min(lowest, _along(center, direction))
+        highest = max(highest, _along(center, direction))
     return highest - lowest
 
 
@@ -102,10 +116,14 @@ def _halve_level(
 ) -> int:
     """Halve each run of `span` leaves. Each cut takes a new `mark`, so `sides` is never cleared. Returns the last."""
     for first in range(0, len(starts) - 1, span):
-        low, high = starts[first], starts[first + span]
-        members, positions, middle = elements[low:high], centers[low:high], low
+        low = starts[first]
+        high = starts[first + span]
+        members = elements[low:high]
+        positions = centers[low:high]
+        middle = low
         if high - low > 1:
-            best, least = directions[0], math.inf
+            best = directions[0]
+            least = math.inf
             for direction in directions:
                 mark += 2
                 if high - low >= _SEARCH_FROM:
@@ -113,7 +131,8 @@ def _halve_level(
                 else:
                     cost = -_extent(positions, direction)
                 if cost < least:
-                    best, least = direction, cost
+                    best = direction
+                    least = cost
             mark += 2
             _cut(members, positions, neighbours, best, keys, sides, mark)
             for k in range(low, high):

@@ -54,16 +54,17 @@ class Estimate:
 
 def differences(block: Block, space: Space | None, part: BlockSolution, earlier: Earlier) -> tuple[Array, Array]:
     """(groups, elements): the energy of the change in each of the gauge's groups; and the `Patch.spectrum`."""
-    gauge, center, m = block.gauge(part), part.solid.mesh.center, len(part.layout.degrees)
-    energies, spectra = np.zeros((3, m)), np.zeros((2, m))
+    gauge = block.gauge(part)
+    center = part.solid.mesh.center
+    m = len(part.layout.degrees)
+    energies = np.zeros((3, m))
+    spectra = np.zeros((2, m))
 
     def compare(patch: Patch) -> None:
         before = earlier.layout.patch(patch.elements, patch.degree)
         root = block.law.roots[patch.phase]
-        now, then = (
-            gauge(Fields(patch, block.law, part.correctors, center)),
-            gauge(Fields(before, block.law, earlier.correctors, center)),
-        )
+        now = gauge(Fields(patch, block.law, part.correctors, center))
+        then = gauge(Fields(before, block.law, earlier.correctors, center))
         for group, (new, old) in enumerate(zip(now, then)):
             change = root @ (new - old)
             energies[group, patch.elements] = patch.by_element(np.einsum("frp,frp->p", change, change))
@@ -79,19 +80,25 @@ def differences(block: Block, space: Space | None, part: BlockSolution, earlier:
 
 def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: list[Earlier]) -> Estimate:
     """`fine` is the solution of `step`, with one degree more than `coarse`, or with its elements split."""
-    problem, solid, m = step.problem, fine.solid, len(fine.degrees)
+    problem = step.problem
+    solid = fine.solid
+    m = len(fine.degrees)
     singularities = find_singularities(solid, partial(_contrast, problem, fine))
-    exponents, raised = singularities.least.min(axis=1), fine.degrees.min() > 2
+    exponents = singularities.least.min(axis=1)
+    raised = fine.degrees.min() > 2
     singular_rates = np.minimum(
         (1 - 1 / (fine.degrees + 1)) ** (4 * exponents) if raised else 4.0**-exponents, _WORST_RATE
     )
     changes = measure.errors(coarse.matrices, fine.matrices, solid.mesh.cell_area)
-    floor, errors, worst = max(fine.round_off, 1e-13), dict[str, float](), 0.0
+    floor = max(fine.round_off, 1e-13)
+    errors = dict[str, float]()
+    worst = 0.0
     extra = _CORNER_SAFETY if exponents.min() < 1 else {}
     # No refinement removes round-off.
     noise = fine.round_off_of_alpha
     changes |= {"alpha": max(changes["alpha"] - noise, 0)} if noise else {}
-    shares, weighted_rates = np.full(m, 1e-300), np.zeros(m)
+    shares = np.full(m, 1e-300)
+    weighted_rates = np.zeros(m)
     for block, space, part, old, before in zip(problem.blocks, step.spaces, fine.parts, coarse.parts, earlier):
         energies, spectra = differences(block, space, part, before)
         here = elements_within(part.solid, solid)
@@ -112,10 +119,8 @@ def estimate(step: Discretization, fine: Solution, coarse: Solution, earlier: li
             for name in names
         }
         error = max(floor, *own.values(), factor * _soft_change(block, problem, part, old))
-        errors, worst = (
-            errors | {name: max(value, errors.get(name, 0)) for name, value in own.items()},
-            max(worst, error),
-        )
+        errors = errors | {name: max(value, errors.get(name, 0)) for name, value in own.items()}
+        worst = max(worst, error)
         share = error * left.sum(axis=0) / (left.sum() + 1e-300)
         shares[here] += share
         weighted_rates[here] += share * rates
@@ -151,11 +156,10 @@ def _soft_change(block: Block, problem: CellProblem, fine: BlockSolution, coarse
 def _contrast(problem: CellProblem, solution: Solution, vertex: Array) -> Array:
     ratios = np.ones(len(solution.solid.mesh.points))
     for block, part in zip(problem.blocks, solution.parts):
-        highest, lowest = np.zeros(len(ratios)), np.full(len(ratios), np.inf)
-        here, moduli = (
-            vertex[elements_within(part.solid, solution.solid)],
-            block.law.firmness[part.solid.mesh.phase, None],
-        )
+        highest = np.zeros(len(ratios))
+        lowest = np.full(len(ratios), np.inf)
+        here = vertex[elements_within(part.solid, solution.solid)]
+        moduli = block.law.firmness[part.solid.mesh.phase, None]
         np.maximum.at(highest, here, moduli)
         np.minimum.at(lowest, here, moduli)
         ratios = np.maximum(ratios, highest / lowest)
@@ -164,7 +168,9 @@ def _contrast(problem: CellProblem, solution: Solution, vertex: Array) -> Array:
 
 def _linear_energy(block: Block, part: BlockSolution, patches: Iterable[Patch]) -> float:
     """What linear elements would miss of a quadratic solution."""
-    gauge, mesh, total = block.gauge(part), part.solid.mesh, 0.0
+    gauge = block.gauge(part)
+    mesh = part.solid.mesh
+    total = 0.0
     for patch in patches:
         fields = block.law.roots[patch.phase] @ np.concatenate(
             gauge(Fields(patch, block.law, part.correctors, mesh.center))
@@ -175,7 +181,8 @@ def _linear_energy(block: Block, part: BlockSolution, patches: Iterable[Patch]) 
 
 def probe(first: Discretization) -> float:
     """How hard a problem is on quadratic elements, from its last block alone and to first order."""
-    block, space = first.problem.blocks[-1].lightest(), first.spaces[-1]
+    block = first.problem.blocks[-1].lightest()
+    space = first.spaces[-1]
     return _linear_energy(block, block.solve(space), space.patches())
 
 

@@ -71,16 +71,19 @@ class Forecast:
         return np.log2(heights / (_LEAST_HEIGHT * np.abs(self.mesh.points).max()))
 
     def after(self, refinement: Refinement) -> "Forecast":
-        parent, corners = refinement.parent, refinement.corners
+        parent = refinement.parent
+        corners = refinement.corners
         area = refinement.areas()
         # [child, its corner, its parent's corner]: the share of the way to the parent's opposite edge.
         distances = np.stack([corners.sum(axis=2), 1 - corners[:, :, 0], 1 - corners[:, :, 1]], axis=2)
-        reach, singular = distances.max(axis=1), np.isfinite(self.exponents[parent])
+        reach = distances.max(axis=1)
+        singular = np.isfinite(self.exponents[parent])
         touches = distances == 0
         exponents = np.where(touches, self.exponents[parent, None], np.inf).min(axis=2)
         powers = reach ** (2 * np.where(singular, self.exponents[parent], 1) - 2)
         by_corner = singular * powers * area[:, None] * np.where(touches.any(axis=1), 1, _LAYER_SHARE)
-        of_tip, in_layer = self.tips[parent], self.tips[parent] & (area < 1)
+        of_tip = self.tips[parent]
+        in_layer = self.tips[parent] & (area < 1)
         shares = np.where(of_tip, by_corner.sum(axis=1) / np.maximum(singular.sum(axis=1), 1), area**3)
         rates = np.where(in_layer, _LAYER_RATE, np.maximum(self.rates[parent] * np.sqrt(area), _BEST_RATE))
         lowest = np.where(in_layer, 2, self.lowest[parent])
@@ -131,7 +134,8 @@ def _with_layers(forecast: Forecast, threshold: float) -> Forecast:
     element, corner = np.nonzero(np.isfinite(forecast.exponents))
     if not len(element):
         return forecast
-    mesh, n = forecast.mesh, len(forecast.mesh.points)
+    mesh = forecast.mesh
+    n = len(forecast.mesh.points)
     vertex = mesh.master[mesh.triangles[element, corner]]
     shared = (forecast.errors[element] / np.bincount(element)[element]) / threshold
     excess = (np.bincount(vertex, shared, n) / np.maximum(np.bincount(vertex, minlength=n), 1))[vertex]
@@ -157,7 +161,8 @@ def _degrees(forecast: Forecast, goal: float, highest: int) -> Array:
         raises = np.minimum(forecast.raises(slack * threshold), most)
         if forecast.errors @ forecast.rates**raises <= goal:
             break
-    degrees, neighbours = forecast.degrees + raises, opposite_half_edges(forecast.mesh).reshape(-1, 3) // 3
+    degrees = forecast.degrees + raises
+    neighbours = opposite_half_edges(forecast.mesh).reshape(-1, 3) // 3
     # An edge has the lower degree of its two elements, which must not hold the other one back.
     while (lifted := np.append(degrees, 0)[neighbours].max(axis=1) - 1 > degrees).any():
         degrees = degrees + lifted

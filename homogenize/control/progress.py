@@ -37,8 +37,11 @@ class Progress:
         if shown not in (None, True, False):
             raise ValueError(f"progress must be True, False or None, got {shown!r}")
         self._shown = False if shown is None and _muted.get() else shown
-        self._stage, self._unknowns, self._error = "meshing", 0, math.inf
-        self._start, self._last = time.monotonic(), ""
+        self._stage = "meshing"
+        self._unknowns = 0
+        self._error = math.inf
+        self._start = time.monotonic()
+        self._last = ""
 
     def __enter__(self) -> "Progress":
         if self._shown is not False:
@@ -51,7 +54,9 @@ class Progress:
             self._draw("")
 
     def update(self, stage: str, unknowns: int | None = None, error: float | None = None) -> None:
-        self._stage, self._unknowns, self._error = stage, unknowns or self._unknowns, error or self._error
+        self._stage = stage
+        self._unknowns = unknowns or self._unknowns
+        self._error = error or self._error
         if self._shown:
             with _watcher(os.getpid()).lock:
                 self.report()
@@ -85,7 +90,9 @@ class _Watcher:
     """One thread reports for all solves, as starting one for each would take a tenth of a small solve."""
 
     def __init__(self) -> None:
-        self.lock, self._solves, self._running = threading.Lock(), set[Progress](), False
+        self.lock = threading.Lock()
+        self._solves = set[Progress]()
+        self._running = False
 
     def add(self, progress: Progress) -> None:
         with self.lock:

@@ -55,16 +55,19 @@ class Sampler:
         quadratic = self.solution.degrees.max() == 2
         solution = self.solution if quadratic else self._sharpened()
         refinement = Refinement.none(solution.solid.mesh) if quadratic else self._fine_enough(solution)
-        mesh, reference = refinement.mesh, refinement.nodes()
+        mesh = refinement.mesh
+        reference = refinement.nodes()
         if self.problem.bearing is not None:
             mesh = _parted_at_contacts(mesh, self.problem.bearing)
-        points, correctors = mesh.points.copy(), list[dict[str, Array]]()
+        points = mesh.points.copy()
+        correctors = list[dict[str, Array]]()
         for part in solution.parts:
             parents = numbers_within(solution, part)[refinement.parent]
             inside = np.flatnonzero(parents >= 0)
             places = first_places(mesh.triangles[inside], len(points))
             nodes = np.flatnonzero(places >= 0)
-            element, node = inside[places[nodes] // 6], places[nodes] % 6
+            element = inside[places[nodes] // 6]
+            node = places[nodes] % 6
             fields = list(part.correctors.values())
             if quadratic:
                 values = [field[part.layout.rows[parents[element], node]] for field in fields]
@@ -86,7 +89,8 @@ class Sampler:
         )
         points = points[mesh.master] + steps @ mesh.lattice
         # The nodes move on to the solved geometry, except where a cusp leaves no room for that.
-        safe, z = as_complex(mesh.points), as_complex(points)
+        safe = as_complex(mesh.points)
+        z = as_complex(points)
         while len(stuck := mesh.triangles[jacobian_ratios(z, mesh.triangles) <= 0]):
             z[np.isin(mesh.master, mesh.master[stuck])] = safe[np.isin(mesh.master, mesh.master[stuck])]
         return replace(mesh, points=points), [
@@ -104,8 +108,10 @@ class Sampler:
 
     def _fine_enough(self, solution: Solution) -> Refinement:
         assert self.target is not None
-        mesh, rtol = solution.solid.mesh, self.target.rtol
-        refinement, errors = Refinement.none(mesh), np.zeros(len(mesh.phase))
+        mesh = solution.solid.mesh
+        rtol = self.target.rtol
+        refinement = Refinement.none(mesh)
+        errors = np.zeros(len(mesh.phase))
         for block, part in zip(self.problem.blocks, solution.parts):
             quadratic = on_finer_mesh(solution, part, refinement, solution.solid, part.solid)
             errors[elements_within(part.solid, solution.solid)] += differences(block, None, part, quadratic)[0].sum(
@@ -142,7 +148,8 @@ def _parted_at_contacts(mesh: Mesh, bearing: tuple[str, ...]) -> Mesh:
     keys = own[mesh.triangles]
     keys[solid.source] = solid.mesh.triangles
     pairs, triangles = np.unique(mesh.triangles * (keys.max() + 1) + keys, return_inverse=True)
-    old, arcs = pairs // (keys.max() + 1), mesh._arcs
+    old = pairs // (keys.max() + 1)
+    arcs = mesh._arcs
     arcs = arcs and Arcs(arcs.ovals, arcs.of_node[old])
     return compact_mesh(
         mesh.points[old],

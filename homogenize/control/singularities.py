@@ -27,7 +27,8 @@ class Singularities:
 
 def find_singularities(solid: Solid, contrast: Callable[[Array], Array]) -> Singularities:
     """`contrast(vertex)` gives the largest ratio of moduli at each node, from the master nodes of elements' corners."""
-    corners, vertex = solid.corners, solid.mesh.master[solid.mesh.triangles[:, :3]]
+    corners = solid.corners
+    vertex = solid.mesh.master[solid.mesh.triangles[:, :3]]
     excess = corners.angle - math.pi
     # A fit to Williams's exponents of a wedge with free faces. An interface with such a kink is no more singular.
     wedge = np.where(
@@ -38,10 +39,8 @@ def find_singularities(solid: Solid, contrast: Callable[[Array], Array]) -> Sing
         # With one stiff sector the exponent is at least ¼. With more, Piccinini and Spagnolo's bound holds.
         bound = 4 / math.pi * np.arctan(contrast(vertex) ** -0.5) / np.where(corners.on_surface, 2, 1)
         lowest = np.where(corners.rays == 3, np.maximum(0.25, bound), np.minimum(bound, 0.5))
-        likely, least = (
-            np.where(corners.rays > 2, np.minimum(2 * lowest, 0.7), likely),
-            np.where(corners.rays > 2, lowest, least),
-        )
+        likely = np.where(corners.rays > 2, np.minimum(2 * lowest, 0.7), likely)
+        least = np.where(corners.rays > 2, lowest, least)
     return Singularities(likely[vertex], least[vertex], _sharp(corners)[vertex])
 
 

@@ -68,7 +68,8 @@ def solve_to_tolerance(first: Discretization, target: Target, progress: Progress
         for _ in range(_MOST_STEPS):
             if best.estimate.worst <= target.rtol:
                 return best.fine, best.estimate.errors
-            before, latest = latest, steps.improve(latest)
+            before = latest
+            latest = steps.improve(latest)
             best = min(best, latest, key=lambda checked: checked.estimate.worst)
             _stop_in_round_off(before, latest, target.rtol)
         reason = _TOO_SINGULAR
@@ -82,7 +83,9 @@ def solve_to_tolerance(first: Discretization, target: Target, progress: Progress
 
 class _Steps:
     def __init__(self, problem: CellProblem, target: Target, progress: Progress) -> None:
-        self.problem, self.target, self.progress = problem, target, progress
+        self.problem = problem
+        self.target = target
+        self.progress = progress
 
     def _prepare(self, solid: Solid, degrees: Array) -> Discretization:
         return Discretization(self.problem, solid, degrees, self.target.max_dofs)
@@ -97,7 +100,8 @@ class _Steps:
 
     def opening(self, first: Discretization) -> Discretization:
         """The first step to check. On a small mesh without corners, one quadratic solve tells its degree."""
-        solid, highest = first.solid, self.target.max_degree - 1
+        solid = first.solid
+        highest = self.target.max_degree - 1
         if highest > 2 and len(first.degrees) <= _SMALL_MESH and not has_sharp_corners(solid):
             steps = math.log(self.target.rtol / min(_FIRST_ERROR, probe(first))) / math.log(_USUAL_RATE)
             degrees = np.full_like(first.degrees, min(2 + math.ceil(steps), highest))
@@ -124,7 +128,8 @@ class _Steps:
 
     def improve(self, checked: _Checked) -> _Checked:
         """The largest step towards the tolerance that fits."""
-        forecast, reason = _forecast(checked), _TOO_SINGULAR
+        forecast = _forecast(checked)
+        reason = _TOO_SINGULAR
         highest = self.target.max_degree - 1 if self.target.max_degree > 2 else None
         error = forecast.errors.sum()
         if forecast.errors[forecast.halvings_left < 2].sum() > max(self.target.rtol, error / 2):
@@ -145,7 +150,8 @@ class _Steps:
         raise _StopError(reason)
 
     def _take(self, checked: _Checked, mesh: Mesh, degrees: Array) -> _Checked:
-        same_mesh, last = mesh is checked.solid.mesh, checked.fine
+        same_mesh = mesh is checked.solid.mesh
+        last = checked.fine
         solid = checked.solid if same_mesh else load_paths(mesh)
         # The last solution can serve as the next coarse one, if that saves more than it wastes.
         if same_mesh and (degrees <= last.degrees).all() and last.degrees.max() < self.target.max_degree:
@@ -170,7 +176,8 @@ def _solve_both(coarse: Discretization, fine: Discretization) -> tuple[Solution,
 
 
 def _forecast(checked: _Checked) -> Forecast:
-    found, mesh = checked.estimate, checked.solid.mesh
+    found = checked.estimate
+    mesh = checked.solid.mesh
     if checked.parent is None:
         return Forecast.of(mesh, checked.degrees, found.shares, found.rates, found.singularities)
     shares = np.bincount(checked.parent, found.shares)

@@ -36,8 +36,10 @@ def on_finer_mesh(
     solution: Solution, part: BlockSolution, refinement: Refinement, whole: Solid, domain: Solid
 ) -> Earlier:
     """A block's solution at the nodes of its `domain` in the `whole` refined solid, with these on the old geometry."""
-    mesh, here = domain.mesh, elements_within(domain, whole)
+    mesh = domain.mesh
+    here = elements_within(domain, whole)
     element, node = np.divmod(first_places(mesh.triangles, len(mesh.points)), 6)
-    parents, reference = numbers_within(solution, part)[refinement.parent[here]], refinement.nodes()[here]
+    parents = numbers_within(solution, part)[refinement.parent[here]]
+    reference = refinement.nodes()[here]
     points, values = part.layout.sample(parents[element], reference[element, node], list(part.correctors.values()))
     return Earlier(Layout.nodal(replace(mesh, points=points)), dict(zip(part.correctors, values)))

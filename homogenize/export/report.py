@@ -40,7 +40,8 @@ _LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
 
 def _shown(result: Homogenized) -> dict[str, Array]:
     """The matrices, with zero for round-off and for what lies within the estimated error."""
-    matrices, shown = result._matrices(), {}
+    matrices = result._matrices()
+    shown = {}
     for name, matrix in matrices.items():
         scale = result._scale(name)
         noise: Any = (result.error or {}).get(name, 0.0) * scale
@@ -77,7 +78,8 @@ class _Block:
 def _spatial_constants(result: ExtrudedParameters) -> list[_Block]:
     if result.load_direction is not None:
         return [_Block("The solid forms separate sheets, and carries no load across them.")]
-    values, remark = result._constants("z"), result._anisotropy()
+    values = result._constants("z")
+    remark = result._anisotropy()
     groups = [("E1", "E2", "E3"), ("G23", "G13", "G12"), ("nu31", "nu32", "nu12")]
     rows = [[cell for name in group for cell in (name, f"{values[name]:.6g}")] for group in groups]
     return [
@@ -96,7 +98,8 @@ def _plane_constants(result: Parameters) -> _Block:
         angle = math.degrees(math.atan2(y, x))
         caption = f"The solid carries load in one direction only, at {round(angle, 6) + 0:g}° from x"
         return _Block(caption, [["E along it", f"{result.youngs_modulus(angle):.6g}"]], headed=False)
-    E, nu = result.youngs_modulus([0, 90]), result.poissons_ratio([0, 90]).round(12) + 0
+    E = result.youngs_modulus([0, 90])
+    nu = result.poissons_ratio([0, 90]).round(12) + 0
     values = {"E1": E[0], "E2": E[1], "nu12": nu[0], "nu21": nu[1], "G12": result.shear_modulus()}
     caption = "Engineering constants" + " (apparent, as the length along z is held)" * (result.plane == "strain")
     return _Block(caption, [["", *values], ["", *(f"{value:.6g}" for value in values.values())]])

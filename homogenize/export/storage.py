@@ -105,7 +105,8 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Homogenized:
     }
     mesh = correctors = cell = None
     if "mesh_points" in arrays:
-        n, arcs = len(arrays["mesh_points"]), None
+        n = len(arrays["mesh_points"])
+        arcs = None
         if "mesh_ovals" in arrays:
             arcs = Arcs(
                 finite_array(arrays["mesh_ovals"], "mesh_ovals", (-1, 6)), arrays["mesh_oval_of_node"].astype(np.int64)

@@ -28,7 +28,8 @@ def write_local(local: FieldValues, path: FilePath) -> None:
     mesh = local.mesh
     # A node on an interface is written once for each phase.
     keys, nodes = np.unique(mesh.triangles * len(mesh.phase_names) + mesh.phase[:, None], return_inverse=True)
-    nodes, data = nodes.ravel(), {}
+    nodes = nodes.ravel()
+    data = {}
     for name in local._means:
         values = local._by_element(name)
         sums = [np.bincount(nodes, column) for column in values.reshape(len(nodes), -1).T]

@@ -77,10 +77,8 @@ class Request:
             mesh = self._first_mesh(self._simplified(with_pores(self.geometry, pores)))
             present = {self.geometry.background, *(shape.phase for shape in self.geometry.shapes)} & pores
         else:
-            mesh, present = (
-                only_phases(self.geometry, set(self.geometry.phase_names) - pores),
-                set(self.geometry.phase_names),
-            )
+            mesh = only_phases(self.geometry, set(self.geometry.phase_names) - pores)
+            present = set(self.geometry.phase_names)
         solid = load_paths(mesh)
         if self.plane is None and len(solid.source) < len(mesh.phase):
             warn("drawn out along z, the islands that are left out would carry load and heat along z: add their share")
@@ -110,7 +108,8 @@ class Request:
 
     def _first_mesh(self, cell: Cell) -> Mesh:
         """The mesh of `size`; or a coarse one to start refinement from."""
-        length, by_dofs = math.sqrt(cell.area), max(1, self.max_dofs // _UNKNOWNS_PER_TRIANGLE)
+        length = math.sqrt(cell.area)
+        by_dofs = max(1, self.max_dofs // _UNKNOWNS_PER_TRIANGLE)
         # Asking for the free memory takes as long as meshing a small cell.
         small = len(cell.shapes) < 100 and (self.size or length) > length / 50
         by_memory = math.inf if small else available_memory() / (_UNKNOWNS_PER_TRIANGLE * LEAST_BYTES_PER_UNKNOWN)
@@ -153,7 +152,9 @@ class Request:
 
     def common_fields(self, setup: Setup, solution: Solution, errors: dict[str, float] | None) -> dict[str, Any]:
         """What every kind of result holds beside its tensors and its correctors."""
-        phases, fractions, mesh = setup.phases, solution.fractions(), solution.solid.mesh
+        phases = setup.phases
+        fractions = solution.fractions()
+        mesh = solution.solid.mesh
         density = heat_capacity = specific_heat = None
         if phases.density is not None:
             density = float(fractions @ phases.density)

@@ -75,7 +75,8 @@ def solve(
         solution, errors = request.solve(problem, setup.solid, shown)
     if remark:
         warn(remark)
-    matrices, common = solution.matrices, request.common_fields(setup, solution, errors)
+    matrices = solution.matrices
+    common = request.common_fields(setup, solution, errors)
     if "D" in matrices:
         _warn_of_weight_on_nothing(problem.blocks[-1], solution.parts[-1])
     a = None
@@ -105,7 +106,8 @@ def _correctors(sampler: Sampler) -> Correctors:
 
 def _warn_of_weight_on_nothing(block: Block, part: BlockSolution) -> None:
     """The body force of the ψ problem sags a soft phase in proportion to its weight, and D grows with that."""
-    mesh, softness = part.solid.mesh, part.matrices["C"].max() / block.law.firmness
+    mesh = part.solid.mesh
+    softness = part.matrices["C"].max() / block.law.firmness
     if softness.max() * _NEARLY_EMPTY <= 1:
         return
     w = block.mass / (block.mass @ list(mesh.phase_areas().values())) * mesh.cell_area

@@ -46,7 +46,8 @@ def hashin_shtrikman(
 
     def interval(value: float, moduli: Array, comparison: Callable[[Callable[[Array], float]], float]) -> Interval:
         def bound(extreme: Callable[[Array], float]) -> float:
-            shift, pores = comparison(extreme), _porosity(fractions)
+            shift = comparison(extreme)
+            pores = _porosity(fractions)
             if not shift:
                 return 0.0
             return float(1 / (fractions @ (1 / (moduli + shift)) + pores / shift) - shift)
@@ -62,7 +63,8 @@ def hashin_shtrikman(
     found: dict[str, Interval] = {}
     if C is not None and not any(len(C) == 6 and spatial.couples_to_z(part) for part in phases.C):
         plane = np.ix_(*[spatial.IN_PLANE[:3] if len(C) == 6 else range(3)] * 2)
-        by_phase, own = np.array([_moduli(part[plane], 1e-9) for part in phases.C]), _moduli(C[plane], tolerance)
+        by_phase = np.array([_moduli(part[plane], 1e-9) for part in phases.C])
+        own = _moduli(C[plane], tolerance)
         if np.isfinite(by_phase).all():
             k, mu = by_phase.T
             if np.isfinite(own[0]):

@@ -29,7 +29,8 @@ class CardData:
 def write_card(data: CardData, solver: Any, name: Any, path: FilePath | None, axis: Any) -> str:
     if not isinstance(solver, str) or solver.lower() not in _CONDUCTIVITY_ORDER:
         raise ValueError(f'solver must be "calculix" or "abaqus", got {solver!r}')
-    solver, turn = solver.lower(), spatial.axes_from(axis)
+    solver = solver.lower()
+    turn = spatial.axes_from(axis)
     _check_name(name, solver)
     lines = [
         f"** The axis of the fibres or of the extrusion is {'xyz'.index(axis) + 1}. The units are those of the input."

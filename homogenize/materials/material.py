@@ -90,7 +90,8 @@ class Material:
             checks.magnitude(getattr(self, name), name, 1e-40, 1e40)
         for name, (size, in_plane) in _PARTS.items():
             if (whole := getattr(self, f"_{name}_3d")) is not None:
-                whole, part = checks.finite_array(whole, name, (size, size)), getattr(self, name)
+                whole = checks.finite_array(whole, name, (size, size))
+                part = getattr(self, name)
                 agrees = (
                     np.shape(part) == in_plane(whole).shape
                     and np.abs(in_plane(whole) - part).max() <= 1e-12 * np.abs(whole).max()
@@ -119,7 +120,8 @@ class Material:
         specific_heat: float | None = None,
     ) -> "Material":
         """From Young's modulus and Poisson's ratio, with −1 < `nu` ≤ 0.5. Only plane stress can take 0.5."""
-        E, nu = checks.positive(E, "Young's modulus E"), checks.number(nu, "Poisson's ratio nu")
+        E = checks.positive(E, "Young's modulus E")
+        nu = checks.number(nu, "Poisson's ratio nu")
         if not -1 < nu <= 0.5:
             raise ValueError(f"Poisson's ratio nu must lie between -1, excluded, and 0.5, got {nu:g}")
         if nu == 0.5:
@@ -156,8 +158,11 @@ class Material:
 
         `expansion` and `conductivity` are a number, or (axial, transverse).
         """
-        E, across = checks.positive(E_axial, "E_axial"), checks.positive(E_transverse, "E_transverse")
-        G, nu, turn = checks.positive(G_axial, "G_axial"), checks.number(nu_transverse, "nu_transverse"), turn_to(axis)
+        E = checks.positive(E_axial, "E_axial")
+        across = checks.positive(E_transverse, "E_transverse")
+        G = checks.positive(G_axial, "G_axial")
+        nu = checks.number(nu_transverse, "nu_transverse")
+        turn = turn_to(axis)
         if not -1 < nu < 1:
             raise ValueError(f"nu_transverse must lie between -1 and 1, both excluded, got {nu:g}")
         minor = checks.number(nu_axial, "nu_axial") * across / E
@@ -167,7 +172,8 @@ class Material:
         compliance = definite(
             compliance, "the stiffness from these moduli and Poisson's ratios (nu_axial, nu_transverse)"
         )
-        alpha, kappa = about_axis(expansion, "expansion", turn), about_axis(conductivity, "conductivity", turn)
+        alpha = about_axis(expansion, "expansion", turn)
+        kappa = about_axis(conductivity, "conductivity", turn)
         return cls._from_parts(
             spatial.transformed(np.linalg.inv(compliance), turn), alpha, kappa, density, specific_heat, None
         )
@@ -211,10 +217,8 @@ class Material:
         if G13 is not None or G23 is not None:
             if G13 is None or G23 is None or plane:
                 raise ValueError("G13 and G23 go together, and with E3, nu13 and nu23: give all five")
-            in_plane, stiffness = (
-                stiffness,
-                np.diag([0, 0, 0, checks.positive(G23, "G23"), checks.positive(G13, "G13"), 0]),
-            )
+            in_plane = stiffness
+            stiffness = np.diag([0, 0, 0, checks.positive(G23, "G23"), checks.positive(G13, "G13"), 0])
             stiffness[np.ix_(spatial.IN_PLANE, spatial.IN_PLANE)] = in_plane
         return cls._from_parts(stiffness, expansion, conductivity, density, specific_heat, plane)
 
@@ -240,7 +244,8 @@ class Material:
         """
         matrix = checks.finite_array(stiffness, "stiffness", (3, 3), (6, 6), (2, 2, 2, 2))
         if matrix.ndim == 4:
-            tensor, matrix = matrix, voigt.to_matrix(matrix)
+            tensor = matrix
+            matrix = voigt.to_matrix(matrix)
             if np.abs(voigt.to_tensor(matrix) - tensor).max() > 1e-9 * np.abs(tensor).max():
                 raise ValueError("stiffness must be symmetric in its first two and in its last two indices")
         return cls._from_parts(definite(matrix, "stiffness"), expansion, conductivity, density, specific_heat, plane)
@@ -267,7 +272,9 @@ class Material:
         angle = checks.number(angle, "angle")
         turn = np.eye(4)
         turn[:3, :3] = voigt.pair_rotation(angle)
-        n, alpha, kappa = len(self.stiffness), self.expansion, self.conductivity
+        n = len(self.stiffness)
+        alpha = self.expansion
+        kappa = self.conductivity
         wholes: dict[str, Any] = {
             name: spatial.transformed(whole, spatial.about_z(angle)) for name, whole in self._wholes().items()
         }
@@ -342,7 +349,8 @@ class Material:
         return components[spatial.PAIR_OF]
 
     def _in_space(self) -> Tensors:
-        C, lacking = np.zeros((6, 6)) if self._is_fluid else self._stiffness_3d, []
+        C = np.zeros((6, 6)) if self._is_fluid else self._stiffness_3d
+        lacking = []
         if C is None:
             constants = "G13 and G23" if len(self.stiffness) == 4 else "E3, nu13, nu23, G13 and G23"
             lacking.append(

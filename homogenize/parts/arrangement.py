@@ -51,7 +51,9 @@ class Arrangement:
     """
 
     def __init__(self, present: Array, unit: UnitCell) -> None:
-        self.present, self.unit, self.cells = present, unit, np.argwhere(present)
+        self.present = present
+        self.unit = unit
+        self.cells = np.argwhere(present)
         self._reach = np.unique(np.concatenate([_AROUND, unit.sides.offset]), axis=0)
         self._margin = int(np.abs(self._reach).max())
         self._index = np.full(np.add(present.shape, 2 * self._margin), -1)
@@ -71,7 +73,8 @@ class Arrangement:
 
     def skin(self, layers: int) -> Array:
         """Whether each cell lies in the outermost layers. One that touches the outside at a corner is in the first."""
-        around, outer = self.at(self._reach), np.zeros(len(self.cells), bool)
+        around = self.at(self._reach)
+        outer = np.zeros(len(self.cells), bool)
         for _ in range(layers):
             if outer.all():
                 break
@@ -89,7 +92,9 @@ class Arrangement:
             )
 
     def _find_bodies(self) -> Array:
-        sides, pieces, count = self.unit.sides, int(self.unit.piece.max()) + 1, len(self.cells)
+        sides = self.unit.sides
+        pieces = int(self.unit.piece.max()) + 1
+        count = len(self.cells)
         joined = sides.partner >= 0
         links = np.unique(np.column_stack([sides.piece, sides.piece[sides.partner], sides.offset])[joined], axis=0)
         neighbours = self.at(links[:, 2:])
@@ -98,7 +103,8 @@ class Arrangement:
             count * pieces, cell * pieces + links[link, 0], neighbours[cell, link] * pieces + links[link, 1]
         )
         areas = np.bincount(body, np.tile(np.bincount(self.unit.piece, self.unit.mesh.element_areas()), count))
-        body, loose = body.reshape(count, pieces), np.arange(len(areas)) != areas.argmax()
+        body = body.reshape(count, pieces)
+        loose = np.arange(len(areas)) != areas.argmax()
         inner = np.isin(np.arange(len(areas)), body[~self.skin(1)])
         large = loose & (inner | (areas > areas.max() / 2))
         if large.any() and self.unit.direction is None:

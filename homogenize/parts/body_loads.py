@@ -17,7 +17,8 @@ _ROUGH = 0.02
 
 class BodyLoads:
     def __init__(self, arrangement: Arrangement, gravity: Any, delta_T: Any) -> None:
-        self._arrangement, unit = arrangement, arrangement.unit
+        self._arrangement = arrangement
+        unit = arrangement.unit
         self.gravity = np.zeros(2) if gravity is None else np.array(checks.point(gravity, "gravity"))
         if self.gravity.any() and unit.density is None:
             raise ValueError("gravity needs materials with a density")
@@ -36,7 +37,8 @@ class BodyLoads:
 
     @cached_property
     def _spline(self) -> tuple[Array, int]:
-        mesh, margin = self._arrangement.unit.mesh, int(np.abs(self._arrangement.unit.window.offsets).max())
+        mesh = self._arrangement.unit.mesh
+        margin = int(np.abs(self._arrangement.unit.window.offsets).max())
 
         def field(fractions: Array) -> Array:
             return self.temperatures(slice(None), mesh.origin + fractions @ mesh.lattice)

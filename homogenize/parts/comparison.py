@@ -30,12 +30,16 @@ class Comparison:
     def __init__(
         self, responses: dict[str, Response], seconds: dict[str, float], left_out: dict[str, str], edge: Any
     ) -> None:
-        self.responses, self.seconds, self.left_out, self.reference = responses, seconds, left_out, list(responses)[-1]
+        self.responses = responses
+        self.seconds = seconds
+        self.left_out = left_out
+        self.reference = list(responses)[-1]
         best = responses[self.reference]
         if edge is None:
             edges = [name for name, segments in best._state.model.outline.named.items() if segments.any()]
             edge = max(edges, key=lambda name: np.linalg.norm(best.mean_displacement(name)))
-        self.edge, direction = edge, best.mean_displacement(edge)
+        self.edge = edge
+        direction = best.mean_displacement(edge)
         direction /= np.linalg.norm(direction) or 1
         self.values = {
             name: {

@@ -21,7 +21,8 @@ _SPAN_INTEGRALS = np.array([1, 11, 11, 1]) / 24
 
 def classical_form(unit: UnitCell, C: Array) -> Array:
     """∫ ε : C : ε over the spans that a cell reaches into, by the displacements of their control points."""
-    (points, weights), (low, high) = square_rule(), unit.spans or ((0, 0), (1, 1))
+    (points, weights) = square_rule()
+    (low, high) = unit.spans or ((0, 0), (1, 1))
     corners = np.array(list(itertools.product(*map(range, low, high))))
     strains = Window((corners[:, None] + points).reshape(-1, 2), unit.mesh.lattice, unit.spans).apply(unit.law.operator)
     return unit.mesh.cell_area * np.einsum("q,qra,qrb->ab", np.tile(weights, len(corners)), strains, C @ strains)
@@ -29,14 +30,16 @@ def classical_form(unit: UnitCell, C: Array) -> Array:
 
 def continuum_cell(unit: UnitCell, gradients: bool) -> SmoothCell:
     """G, D and gamma act on the cell's mean strain and on its best linear slope, so the energy is never negative."""
-    (points, weights), lattice, matrices = square_rule(), unit.mesh.lattice, unit.matrices
-    window, area = Window(points, lattice), unit.mesh.cell_area
+    (points, weights) = square_rule()
+    lattice = unit.mesh.lattice
+    matrices = unit.matrices
+    window = Window(points, lattice)
+    area = unit.mesh.cell_area
     # By state: 32 displacements, then 16 temperatures.
-    strains, heat = (
-        np.pad(window.apply(unit.law.operator), ((0, 0), (0, 0), (0, 16))),
-        np.pad(window.values, ((0, 0), (32, 0))),
-    )
-    form, beta = np.pad(classical_form(unit, matrices["C"]), (0, 16)), matrices.get("beta", np.zeros(3))
+    strains = np.pad(window.apply(unit.law.operator), ((0, 0), (0, 0), (0, 16)))
+    heat = np.pad(window.values, ((0, 0), (32, 0)))
+    form = np.pad(classical_form(unit, matrices["C"]), (0, 16))
+    beta = matrices.get("beta", np.zeros(3))
     if "beta" in matrices:
         coupling = area * np.einsum("q,r,qra,qs->as", weights, beta, strains, heat)
         held = unit.free_energy @ list(unit.mesh.phase_areas().values()) + area * matrices["beta_grad_P"].item()
@@ -65,9 +68,11 @@ def _from_edge_values(first: bool, last: bool) -> Array:
 
 
 def continuum_model(arrangement: Arrangement, gradients: bool) -> Model:
-    unit, low = arrangement.unit, arrangement.cells.min(axis=0)
+    unit = arrangement.unit
+    low = arrangement.cells.min(axis=0)
     cells = arrangement.cells - low
-    counts, name = cells.max(axis=0) + 1, "gradient" if gradients else "classical"
+    counts = cells.max(axis=0) + 1
+    name = "gradient" if gradients else "classical"
     for unsuited, need in (
         (len(cells) < counts.prod(), "a full block of cells"),
         (unit.direction is not None, "a cell that is stiff in every direction"),
@@ -75,7 +80,8 @@ def continuum_model(arrangement: Arrangement, gradients: bool) -> Model:
     ):
         if unsuited:
             raise UnsuitedError(f"the {name} model needs {need}: use the multiscale model")
-    smooth, kinds = continuum_cell(unit, gradients), []
+    smooth = continuum_cell(unit, gradients)
+    kinds = []
     nodes = (cells[:, None] + unit.window.offsets + 1) @ (counts[1] + 3, 1)
     ends = np.column_stack([cells == 0, cells == counts - 1])
     for end in np.unique(ends, axis=0):
@@ -95,7 +101,10 @@ def continuum_model(arrangement: Arrangement, gradients: bool) -> Model:
 
 def _outline(arrangement: Arrangement, nodes: Array, ends: Array, positions: Array) -> Outline:
     """One segment for each side of a cell. An edge without solid gets none, as under the other models."""
-    unit, rows, weights, names = arrangement.unit, [], [], list[str]()
+    unit = arrangement.unit
+    rows = []
+    weights = []
+    names = list[str]()
     for name, (axis, sense) in EDGES.items():
         members = np.flatnonzero(ends[:, axis + 2 * (sense > 0)])
         solid = (arrangement.body[members][:, unit.sides.piece] >= 0) & (unit.sides.offset[:, axis] == sense)

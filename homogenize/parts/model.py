@@ -60,7 +60,8 @@ class Model:
 
     def system(self, fixed: Array) -> GroupSystem:
         arrangement = self.arrangement
-        centers, lattice = arrangement.origins() @ (1, 1j), arrangement.unit.mesh.lattice
+        centers = arrangement.origins() @ (1, 1j)
+        lattice = arrangement.unit.mesh.lattice
         return GroupSystem(
             [kind.group for kind in self.kinds], 2 * len(self.body), fixed, centers, arrangement.neighbours, lattice
         )
@@ -104,7 +105,8 @@ class Model:
 
     def tied_by_heat(self, kind: Kind, body_loads: BodyLoads) -> Array:
         """(cells, 2 · boundary nodes): how far P and Q move the tied nodes."""
-        unit, cells = self.arrangement.unit, kind.group.elements
+        unit = self.arrangement.unit
+        cells = kind.group.elements
         assert kind.tied is not None
         if self.smooth is None or not kind.tied.any():
             return np.zeros((len(cells), 2 * len(unit.boundary)))

@@ -23,17 +23,24 @@ _BYTES_PER_ENTRY = 5
 
 def multiscale_model(arrangement: Arrangement, resolved: Array) -> Model:
     """`resolved` says of each cell whether it keeps every node of its mesh."""
-    unit, inner, skin = arrangement.unit, np.flatnonzero(~resolved), np.flatnonzero(resolved)
+    unit = arrangement.unit
+    inner = np.flatnonzero(~resolved)
+    skin = np.flatnonzero(resolved)
     check_memory(_BYTES_PER_ENTRY * len(skin) * (2.0 * len(unit.boundary)) ** 2, f"resolving {len(skin):,} cells")
     nodes, tied = _boundary_nodes(arrangement, resolved)
     count = int(nodes.max()) + 1
-    positions, body = np.empty((count + 1, 2)), np.empty(count + 1, np.int64)
+    positions = np.empty((count + 1, 2))
+    body = np.empty(count + 1, np.int64)
     positions[nodes] = arrangement.origins(skin)[:, None] + unit.mesh.points[unit.boundary]
     body[nodes] = arrangement.body[skin][:, unit.node_piece[unit.boundary]]
-    positions, body, kinds, smooth = positions[:-1], body[:-1], [], None
+    positions = positions[:-1]
+    body = body[:-1]
+    kinds = []
+    smooth = None
     controls = np.empty((len(arrangement.cells), 0), np.int64)
     if len(inner):
-        smooth, (controls, corners) = _smooth_cell(unit), _control_points(arrangement, inner, count)
+        smooth = _smooth_cell(unit)
+        (controls, corners) = _control_points(arrangement, inner, count)
         positions = np.concatenate([positions, unit.mesh.origin + corners @ unit.mesh.lattice])
         body = np.append(body, np.full(len(corners), -1))
         padding = classical_form(unit, np.eye(3))
@@ -48,7 +55,8 @@ def multiscale_model(arrangement: Arrangement, resolved: Array) -> Model:
 
 
 def _smooth_cell(unit: UnitCell) -> SmoothCell:
-    basis, splines = unit.nodal_basis(gradients=True), unit.window.values
+    basis = unit.nodal_basis(gradients=True)
+    splines = unit.window.values
     moved = 2 * splines.shape[1]
     form = unit.energy_form(basis, np.pad(splines, ((0, 0), (moved, 0))))
     return SmoothCell(form, form, np.tensordot(unit.nodal_masses, basis[:, :, :moved], 1).T, basis)
@@ -61,12 +69,16 @@ def warn_of_locking(model: Model, x: Array, forces: Array, body_loads: BodyLoads
     """
     if model.smooth is None:
         return
-    unit, stiffness, inner = model.arrangement.unit, model.smooth.stiffness, model.kinds[0].group
-    states, count = inner.gather(x), len(stiffness)
+    unit = model.arrangement.unit
+    stiffness = model.smooth.stiffness
+    inner = model.kinds[0].group
+    states = inner.gather(x)
+    count = len(stiffness)
     centred = states - np.tile(states[:, :2], count // 2)
     # The nodes' residuals under each control value, and then under gravity.
     basis = model.smooth.basis if body_loads.heated else model.smooth.basis[:, :, :count]
-    residuals, amounts = unit.condensed.operator @ basis.reshape(-1, basis.shape[2]), [centred]
+    residuals = unit.condensed.operator @ basis.reshape(-1, basis.shape[2])
+    amounts = [centred]
     if body_loads.heated:
         residuals[:, count:] -= unit.thermal_loads(unit.window.values).reshape(len(residuals), -1)
         amounts.append(body_loads.controls(inner.elements))
@@ -100,13 +112,16 @@ def _boundary_nodes(arrangement: Arrangement, resolved: Array) -> tuple[Array, A
 
     Cells are joined through the edges of their elements alone, so contact at a point carries nothing.
     """
-    unit, skin = arrangement.unit, np.flatnonzero(resolved)
+    unit = arrangement.unit
+    skin = np.flatnonzero(resolved)
     joined = np.flatnonzero(unit.sides.partner >= 0)
     own = np.searchsorted(unit.boundary, unit.sides.nodes[joined])
     facing = np.searchsorted(unit.boundary, unit.sides.nodes[unit.sides.partner[joined]][:, [1, 0, 2]])
-    neighbours, width = arrangement.at(unit.sides.offset[joined], skin), len(unit.boundary)
+    neighbours = arrangement.at(unit.sides.offset[joined], skin)
+    width = len(unit.boundary)
     cell, side = np.nonzero(neighbours >= 0)
-    here, other = cell[:, None] * width + own[side], neighbours[cell, side]
+    here = cell[:, None] * width + own[side]
+    other = neighbours[cell, side]
     # One more vertex of the graph stands for all the inner cells.
     inside = len(skin) * width
     there = np.where(resolved[other, None], (np.cumsum(resolved) - 1)[other, None] * width + facing[side], inside)
@@ -122,25 +137,26 @@ def _resolved_kind(
     unit: UnitCell, smooth: SmoothCell | None, cells: Array, tied: Array, nodes: Array, controls: Array
 ) -> Kind:
     free = np.repeat(~tied, 2)
-    expand, nodes = np.eye(len(free))[:, free], nodes[:, ~tied]
+    expand = np.eye(len(free))[:, free]
+    nodes = nodes[:, ~tied]
     if smooth is not None and tied.any():
         following = (smooth.basis[unit.boundary, :, : len(smooth.weight)] * tied[:, None, None]).reshape(
             len(expand), -1
         )
         # Splines that vanish on the tied nodes stay out, as they may reach no inner cell.
         reaching = np.abs(following).reshape(len(expand), -1, 2).max(axis=(0, 2)) > 1e-11
-        expand, nodes = (
-            np.hstack([expand, following[:, np.repeat(reaching, 2)]]),
-            np.hstack([nodes, controls[:, reaching]]),
-        )
+        expand = np.hstack([expand, following[:, np.repeat(reaching, 2)]])
+        nodes = np.hstack([nodes, controls[:, reaching]])
     # expandᵀ K expand, where the first columns of `expand` only pick.
-    splines, matrix = expand[:, np.count_nonzero(free) :], unit.condensed.matrix
+    splines = expand[:, np.count_nonzero(free) :]
+    matrix = unit.condensed.matrix
     half = np.vstack([matrix[free], splines.T @ matrix])
     return Kind(Group(cells, unknowns_of(nodes), symmetric(np.hstack([half[:, free], half @ splines]))), expand, tied)
 
 
 def _outline(arrangement: Arrangement, skin: Array, nodes: Array, positions: Array) -> Outline:
-    unit, sides = arrangement.unit, arrangement.unit.sides
+    unit = arrangement.unit
+    sides = arrangement.unit.sides
     cell, side = np.nonzero((arrangement.at(sides.offset, skin) < 0) & (arrangement.body[skin][:, sides.piece] >= 0))
     rows = nodes[cell[:, None], np.searchsorted(unit.boundary, sides.nodes[side])]
     weights = sides.length[side, None] * (1 / 6, 1 / 6, 2 / 3)

@@ -102,10 +102,8 @@ class Supports:
             selection = outline.select(edge)
             for component, given in enumerate(pair):
                 if given is not None:
-                    value, unknowns = (
-                        checks.number(given, f"displacements[{edge!r}]"),
-                        2 * np.unique(selection.nodes) + component,
-                    )
+                    value = checks.number(given, f"displacements[{edge!r}]")
+                    unknowns = 2 * np.unique(selection.nodes) + component
                     if len(clashes := unknowns[(self._holders[unknowns] > 0) & (values[unknowns] != value)]):
                         raise ValueError(
                             f"two supports give u{'xy'[component]} different values at "
@@ -121,7 +119,8 @@ class Supports:
         """`body` is by node."""
         node, component = np.divmod(self.fixed, 2)
         for which in range(body.max() + 1):
-            own, size = body[node] == which, np.ptp(positions, axis=0).max()
+            own = body[node] == which
+            size = np.ptp(positions, axis=0).max()
             along_x, along_y = (positions[node[own & (component == k)]] for k in (0, 1))
             if not len(along_x) or not len(along_y):
                 motion = f"move along {'y' if len(along_x) else 'x'}"

@@ -93,7 +93,8 @@ class Part:
         body_loads = BodyLoads(self._arrangement, gravity, delta_T)
         with memory_errors_explained():
             built = self._model(model, skin)
-            supports, loads = Supports(built.outline, displacements), edge_loads(built.outline, forces)
+            supports = Supports(built.outline, displacements)
+            loads = edge_loads(built.outline, forces)
             system = self._system(model, built, supports)
             loads += built.loads(body_loads)
             try:
@@ -149,7 +150,9 @@ class Part:
         edge = next(iter(forces), None) if edge is None and isinstance(forces, Mapping) else edge
         skin = checks.whole_number(skin, "skin")
         runs = {name: (name, skin) for name in _MODELS}
-        responses, seconds, left_out = {}, {}, {}
+        responses = {}
+        seconds = {}
+        left_out = {}
         if not self._can_afford_resolved(displacements):
             left_out[runs.pop("resolved")[0]] = (
                 'it would take too long or too much memory; solve(model="resolved") tries it'
@@ -173,7 +176,8 @@ class Part:
                     raise
                 left_out[label] = str(error).partition(": use")[0]
             else:
-                responses[label], seconds[label] = response, time.perf_counter() - start
+                responses[label] = response
+                seconds[label] = time.perf_counter() - start
         return Comparison(responses, seconds, left_out, edge)
 
     def _can_afford_resolved(self, displacements: Any) -> bool:

@@ -18,7 +18,9 @@ _BYTES_PER_ELEMENT = 2500
 
 def walls(state: State, cells: Array) -> FieldValues:
     """The mesh has the lattice of the block around these cells."""
-    unit, arrangement, mesh = state.unit, state.model.arrangement, state.unit.mesh
+    unit = state.unit
+    arrangement = state.model.arrangement
+    mesh = state.unit.mesh
     check_memory(_BYTES_PER_ELEMENT * len(cells) * len(mesh.phase), f"the walls of {len(cells):,} cells")
     parts = [state.nodal(part) for part in state.model.chunks(cells)]
     moved = np.concatenate([part[0].transpose(2, 0, 1) for part in parts]).reshape(-1, 2)
@@ -27,7 +29,8 @@ def walls(state: State, cells: Array) -> FieldValues:
     if not len(cell):
         raise ValueError("these cells hold only fragments that were left out")
     triangles = cell[:, None] * unit.layout.size + mesh.triangles[element]
-    used, points = np.zeros(len(heated), bool), (arrangement.origins(cells)[:, None] + mesh.points).reshape(-1, 2)
+    used = np.zeros(len(heated), bool)
+    points = (arrangement.origins(cells)[:, None] + mesh.points).reshape(-1, 2)
     used[triangles] = True
     # Copies of a node share a group, so that no line is drawn between two cells.
     places = (arrangement.cells[cells, None] + unit.step).reshape(-1, 2)
@@ -44,13 +47,12 @@ def walls(state: State, cells: Array) -> FieldValues:
         *_frame(arrangement, cells),
         first[index],
     )
-    moved, heated = moved[used], heated[used]
+    moved = moved[used]
+    heated = heated[used]
 
     def at_points(patch: Patch) -> dict[str, Array]:
-        strain, heat = (
-            patch.evaluate(unit.law.operator, moved[:, :, None])[0],
-            patch.evaluate(SCALAR, heated[:, None, None])[0, 0],
-        )
+        strain = patch.evaluate(unit.law.operator, moved[:, :, None])[0]
+        heat = patch.evaluate(SCALAR, heated[:, None, None])[0, 0]
         return plane_state(unit.materials[names[patch.phase]], unit.plane, strain, heat)
 
     without = ["out_of_plane_stress"] * lacks_out_of_plane_stress(unit.materials, unit.plane)
@@ -58,18 +60,23 @@ def walls(state: State, cells: Array) -> FieldValues:
 
 
 def _frame(arrangement: Arrangement, cells: Any) -> tuple[Array, Array]:
-    mesh, low = arrangement.unit.mesh, arrangement.cells[cells].min(axis=0)
+    mesh = arrangement.unit.mesh
+    low = arrangement.cells[cells].min(axis=0)
     return (arrangement.cells[cells].max(axis=0) + 1 - low)[:, None] * mesh.lattice, mesh.origin + low @ mesh.lattice
 
 
 def _means(state: State, cells: Array) -> FieldValues:
     """Each cell is two triangles, whose corners move with the cells around them."""
-    arrangement, means = state.model.arrangement, state.cell_means(cells)
+    arrangement = state.model.arrangement
+    means = state.cell_means(cells)
     ij = arrangement.cells[cells] - arrangement.cells[cells].min(axis=0)
-    labels, index = np.full(ij.max(axis=0)[::-1] + 1, -1), np.zeros(ij.max(axis=0)[::-1] + 1, np.int64)
-    labels[ij[:, 1], ij[:, 0]], index[ij[:, 1], ij[:, 0]] = 0, np.arange(len(cells))
+    labels = np.full(ij.max(axis=0)[::-1] + 1, -1)
+    index = np.zeros(ij.max(axis=0)[::-1] + 1, np.int64)
+    labels[ij[:, 1], ij[:, 0]] = 0
+    index[ij[:, 1], ij[:, 0]] = np.arange(len(cells))
     grid = grid_mesh(*_frame(arrangement, cells), labels, [CELL_MEANS])
-    grid, owner = replace(grid, master=np.arange(len(grid.points))), np.repeat(index[labels == 0], 2)
+    grid = replace(grid, master=np.arange(len(grid.points)))
+    owner = np.repeat(index[labels == 0], 2)
     moved = _at_nodes(state, cells, means["displacement"], grid, owner)
     values: dict[str, Any] = {name: np.repeat(shaped(name, means[name])[owner, None], 6, axis=1) for name in FIELDS[1:]}
     return FieldValues(mesh=grid, displacement=moved, temperature=None, heat_flux=None, energy=0.0, _means={}, **values)
@@ -77,7 +84,8 @@ def _means(state: State, cells: Array) -> FieldValues:
 
 def _at_nodes(state: State, cells: Array, means: Array, grid: Mesh, owner: Array) -> Array:
     """From the cells' mean displacements, and their differences between neighbours."""
-    arrangement, mesh = state.model.arrangement, state.unit.mesh
+    arrangement = state.model.arrangement
+    mesh = state.unit.mesh
     number = np.full(len(arrangement.cells) + 1, -1)
     number[cells] = np.arange(len(cells))
     beside = number[arrangement.neighbours[cells]].reshape(-1, 2, 2)
@@ -88,7 +96,8 @@ def _at_nodes(state: State, cells: Array, means: Array, grid: Mesh, owner: Array
         - arrangement.cells[cells[owner], None]
         - 0.5
     )
-    values, nodes = (means[owner, None] + offsets @ slopes[owner]).reshape(-1, 2), grid.triangles.ravel()
+    values = (means[owner, None] + offsets @ slopes[owner]).reshape(-1, 2)
+    nodes = grid.triangles.ravel()
     return np.column_stack([np.bincount(nodes, column) / np.bincount(nodes) for column in values.T])
 
 
@@ -99,7 +108,8 @@ def picture(state: State, resolved: Array) -> FieldValues:
         make(state, np.flatnonzero(chosen)) for make, chosen in ((walls, resolved), (_means, ~resolved)) if chosen.any()
     ]
     meshes = [part.mesh for part in parts]
-    nodes, phases = np.cumsum([0, len(meshes[0].points)]), np.cumsum([0, len(meshes[0].phase_names)])
+    nodes = np.cumsum([0, len(meshes[0].points)])
+    phases = np.cumsum([0, len(meshes[0].phase_names)])
 
     def joined(name: str, shifts: Any = (0, 0)) -> Array:
         return np.concatenate([getattr(mesh, name) + shift for mesh, shift in zip(meshes, shifts)])

@@ -32,8 +32,12 @@ class Response:
     """
 
     def __init__(self, model: str, state: State, supports: Supports, x: Array, support_forces: Array) -> None:
-        self.model, self.dofs = model, len(x)
-        self._state, self._supports, self._x, self._support_forces = state, supports, x, support_forces
+        self.model = model
+        self.dofs = len(x)
+        self._state = state
+        self._supports = supports
+        self._x = x
+        self._support_forces = support_forces
 
     def __repr__(self) -> str:
         return f"Response({self.model}, {self.dofs:,} unknowns)"

@@ -23,16 +23,19 @@ class State:
     """`rows[cell]` is a cell's row in `smooth_states` or, if it is not `is_smooth`, in `boundaries`."""
 
     def __init__(self, model: Model, x: Array, body_loads: BodyLoads) -> None:
-        self.model, self.body_loads, self.unit = model, body_loads, model.arrangement.unit
-        self.is_smooth, self.rows = (
-            np.zeros(len(model.arrangement.cells), bool),
-            np.zeros(len(model.arrangement.cells), np.int64),
-        )
-        smooth, boundaries = list[Array](), list[Array]()
+        self.model = model
+        self.body_loads = body_loads
+        self.unit = model.arrangement.unit
+        self.is_smooth = np.zeros(len(model.arrangement.cells), bool)
+        self.rows = np.zeros(len(model.arrangement.cells), np.int64)
+        smooth = list[Array]()
+        boundaries = list[Array]()
         for kind in model.kinds:
-            cells, moved = kind.group.elements, kind.group.gather(x) @ kind.expand.T
+            cells = kind.group.elements
+            moved = kind.group.gather(x) @ kind.expand.T
             found = smooth if kind.tied is None else boundaries
-            self.is_smooth[cells], self.rows[cells] = kind.tied is None, sum(map(len, found)) + np.arange(len(cells))
+            self.is_smooth[cells] = kind.tied is None
+            self.rows[cells] = sum(map(len, found)) + np.arange(len(cells))
             found.append(
                 np.hstack([moved, body_loads.controls(cells)])
                 if kind.tied is None
@@ -44,15 +47,18 @@ class State:
         self._resolved = model.chunks(np.flatnonzero(~self.is_smooth))
 
     def _of_states(self, states: Array) -> tuple[Array, Array]:
-        smooth, splines = self.model.smooth, self.unit.window.values
+        smooth = self.model.smooth
+        splines = self.unit.window.values
         assert smooth is not None
         moved = smooth.basis.reshape(-1, states.shape[1]) @ states.T
         return moved.reshape(-1, 2, len(states)), splines @ states[:, -splines.shape[1] :].T
 
     def nodal(self, cells: Array) -> tuple[Array, Array]:
         """The displacements (nodes, 2, cells) and the temperatures (nodes, cells)."""
-        size, smooth = self.unit.layout.size, self.is_smooth[cells]
-        moved, heated = np.empty((size, 2, len(cells))), np.zeros((size, len(cells)))
+        size = self.unit.layout.size
+        smooth = self.is_smooth[cells]
+        moved = np.empty((size, 2, len(cells)))
+        heated = np.zeros((size, len(cells)))
         if smooth.any():
             moved[:, :, smooth], heated[:, smooth] = self._of_states(self.smooth_states[self.rows[cells[smooth]]])
         if not smooth.all():
@@ -68,7 +74,8 @@ class State:
         total = 0.0
         if self.model.smooth is not None:
             # Translations store nothing, and would cost digits.
-            states, moved = self.smooth_states.copy(), len(self.model.smooth.weight)
+            states = self.smooth_states.copy()
+            moved = len(self.model.smooth.weight)
             states[:, :moved] -= np.tile(states[:, :2], moved // 2)
             total += float(np.einsum("ca,ca->", states @ self.model.smooth.energy, states))
         for nodal in map(self.nodal, self._resolved):
@@ -79,10 +86,8 @@ class State:
 
     def _linear(self, patch: Patch, moved: Array, heated: Array) -> Array:
         """(cases, 9, points): the displacement, the strain, and the stresses 11, 22, 12 and 33."""
-        strain, material = (
-            patch.evaluate(self.unit.law.operator, moved),
-            self.unit.materials[self.unit.mesh.phase_names[patch.phase]],
-        )
+        strain = patch.evaluate(self.unit.law.operator, moved)
+        material = self.unit.materials[self.unit.mesh.phase_names[patch.phase]]
         stiffness, beta = plane_law(material, self.unit.plane)
         stress = stiffness @ strain - (
             beta[:, None] * patch.evaluate(SCALAR, heated[:, None]) if self.body_loads.heated else 0
@@ -113,7 +118,8 @@ class State:
         def search(cells: Array) -> None:
             nonlocal lowest, highest
             low, high = self._extremes(name, self.nodal(cells), self.model.arrangement.body[cells] >= 0)
-            lowest, highest = np.minimum(lowest, low.min(axis=0)), np.maximum(highest, high.max(axis=0))
+            lowest = np.minimum(lowest, low.min(axis=0))
+            highest = np.maximum(highest, high.max(axis=0))
 
         smooth = np.flatnonzero(self.is_smooth)
         for cells in self._resolved + self.model.chunks(smooth if len(smooth) <= _FEW_CELLS else smooth[:1]):
@@ -127,7 +133,8 @@ class State:
             now, later = np.split(order, [max(50, len(order) // 16)])
             for cells in self.model.chunks(smooth[now]):
                 search(cells)
-            smooth, bounds = smooth[later], bounds[later]
+            smooth = smooth[later]
+            bounds = bounds[later]
         return np.where(highest >= -lowest, highest, lowest)
 
     def _bounds(self, name: str) -> Array:
@@ -142,7 +149,8 @@ class State:
 
     def cell_means(self, cells: Array) -> dict[str, Array]:
         """Over the solid, as (cells, components), from elements that are picked evenly by area."""
-        unit, areas = self.unit, self.unit.mesh.element_areas()
+        unit = self.unit
+        areas = self.unit.mesh.element_areas()
         picks = np.searchsorted(np.cumsum(areas), (np.arange(_SAMPLE_POINTS) + 0.5) / _SAMPLE_POINTS * areas.sum())
         patches = [unit.layout.patch(batch) for batch in unit.layout.batches(picks)]
         pieces = unit.piece[np.concatenate([patch.elements for patch in patches])]
@@ -153,23 +161,21 @@ class State:
                 [self._linear(patch, *nodal)[:, :, : len(patch.elements)] for patch in patches], axis=2
             )
 
-        linear, mises = np.empty((len(cells), 9)), np.empty((len(cells), 1))
+        linear = np.empty((len(cells), 9))
+        mises = np.empty((len(cells), 1))
         smooth = np.flatnonzero(self.is_smooth[cells])
         if len(smooth):
-            modes, states = (
-                sampled(self._of_states(np.eye(self.smooth_states.shape[1]))),
-                self.smooth_states[self.rows[cells[smooth]]],
-            )
+            modes = sampled(self._of_states(np.eye(self.smooth_states.shape[1])))
+            states = self.smooth_states[self.rows[cells[smooth]]]
             linear[smooth] = states @ modes.mean(axis=2)
             for part in np.array_split(np.arange(len(smooth)), 1 + len(smooth) // 200):
                 mises[smooth[part]] = field_of("von_mises", np.tensordot(states[part], modes[:, -4:], 1)).mean(axis=2)
         for part in self.model.chunks(np.flatnonzero(~self.is_smooth[cells])):
             kept = (self.model.arrangement.body[cells[part]][:, None, pieces] >= 0).astype(float)
-            values, shares = sampled(self.nodal(cells[part])), kept / np.maximum(kept.sum(axis=2, keepdims=True), 1)
-            linear[part], mises[part] = (
-                (values * shares).sum(axis=2),
-                (field_of("von_mises", values) * shares).sum(axis=2),
-            )
+            values = sampled(self.nodal(cells[part]))
+            shares = kept / np.maximum(kept.sum(axis=2, keepdims=True), 1)
+            linear[part] = (values * shares).sum(axis=2)
+            mises[part] = (field_of("von_mises", values) * shares).sum(axis=2)
         return {name: mises if name == "von_mises" else field_of(name, linear[:, :, None])[:, :, 0] for name in FIELDS}
 
 

@@ -47,14 +47,17 @@ class UnitCell:
         self.plane = check_plane(plane)
         setup = _setup(geometry, materials, plane, size)
         problem = plane_problem(setup, heat_gradients=True)[0]
-        solid, block = problem.domains(setup.solid)[-1], problem.blocks[-1]
+        solid = problem.domains(setup.solid)[-1]
+        block = problem.blocks[-1]
         if solid.path_count > 1:
             raise ValueError(f"the cell has {solid.path_count} separate load paths, and a part needs one: join them")
         (solved,) = (
             Discretization(problem, setup.solid, np.full(len(setup.solid.mesh.phase), 2), sys.maxsize).solve().parts
         )
         check_balance(solved.round_off)
-        self.matrices, self.law, self.direction = solved.matrices, block.law, solid.direction
+        self.matrices = solved.matrices
+        self.law = block.law
+        self.direction = solid.direction
         self.mesh, self.piece = cut_open(solid.mesh)
         self.materials = assign(
             self.mesh.phase_names,
@@ -63,14 +66,13 @@ class UnitCell:
         self.density = setup.phases.subset(self.mesh.phase_names).density
         if self.density is not None and np.asarray(setup.phases.density).sum() > self.density.sum():
             warn("the weight of fluids, and of what floats in them, is left out of the part")
-        self.layout, self.is_tile = Layout.nodal(self.mesh), has_other_outline(self.mesh)
+        self.layout = Layout.nodal(self.mesh)
+        self.is_tile = has_other_outline(self.mesh)
         self.image, source, self.node_piece = np.empty((3, len(self.mesh.points)), np.int64)
         nodes = self.mesh.triangles
-        self.image[nodes], source[nodes], self.node_piece[nodes] = (
-            solved.layout.rows,
-            solid.mesh.triangles,
-            self.piece[:, None],
-        )
+        self.image[nodes] = solved.layout.rows
+        source[nodes] = solid.mesh.triangles
+        self.node_piece[nodes] = self.piece[:, None]
         self.correctors = {name: field[self.image] for name, field in solved.correctors.items()}
         self.step = np.rint(
             (self.mesh.points - solid.mesh.points[solid.mesh.master[source]]) @ np.linalg.inv(self.mesh.lattice)
@@ -97,7 +99,8 @@ class UnitCell:
     @property
     def spans(self) -> tuple[Array, Array] | None:
         """For a tile, the first and the last cell, excluded, that its nodes reach into."""
-        low, high = np.floor(self.fractions.min(axis=0) + _ON_SIDE), np.ceil(self.fractions.max(axis=0) - _ON_SIDE)
+        low = np.floor(self.fractions.min(axis=0) + _ON_SIDE)
+        high = np.ceil(self.fractions.max(axis=0) - _ON_SIDE)
         return (np.minimum(low, 0).astype(int), np.maximum(high, 1).astype(int)) if self.is_tile else None
 
     @cached_property
@@ -107,7 +110,8 @@ class UnitCell:
 
     def nodal_basis(self, gradients: bool) -> Array:
         """(nodes, 2, 3 · splines): u = U + φ ε + ψ ∇ε − P ΔT + Q ∇ΔT, under the control values of U and then of ΔT."""
-        window, correctors = self.window, self.correctors
+        window = self.window
+        correctors = self.correctors
         moved = window.displacements + correctors["phi"] @ window.apply(self.law.operator)
         heated = -correctors["P"] * window.values[:, None] if "P" in correctors else 0 * window.slopes
         if gradients:

@@ -139,7 +139,8 @@ def correctors(
         for k, label in enumerate(field_labels(name, nodal[name])):
             symbol = _SYMBOLS[name] + (f"_{{{label}}}" if label else "")
             title = f"$({symbol})_{axis}$" if label and axis else f"${symbol}_{axis}$" if axis else f"${symbol}$"
-            values, meaning = nodal[name][:, i, k][grid.triangles], _MEANINGS[name].format(_driver(label))
+            values = nodal[name][:, i, k][grid.triangles]
+            meaning = _MEANINGS[name].format(_driver(label))
             panels[label + axis] = _Panel(grid, title, meaning, values, nodal[name][:, :2, k], 1e-9 * unit)
     chosen = _select(panels, component)
     return _draw(chosen, deformed, columns=3 if len(chosen) % 3 == 0 else min(2, len(chosen)))
@@ -192,7 +193,8 @@ def _field_panels(local: FieldValues, name: str) -> dict[str, "_Panel"]:
         if values.shape[2] == 2
         else spatial.LABELS
     )
-    title, floor = name.replace("_", " ").replace("mises", "Mises stress"), 1e-9 * np.abs(values).max()
+    title = name.replace("_", " ").replace("mises", "Mises stress")
+    floor = 1e-9 * np.abs(values).max()
     return {
         label: _Panel(
             local.mesh,
@@ -325,5 +327,6 @@ def _frame(ax: Axes, grid: Mesh, points: Array, interfaces: tuple[Array, Array])
     ax.plot(*corners.T, color="0.45", linewidth=0.6, linestyle="--")
     everything = np.concatenate([points, corners])
     margin = 0.02 * np.ptp(everything, axis=0).max()
-    low, high = everything.min(axis=0) - margin, everything.max(axis=0) + margin
+    low = everything.min(axis=0) - margin
+    high = everything.max(axis=0) + margin
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")

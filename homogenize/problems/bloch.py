@@ -18,14 +18,16 @@ class BlochProblem:
     """The cell problem for u = ũ exp(ik·x), on one mesh of quadratic elements."""
 
     def __init__(self, block: Block, space: Space) -> None:
-        self._law, self._cell = block.law, Averages(block, space)
+        self._law = block.law
+        self._cell = Averages(block, space)
         self._fractions = np.array(list(space.mesh.phase_areas().values())) / space.mesh.cell_area
         self._cell.loads_and_weights(lambda f: np.zeros(1))
         self._w = self._cell.w[:, 0, 0]
 
     def response(self, k: Array) -> tuple[Array, Array]:
         """The stiffness K with f = K ⟨w ũ⟩, and the force K ⟨w ũ⟩ that stands for the temperature wave exp(ik·x)."""
-        cell, law = self._cell, self._law
+        cell = self._cell
+        law = self._law
         gradient = np.einsum("ia,jk->ijak", _TO_COMPLEX, np.column_stack([np.eye(2), 1j * k]))  # (∇ + ik) ũ
         C = np.array([to_tensor(matrix) for matrix in law.moduli])
         moduli = np.einsum("ijak,pijmn,mnbl->pakbl", gradient.conj(), C, gradient).real

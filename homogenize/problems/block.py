@@ -68,9 +68,11 @@ class Averages:
     """The mean ⟨·⟩ over the whole cell, for one block on one space. `nodal` holds the correctors found so far."""
 
     def __init__(self, block: Block, space: Space) -> None:
-        self.block, self.space = block, space
+        self.block = block
+        self.space = space
         self.nodal: dict[str, Array] = {}
-        self._center, self._area = space.mesh.center, space.mesh.cell_area
+        self._center = space.mesh.center
+        self._area = space.mesh.cell_area
 
     def mean(self, form: Form) -> dict[str, Array]:
         """⟨·⟩ of the integrals and loads that `form` gives."""
@@ -100,7 +102,8 @@ class Averages:
 
     def centred(self, corrector: Array) -> Array:
         """Makes ⟨w · corrector⟩ = 0 on each load path."""
-        flat, w = corrector.reshape(len(corrector), -1), self.w[:, 0, 0]
+        flat = corrector.reshape(len(corrector), -1)
+        w = self.w[:, 0, 0]
         for one, on_path in zip(self.space.constants, self.space.supports):
             flat -= np.multiply.outer(np.einsum("n,nf->f", w * on_path, flat) / np.einsum("n,n", w, one), one).T
         return flat.reshape(corrector.shape)

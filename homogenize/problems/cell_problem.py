@@ -70,7 +70,8 @@ class CellProblem:
 
     def count_unknowns(self, solid: Solid, degrees: Array) -> int:
         """Those of the elastic blocks; or, if there are none, those of conduction."""
-        domain, elastic = self.domains(solid)[-1], [block for block in self.blocks if isinstance(block, Elasticity)]
+        domain = self.domains(solid)[-1]
+        elastic = [block for block in self.blocks if isinstance(block, Elasticity)]
         per_row = sum(block.law.operator.components for block in elastic) or 1
         return per_row * count_rows(domain, degrees[elements_within(domain, solid)])
 
@@ -84,13 +85,16 @@ class Discretization:
     """A problem on one mesh, with a degree for each element. It is refused at once if it is too large."""
 
     def __init__(self, problem: CellProblem, solid: Solid, degrees: Array, max_dofs: int) -> None:
-        self.problem, self.solid, self.degrees = problem, solid, degrees
+        self.problem = problem
+        self.solid = solid
+        self.degrees = degrees
         self.dofs = problem.count_unknowns(solid, degrees)
         job = f"a solve with {self.dofs:,} unknowns"
         if self.dofs > max_dofs:
             raise TooLargeError(f"{job} is past max_dofs={max_dofs:,}")
         check_memory(LEAST_BYTES_PER_UNKNOWN * self.dofs, job)
-        domains, shared = problem.domains(solid), dict[Solid, Space]()
+        domains = problem.domains(solid)
+        shared = dict[Solid, Space]()
         # Elastic blocks come last, and choose the node that is held.
         for block, domain in reversed(list(zip(problem.blocks, domains))):
             if domain not in shared:

@@ -25,7 +25,8 @@ class Conduction(Block):
             flux = f.kappa @ f.H
             return {"kappa": f.patch.integrate(f.H, flux), "flux": f.patch.integrate(flux)}
 
-        means, carried = cell.mean(integrals), self.law.carried(space.solid.direction)
+        means = cell.mean(integrals)
+        carried = self.law.carried(space.solid.direction)
         round_off = float(np.abs(means["flux"] - means["kappa"]).max() / means["kappa"].max())
         # So an imbalance enters it squared.
         return cell.solution({"kappa": carried @ symmetric(means["kappa"]) @ carried}, round_off**2)

@@ -28,7 +28,8 @@ class Elasticity(Block):
         return len(self.law.rows) + (self.law.beta is not None) + 6 * self.gradients
 
     def solve(self, space: Space) -> BlockSolution:
-        cell, count = Averages(self, space), len(self.law.rows)
+        cell = Averages(self, space)
+        count = len(self.law.rows)
         loads = cell.loads_and_weights(self._first_loads)
         stiffness = cell.factorize()
         first = cell.centred(stiffness.solve(loads))
@@ -38,7 +39,8 @@ class Elasticity(Block):
         del first, loads
 
         means = cell.mean(self._first_order)
-        C, carried = symmetric(means["C"]), self.law.carried(space.solid.direction)
+        C = symmetric(means["C"])
+        carried = self.law.carried(space.solid.direction)
         matrices = {"C": carried @ C @ carried}
         if self.law.beta is not None:
             matrices |= {"beta": -carried @ means["S_T"][0], "beta_grad_P": means["beta_grad_P"]}
@@ -61,7 +63,8 @@ class Elasticity(Block):
         return f.patch.loads((self.law.operator, -stresses))
 
     def _first_order(self, f: Fields) -> dict[str, Array]:
-        integrate, strain = f.patch.integrate, self.law.operator
+        integrate = f.patch.integrate
+        strain = self.law.operator
         terms = {"C": integrate(f.L, f.S), "S": integrate(f.S)}
         if self.law.beta is not None:
             terms |= {"S_T": integrate(f.S_T), "beta_grad_P": integrate(f.beta, f.grad_P)}
@@ -75,7 +78,8 @@ class Elasticity(Block):
 
     def _higher_order(self, cell: Averages, C: Array) -> tuple[dict[str, Array], float]:
         def integrals(f: Fields) -> dict[str, Array]:
-            integrate, CN = f.patch.integrate, f.C @ f.N
+            integrate = f.patch.integrate
+            CN = f.C @ f.N
             terms = {
                 "G": integrate(f.S, f.M),
                 "MCM": integrate(f.M, f.C @ f.M),
@@ -92,7 +96,8 @@ class Elasticity(Block):
         means = cell.mean(integrals)
         lattice = cell.space.mesh.lattice
         I = lattice.T @ lattice / 12
-        X, Y = means.pop("X").reshape(3, 2, 3), means.pop("Y")
+        X = means.pop("X").reshape(3, 2, 3)
+        Y = means.pop("Y")
         means["D"] = symmetric(means.pop("MCM") - np.kron(C, I))
         means["D_positive"] = symmetric(means["D_positive"])
         means["G_invariant"] = (X.transpose(0, 2, 1) - X.transpose(2, 0, 1)).reshape(3, 6) / 2
@@ -105,7 +110,8 @@ class Elasticity(Block):
         return means, float(imbalance)
 
     def gauge(self, solution: BlockSolution) -> Gauge:
-        matrices, mesh = solution.matrices, solution.solid.mesh
+        matrices = solution.matrices
+        mesh = solution.solid.mesh
         W = self.law.whitening(matrices["C"], solution.solid.direction)
         if self.gradients:
             scales = [measure.scale(name, matrices, mesh.cell_area) for name in ("D", "D_invariant", "D_positive")]

@@ -24,7 +24,8 @@ class _once:
         self.function = function
 
     def __get__(self, instance: Any, owner: Any = None) -> Array:
-        memo, name = instance.patch.memo, (instance.law, self.function)
+        memo = instance.patch.memo
+        name = (instance.law, self.function)
         if name not in memo:
             memo[name] = self.function(instance)
         return memo[name]

@@ -85,9 +85,12 @@ class Setup:
 
 def plane_problem(setup: Setup, heat_gradients: bool = False) -> tuple[CellProblem, str | None]:
     """The problem; and why some of its higher-order tensors will be None, if they will."""
-    blocks, reason, lacking = setup.conduction(), None, tuple[str, ...]()
+    blocks = setup.conduction()
+    reason = None
+    lacking = tuple[str, ...]()
     if setup.bearing is not None:
-        gradients, paths = setup.wants(set(measure.NAMES) - set(_FIRST_ORDER)), setup.bearing.path_count
+        gradients = setup.wants(set(measure.NAMES) - set(_FIRST_ORDER))
+        paths = setup.bearing.path_count
         if gradients and paths > 1:
             reason = (
                 f"the solid forms {paths} separate load paths, which can move apart at no cost: G, D and gamma are "
@@ -128,9 +131,11 @@ def _spatial_tensors(groups: list[list[int]], parts: list[BlockSolution]) -> dic
     matrices = dict(parts[0].matrices) if len(parts) > len(groups) else {}
     elastic = list(zip(groups, parts[len(parts) - len(groups) :]))
     if elastic:
-        C, beta = np.zeros((6, 6)), np.zeros(6)
+        C = np.zeros((6, 6))
+        beta = np.zeros(6)
         for places, part in elastic:
-            C[np.ix_(places, places)], beta[places] = part.matrices["C"], part.matrices.get("beta", 0)
+            C[np.ix_(places, places)] = part.matrices["C"]
+            beta[places] = part.matrices.get("beta", 0)
         matrices["C"] = C
         if "beta" in parts[-1].matrices:
             matrices["beta"] = beta[spatial.PAIR_OF]

@@ -52,7 +52,8 @@ class Correctors:
         return self._nodal["R"][:, 0].copy() if "R" in self._nodal else None
 
     def _rotated(self, angle: float) -> "Correctors":
-        axes, one = voigt.rotation(angle), np.eye(1)
+        axes = voigt.rotation(angle)
+        one = np.eye(1)
         pairs = voigt.pair_rotation(angle)
         turns = {"phi": (axes, pairs), "psi": (axes, np.kron(pairs, axes)), "P": (axes, one), "R": (one, axes)}
         return Correctors({name: turns[name][0] @ field @ turns[name][1].T for name, field in self._nodal.items()})

@@ -35,7 +35,8 @@ class ExtrudedParameters(Homogenized):
 
     def mandel(self, name: str) -> Array | None:
         """As `voigt`, with a factor √2 on each row and column of a shear of C."""
-        matrix, factors = self.voigt(name), np.sqrt(spatial.ENGINEERING)
+        matrix = self.voigt(name)
+        factors = np.sqrt(spatial.ENGINEERING)
         return matrix * np.outer(factors, factors) if matrix is not None and name == "C" else matrix
 
     def _regular_stiffness(self) -> Array:

@@ -112,7 +112,8 @@ class Homogenized(NamedTensors, ABC):
         """
         if name not in ("C", "kappa", "hashin_shtrikman"):
             raise ValueError(f'name must be "C", "kappa" or "hashin_shtrikman", got {name!r}')
-        phases, fractions = self._phases(), np.array(list(self.phase_fractions.values()))
+        phases = self._phases()
+        fractions = np.array(list(self.phase_fractions.values()))
         if name == "hashin_shtrikman":
             return hashin_shtrikman(phases, fractions, self.voigt("C"), self.voigt("kappa"), 3 * self._noise)
         if getattr(phases, name) is None:

@@ -52,10 +52,12 @@ class FieldValues:
 
         At a singular corner the peak grows without limit as the mesh is refined.
         """
-        values, peaks = self._by_element(name), {}
+        values = self._by_element(name)
+        peaks = {}
         for index, phase in enumerate(self.mesh.phase_names):
             own = values[self.mesh.phase == index]
-            lowest, highest = own.min(axis=(0, 1)), own.max(axis=(0, 1))
+            lowest = own.min(axis=(0, 1))
+            highest = own.max(axis=(0, 1))
             peaks[phase] = float_or_array(np.where(highest >= -lowest, highest, lowest))
         return peaks
 
@@ -67,7 +69,9 @@ def von_mises(normal: Sequence[Array] | Array, shear: Sequence[Array] | Array) -
 
 def plane_law(material: Material, plane: str) -> tuple[Array, Array]:
     """The stresses 11, 22, 12 and 33 under the three unit strains, and what a unit ΔT takes from them."""
-    stiffness, beta, known = np.zeros((4, 3)), np.zeros(4), material._thermal_stress(plane)
+    stiffness = np.zeros((4, 3))
+    beta = np.zeros(4)
+    known = material._thermal_stress(plane)
     stiffness[:3] = material.in_plane_stiffness(plane)
     if plane == "strain" and len(material.stiffness) == 4:
         stiffness[3] = material.stiffness[3, :3]
@@ -105,7 +109,9 @@ def gather_fields(
     without: Collection[str] = (),
 ) -> FieldValues:
     """`at_points` gives the fields that can jump, and the energy, with their components first and the points last."""
-    values, integrals, layout = dict(at_nodes), dict[str, Array](), Layout.nodal(mesh)
+    values = dict(at_nodes)
+    integrals = dict[str, Array]()
+    layout = Layout.nodal(mesh)
     for elements in layout.batches():
         for name, part in at_points(layout.patch(elements, AT_NODES)).items():
             if name not in values:
@@ -119,7 +125,8 @@ def gather_fields(
         for name, part in (fields | at_points(patch)).items():
             total = integrals.setdefault(name, np.zeros((len(mesh.phase_names), *part.shape[:-1])))
             total[patch.phase] += part @ patch.weights
-    energy, areas = float(integrals.pop("energy").sum() / mesh.cell_area), list(mesh.phase_areas().values())
+    energy = float(integrals.pop("energy").sum() / mesh.cell_area)
+    areas = list(mesh.phase_areas().values())
     means = {name: (total.T / areas).T for name, total in integrals.items() if name not in without}
     found: dict[str, Any] = {name: values[name] if name in means else None for name in NODAL + BY_ELEMENT}
     return FieldValues(mesh=mesh, **found, energy=energy, _means=means)

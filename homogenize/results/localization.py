@@ -23,7 +23,8 @@ class _Cell:
     """The mesh and the correctors of a result, and what plane and extruded cells do alike with them."""
 
     def __init__(self, result: Homogenized, delta_T: Any, temperature_gradient: Any) -> None:
-        (self.mesh, self.nodal), self.phases = result._fields(), result._phases()
+        (self.mesh, self.nodal) = result._fields()
+        self.phases = result._phases()
         dimensions, strains = (3, spatial.PAIRS) if self.phases.C.shape[1] == 6 else (2, PLANE_STRAINS)
         self.delta_T = checks.number(delta_T, "delta_T")
         given = np.zeros(dimensions) if temperature_gradient is None else temperature_gradient
@@ -58,16 +59,15 @@ class _Cell:
         without: Collection[str] = (),
     ) -> FieldValues:
         """Adds what heat does to the `displacement` and the `strain`. `state` takes a phase, a strain and ΔT."""
-        nodal, center = self.nodal | {"phi": self.phi}, self.mesh.center
+        nodal = self.nodal | {"phi": self.phi}
+        center = self.mesh.center
         at_nodes = {"displacement": displacement - self.delta_T * nodal["P"][:, :, 0] if "P" in nodal else displacement}
         if "R" in nodal:
             at_nodes["temperature"] = self.delta_T + (self.y - nodal["R"][:, 0]) @ self.slope
 
         def at_points(patch: Patch) -> dict[str, Array]:
-            f, loaded = (
-                Fields(patch, self._elastic, nodal, center),
-                np.resize(self._bearing[patch.elements], len(patch.weights)),
-            )
+            f = Fields(patch, self._elastic, nodal, center)
+            loaded = np.resize(self._bearing[patch.elements], len(patch.weights))
             local = strain(f) - self.delta_T * f.grad_P[0] if "P" in nodal else strain(f)
             fields = state(patch.phase, local * loaded, self.delta_T * loaded)
             if "R" in nodal:
@@ -94,13 +94,15 @@ def localize(
     result: Parameters, strain: Any, strain_gradient: Any, delta_T: Any, temperature_gradient: Any
 ) -> FieldValues:
     cell = _Cell(result, delta_T, temperature_gradient)
-    strain, gradient = _as_vector(strain, "strain", (2, 2)), _as_vector(strain_gradient, "strain_gradient", (2, 2, 2))
+    strain = _as_vector(strain, "strain", (2, 2))
+    gradient = _as_vector(strain_gradient, "strain_gradient", (2, 2, 2))
     cell.require(strain.any(), "phi", "strain needs a result with C")
     cell.require(
         gradient.any(), "psi", "strain_gradient needs a result with D, and has no meaning for separate load paths"
     )
     # u^M + φ_ab ε_ab(y) + ψ_abc ε_ab,c, where u^M has no rotation at the centre.
-    y, by_pair = cell.y, gradient.reshape(3, 2)
+    y = cell.y
+    by_pair = gradient.reshape(3, 2)
     e = (by_pair / voigt.ENGINEERING[:, None])[voigt.PAIR_OF]
     u = y @ voigt.to_tensor(strain / voigt.ENGINEERING) + np.einsum("ijk,nj,nk->ni", e - e.transpose(2, 0, 1) / 2, y, y)
     u += np.einsum("nif,nf->ni", cell.phi, strain + y @ by_pair.T)
@@ -130,7 +132,8 @@ def localize_in_space(
                 "stress of zeros"
             )
         strain = _strain_under(result, _as_vector(stress, "stress", (3, 3), engineering=False), cell.delta_T)
-    strain, phases = _as_vector(strain, "strain", (3, 3)), cell.phases
+    strain = _as_vector(strain, "strain", (3, 3))
+    phases = cell.phases
 
     def state(phase: int, local: Array, heat: Array) -> dict[str, Array]:
         heating = 0 if phases.beta is None else phases.beta[phase][:, None] * heat
@@ -150,7 +153,8 @@ def localize_in_space(
 def _strain_under(result: ExtrudedParameters, stress: Array, delta_T: float) -> Array:
     if not (stress.any() or delta_T):
         return np.zeros(6)
-    C, load = result._needed("C"), stress + (delta_T * spatial.to_vector(result._needed("beta")) if delta_T else 0)
+    C = result._needed("C")
+    load = stress + (delta_T * spatial.to_vector(result._needed("beta")) if delta_T else 0)
     if result.load_direction is None:
         return np.linalg.solve(C, load)
     strain = np.linalg.lstsq(C, load, rcond=1e-12)[0]

@@ -80,7 +80,8 @@ class Parameters(Homogenized):
     def rotated(self, angle: float) -> Self:
         """The result for the cell and its materials turned `angle` degrees anticlockwise about (0, 0)."""
         angle = checks.number(angle, "angle")
-        turn, area = voigt.rotation(angle), checks.lattice_area(self.lattice)
+        turn = voigt.rotation(angle)
+        area = checks.lattice_area(self.lattice)
         before = self._matrices()
         after = {name: voigt.to_matrix(voigt.rotate(voigt.to_tensor(m), angle)) for name, m in before.items()}
         return replace(

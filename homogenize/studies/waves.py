@@ -78,11 +78,13 @@ def size_effect(
         raise ValueError(f"result must be the Result of solve, got {type(result).__name__}")
     if result.D is None:
         raise ValueError(f"the size effect needs a result with D: {result._remark or 'solve again without only'}")
-    direction, tolerance = checks.number(direction, "direction"), checks.positive(tolerance, "tolerance")
+    direction = checks.number(direction, "direction")
+    tolerance = checks.positive(tolerance, "tolerance")
     normal = np.array([math.cos(math.radians(direction)), math.sin(math.radians(direction))])
     if result.load_direction is not None and abs(normal @ result.load_direction) < 1e-6:
         raise ValueError(f"direction={direction:g} runs across the strips, where the material has no stiffness")
-    length, period = np.linalg.norm(result.lattice, axis=1).max(), np.abs(result.lattice @ normal).max()
+    length = np.linalg.norm(result.lattice, axis=1).max()
+    period = np.abs(result.lattice @ normal).max()
     given = length * np.geomspace(2, 50, 12) if wavelengths is None else wavelengths
     waves = np.atleast_1d(checks.finite_array(given, "wavelengths", (), (-1,)))
     if not len(waves) or waves.min() <= 1.001 * period or waves.max() > 1e6 * length:
@@ -150,11 +152,13 @@ def _limit(error: Callable[[float], float], waves: Array, tolerance: float) -> f
     short = waves[exceeded[-1]]
     long = waves[exceeded[-1] + 1] if exceeded[-1] + 1 < len(waves) else 4 * short
     while error(long) > tolerance:
-        short, long = long, 4 * long
+        short = long
+        long = 4 * long
         if long > 1e6 * waves[-1]:
             raise ValueError(f"tolerance={tolerance:g} is below the round-off of this problem: choose a larger one")
     for _ in range(12):
-        above, below = math.log(error(short) / tolerance), math.log(max(error(long), 1e-300) / tolerance)
+        above = math.log(error(short) / tolerance)
+        below = math.log(max(error(long), 1e-300) / tolerance)
         wave = short * (long / short) ** (above / (above - below))
         if abs(error(wave) / tolerance - 1) < 2e-3:
             break

@@ -122,7 +122,8 @@ class Store:
             except ValueError as error:
                 _log.warning("%s; solving that cell again", error)
                 continue
-            record, version = header.get("sweep"), header["version"]
+            record = header.get("sweep")
+            version = header["version"]
             if record and record["parameters"] == self._keys[version][index]:
                 self.from_other_function += record["function"] != self._function[version]
                 return Outcome(result, record["warnings"])
@@ -130,6 +131,7 @@ class Store:
 
     def write(self, index: int, outcome: Outcome) -> None:
         if outcome.result is not None:
-            key, function = self._keys[VERSION][index], self._function[VERSION]
+            key = self._keys[VERSION][index]
+            function = self._function[VERSION]
             record = {"parameters": key, "function": function, "warnings": outcome.warnings}
             save(outcome.result, self._path(index, VERSION), {"sweep": record})

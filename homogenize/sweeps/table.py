@@ -63,7 +63,8 @@ class Sweep(Sequence[Any]):
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `columns` as UTF-8, with every digit. Text that looks like a formula gets an apostrophe before it."""
-        columns, text = self.columns(), io.StringIO()
+        columns = self.columns()
+        text = io.StringIO()
         csv.writer(text).writerows([map(_inert, row) for row in (columns, *zip(*columns.values()))])
         with atomic_write(path) as file:
             file.write(text.getvalue().encode())

@@ -107,7 +107,8 @@ def run(job: Job) -> Outcome:
 def serve() -> None:
     """The loop of a worker process: jobs on standard input, outcomes on standard output."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    jobs, outcomes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    jobs = os.fdopen(os.dup(0), "rb")
+    outcomes = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     outcomes.write(_READY)

@@ -12,7 +12,8 @@ from .voigt import ENGINEERING, to_vector
 def _unit_stresses(angle: Any) -> tuple[Array, Array, Array]:
     """Stress along a direction, stress across it, and shear between the two, with the components last."""
     radians = np.radians(finite_array(angle, "angle"))
-    c, s = np.cos(radians), np.sin(radians)
+    c = np.cos(radians)
+    s = np.sin(radians)
     rows = [(c * c, s * s, c * s), (s * s, c * c, -c * s), (-2 * c * s, 2 * c * s, c * c - s * s)]
     along, across, shear = (np.stack(row, axis=-1) for row in rows)
     return along, across, shear

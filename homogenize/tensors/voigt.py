@@ -53,7 +53,8 @@ def to_mandel(tensor: Array) -> Array:
 
 
 def rotation(degrees: float) -> Array:
-    cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    cosine = math.cos(math.radians(degrees))
+    sine = math.sin(math.radians(degrees))
     return np.array([[cosine, -sine], [sine, cosine]])
 
 

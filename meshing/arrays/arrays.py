@@ -125,7 +125,8 @@ def build_mesh(points: Any, blocks: Sequence[Array], phase: Array, names: Sequen
     offsets = np.cumsum([0, *map(len, blocks)])
     phase = np.concatenate([phase[offset + source] for (_, _, source), offset in zip(parts, offsets)])
     corners, middles = (np.concatenate([part[k] for part in parts])[phase >= 0] for k in (0, 1))
-    pores_given, phase = bool((phase < 0).any()), phase[phase >= 0]
+    pores_given = bool((phase < 0).any())
+    phase = phase[phase >= 0]
     if not len(phase):
         raise ValueError("the mesh has no solid: every element is a pore")
     merged = merge_duplicate_nodes(z, corners)

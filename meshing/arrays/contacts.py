@@ -19,7 +19,8 @@ class Outline:
     """The edges that lack a neighbour. `nodes[k]` holds the start, the end and the middle of edge k."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self.mesh, self.z = mesh, as_complex(mesh.points)
+        self.mesh = mesh
+        self.z = as_complex(mesh.points)
         self.element, self.side = np.divmod(np.flatnonzero(opposite_half_edges(mesh) < 0), 3)
         places = np.column_stack([self.side, (self.side + 1) % 3, self.side + 3])
         self.nodes = mesh.triangles[self.element[:, None], places]
@@ -40,7 +41,8 @@ class Outline:
         boxes = np.column_stack([at.real.min(1), at.imag.min(1), at.real.max(1), at.imag.max(1)])
         edge, spot = points_in_boxes(spots, boxes, float(reach.max(initial=0))).T
         start, end, middle = at[edge].T
-        t, bulge = (spots[spot] - start) / (end - start), ((middle - start) / (end - start)).imag
+        t = (spots[spot] - start) / (end - start)
+        bulge = ((middle - start) / (end - start)).imag
         gap = np.abs(t.imag - 4 * bulge * t.real * (1 - t.real)) * np.abs(end - start)
         near = (0 <= t.real) & (t.real <= 1) & (gap <= np.minimum(reach[spot], self.tolerance[self.nodes[edge, 2]]))
         return edge[near], spot[near], t.real[near]
@@ -51,18 +53,22 @@ class Outline:
         # Within the mesh, so narrow a gap can be meant; across the cell, round-off is all that parts two edges.
         edge, other, _ = self.on_edges(middle + step, self.tolerance[self.nodes[:, 2]] * (1 if step else 0.1))
         chord = (end - start)[edge]
-        turn, bulge = (end - start)[other] / chord, ((middle - start)[edge] / chord).imag
+        turn = (end - start)[other] / chord
+        bulge = ((middle - start)[edge] / chord).imag
         return other[(turn.real < 0) & (np.abs(turn.imag) < (1e-3 + 4 * np.abs(bulge)) * np.abs(turn))]
 
     def buried(self, step: complex) -> Array:
         """The nodes that, moved by `step`, lie inside an element."""
-        nodes, triangles = np.unique(self.nodes), self.mesh.triangles
+        nodes = np.unique(self.nodes)
+        triangles = self.mesh.triangles
         spots = self.z[nodes] + step
         count = min(_NEAREST_ELEMENTS, len(triangles))
         near = self._centres.query(np.column_stack([spots.real, spots.imag]), count)[1].ravel()
-        nodes, at = np.repeat(nodes, count), self.z[triangles[near]] - np.repeat(spots, count)[:, None]
+        nodes = np.repeat(nodes, count)
+        at = self.z[triangles[near]] - np.repeat(spots, count)[:, None]
         # Newton's method finds each node's place in the reference triangle.
-        reference, miss = np.full((len(at), 2), 1 / 3), at[:, 0]
+        reference = np.full((len(at), 2), 1 / 3)
+        miss = at[:, 0]
         for _ in range(7):
             ds, dt, miss = np.einsum("nka,na->kn", shape_functions(reference), at)
             area = (np.conj(ds) * dt).imag

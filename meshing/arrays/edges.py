@@ -27,13 +27,16 @@ def _with_nodes(mesh: Mesh, z: Array, corners: Array, middles: Array, phase: Arr
 
 def mirrored(mesh: Mesh) -> Mesh:
     """The mesh and its reflections in the two edges through its origin."""
-    (a, b), origin = mesh.lattice @ (1, 1j), complex(*mesh.origin)
+    (a, b) = mesh.lattice @ (1, 1j)
+    origin = complex(*mesh.origin)
     if abs((a / b).real) > 1e-6 * abs(a / b):
         raise ValueError(f'edges="mirror" needs a rectangular sample, but lattice is {mesh.lattice.tolist()}')
     z = as_complex(mesh.points) - origin
     reach = tolerances(z + origin, mesh.triangles)
     u, v = (np.where(np.abs((z / side).real * side) <= reach, 0, (z / side).real) for side in (a, b))
-    copies, corners, middles = [], [], []
+    copies = []
+    corners = []
+    middles = []
     for k, (i, j) in enumerate([(1, 1), (-1, 1), (1, -1), (-1, -1)]):
         triangles = mesh.triangles if i == j else mesh.triangles[:, REVERSED]
         copies.append(origin + i * u * a + j * v * b)
@@ -91,7 +94,8 @@ def _with_centred_middles(outline: Outline) -> Mesh:
 
 
 def _find_strays(outline: Outline) -> _Strays:
-    nodes, steps = np.unique(outline.nodes[:, :2]), outline.steps()[1:]
+    nodes = np.unique(outline.nodes[:, :2])
+    steps = outline.steps()[1:]
     nodes, images = np.tile(nodes, len(steps)), (steps[:, None] + outline.z[nodes]).ravel()
     edge, spot, share = outline.on_edges(images, outline.tolerance[nodes])
     ends = outline.nodes[edge, :2]
@@ -104,10 +108,14 @@ def _find_strays(outline: Outline) -> _Strays:
 
 def _freedom(outline: Outline) -> Array:
     """How far each node may slide along the outline: not at all at a corner, or where the phase changes."""
-    mesh, z = outline.mesh, outline.z
-    corners, at = mesh.triangles[:, :3], z[mesh.triangles[:, :3]]
+    mesh = outline.mesh
+    z = outline.z
+    corners = mesh.triangles[:, :3]
+    at = z[mesh.triangles[:, :3]]
     heights = 2 * mesh.element_areas() / np.abs(at - at[:, [1, 2, 0]]).max(axis=1)
-    freedom, lowest, highest = np.full(len(z), np.inf), np.full(len(z), len(mesh.phase_names)), np.full(len(z), -1)
+    freedom = np.full(len(z), np.inf)
+    lowest = np.full(len(z), len(mesh.phase_names))
+    highest = np.full(len(z), -1)
     np.minimum.at(freedom, corners, _MOST_SHIFT * heights[:, None])
     np.minimum.at(lowest, corners, mesh.phase[:, None])
     np.maximum.at(highest, corners, mesh.phase[:, None])
@@ -120,15 +128,20 @@ def _freedom(outline: Outline) -> Array:
 
 def _moved_together(outline: Outline, strays: _Strays) -> Mesh | None:
     """Pair strays with the nearer end of the edge that they fall on, where both may go that far. None if none may."""
-    mesh, z, freedom = outline.mesh, outline.z, _freedom(outline)
+    mesh = outline.mesh
+    z = outline.z
+    freedom = _freedom(outline)
     partner = outline.nodes[strays.edge, np.rint(strays.share).astype(int)]
     gaps = z[partner] - strays.image
-    waiting, shift = set(strays.node.tolist()), np.zeros(len(z), complex)
+    waiting = set(strays.node.tolist())
+    shift = np.zeros(len(z), complex)
     for k in np.argsort(np.abs(gaps)):
-        node, other = strays.node[k], partner[k]
+        node = strays.node[k]
+        other = partner[k]
         room = freedom[node] + freedom[other]
         if abs(gaps[k]) <= room and {node, other} <= waiting:
-            shift[node], shift[other] = gaps[k] * freedom[node] / room, -gaps[k] * freedom[other] / room
+            shift[node] = gaps[k] * freedom[node] / room
+            shift[other] = -gaps[k] * freedom[other] / room
             waiting -= {node, other}
     if not shift.any():
         return None
@@ -139,15 +152,18 @@ def _moved_together(outline: Outline, strays: _Strays) -> Mesh | None:
 
 def _cut(outline: Outline, edges: Array, shares: Array) -> Mesh:
     """Cut elements from a point of an edge to the opposite corner; each element once."""
-    mesh, z = outline.mesh, outline.z
+    mesh = outline.mesh
+    z = outline.z
     elements, once = np.unique(outline.element[edges], return_index=True)
-    sides, t = (outline.side[edges[once], None] + np.arange(3)) % 3, shares[once]
+    sides = (outline.side[edges[once], None] + np.arange(3)) % 3
+    t = shares[once]
     nodes = np.take_along_axis(mesh.triangles[elements], np.hstack([sides, sides + 3]), axis=1)
 
     def at(along: Array, up: float = 0) -> Array:
         return (shape_functions(np.column_stack([along, up + 0 * t]))[:, 2] * z[nodes]).sum(axis=1)
 
-    new, inner = len(z) + np.arange(len(elements)), at(t / 2, 0.5)
+    new = len(z) + np.arange(len(elements))
+    inner = at(t / 2, 0.5)
     kept = np.setdiff1d(np.arange(len(mesh.phase)), elements)
     corners = [
         mesh.triangles[kept, :3],

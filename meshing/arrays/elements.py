@@ -18,7 +18,8 @@ def _twice_area(z: Array) -> Array:
 
 def as_triangles(z: Array, block: Array) -> tuple[Array, Array, Array]:
     """Anticlockwise corner nodes, the positions of the edges' middles (NaN if straight), and the source elements."""
-    at, source = z[block], np.arange(len(block))
+    at = z[block]
+    source = np.arange(len(block))
     if block.shape[1] == 8:
         at = np.column_stack([at, at[:, 4:].sum(axis=1) / 2 - at[:, :4].sum(axis=1) / 4])
     quadrilateral = block.shape[1] in (4, 8, 9)
@@ -29,15 +30,17 @@ def as_triangles(z: Array, block: Array) -> tuple[Array, Array, Array]:
         lengths = np.abs(at[:, [2, 3]] - at[:, [0, 1]])
         merit = areas.prod(axis=2) / np.maximum(lengths / lengths.max(), 1e-100)
         halves = _HALVES[(merit[:, 1] > merit[:, 0] * (1 + 1e-6)).astype(int)]
-        at, block = (
-            at[source[:, None, None], halves].reshape(-1, 6),
-            block[source[:, None, None], halves[:, :, :3]].reshape(-1, 3),
-        )
+        at = at[source[:, None, None], halves].reshape(-1, 6)
+        block = block[source[:, None, None], halves[:, :, :3]].reshape(-1, 3)
         # A quadrilateral with a node given twice is a triangle.
         whole = (block != block[:, [1, 2, 0]]).all(axis=1)
-        at, block, source = at[whole], block[whole], np.repeat(source, 2)[whole]
-    corners, clockwise = block[:, :3].copy(), _twice_area(at) < 0
-    corners[clockwise], at[clockwise] = corners[clockwise][:, REVERSED[:3]], at[clockwise][:, REVERSED]
+        at = at[whole]
+        block = block[whole]
+        source = np.repeat(source, 2)[whole]
+    corners = block[:, :3].copy()
+    clockwise = _twice_area(at) < 0
+    corners[clockwise] = corners[clockwise][:, REVERSED[:3]]
+    at[clockwise] = at[clockwise][:, REVERSED]
     return corners, at[:, 3:], source
 
 
@@ -100,7 +103,9 @@ def without_repeats(z: Array, corners: Array, phase: Array, names: Sequence[str]
 def with_middles(z: Array, corners: Array, middles: Array) -> tuple[Array, Array]:
     """Add one node for each edge. Returns the positions, and the six-node triangles."""
     edge, uses = _edges(corners, len(z))
-    given, starts, ends = ~np.isnan(middles), z[corners], z[corners[:, [1, 2, 0]]]
+    given = ~np.isnan(middles)
+    starts = z[corners]
+    ends = z[corners[:, [1, 2, 0]]]
     positions = np.empty(len(uses), complex)
     positions[edge] = (starts + ends) / 2
     positions[edge[given]] = middles[given]

@@ -12,7 +12,8 @@ from .elements import joined, tolerances
 def find_origin(points: Array, lattice: Array) -> Array:
     """Where the mesh spans the cell, its own corner; otherwise (0, 0) if it fits there, or else centred."""
     fractions = points @ np.linalg.inv(lattice)
-    low, high = fractions.min(axis=0), fractions.max(axis=0)
+    low = fractions.min(axis=0)
+    high = fractions.max(axis=0)
     fits = (low > -1e-9) & (high < 1 + 1e-9)
     return np.where(np.abs(high - low - 1) < 1e-4, low, np.where(fits, 0, (low + high - 1) / 2)) @ lattice
 
@@ -24,7 +25,8 @@ _WAYS_OUT = (
 
 def made_periodic(mesh: Mesh, lattice_given: bool, pores_expected: bool) -> Mesh:
     """Join the nodes of a mesh to their periodic images, and check that it then conforms."""
-    z, lattice = as_complex(mesh.points), mesh.lattice
+    z = as_complex(mesh.points)
+    lattice = mesh.lattice
     tiled = has_other_outline(mesh)
     if tiled:
         group = _images_on_any_outline(Outline(mesh))
@@ -55,8 +57,10 @@ def _images_on_any_outline(outline: Outline) -> Array:
     """For each node, the lowest of its periodic images."""
     from scipy.spatial import cKDTree
 
-    nodes, is_middle = np.unique(outline.nodes), np.isin(np.arange(len(outline.z)), outline.nodes[:, 2])
-    tree, pairs = cKDTree(outline.mesh.points[nodes]), [np.empty((0, 2), np.int64)]
+    nodes = np.unique(outline.nodes)
+    is_middle = np.isin(np.arange(len(outline.z)), outline.nodes[:, 2])
+    tree = cKDTree(outline.mesh.points[nodes])
+    pairs = [np.empty((0, 2), np.int64)]
     for step in outline.steps()[1:]:
         distance, nearest = tree.query(outline.mesh.points[nodes] + (step.real, step.imag))
         found = np.column_stack([nodes, nodes[nearest]])
@@ -72,11 +76,13 @@ def _images_on_opposite_edges(z: Array, triangles: Array, lattice: Array, origin
     free_edges = triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
     nodes = np.unique(free_edges)
     fractions = (z.view(float).reshape(-1, 2) - origin) @ np.linalg.inv(lattice)
-    tolerance, lengths = tolerances(z, triangles), np.linalg.norm(lattice, axis=1)
+    tolerance = tolerances(z, triangles)
+    lengths = np.linalg.norm(lattice, axis=1)
     pairs = [np.empty((0, 2), np.int64)]
     for axis in (0, 1):
         width = lattice_area(lattice) / lengths[1 - axis]
-        depth, along = fractions[:, axis] * width, fractions[:, 1 - axis] * lengths[1 - axis]
+        depth = fractions[:, axis] * width
+        along = fractions[:, 1 - axis] * lengths[1 - axis]
         beyond = np.maximum(-depth, depth - width)[nodes] - 4 * tolerance[triangles].max()
         if beyond.max() > 0:
             raise ValueError(
@@ -85,7 +91,8 @@ def _images_on_opposite_edges(z: Array, triangles: Array, lattice: Array, origin
             )
         on_side = [np.abs(depth - level) <= 2 * tolerance for level in (0, width)]
         for own, other, step in ((0, 1, lattice[axis]), (1, 0, -lattice[axis])):
-            here, there = nodes[on_side[own][nodes]], nodes[on_side[other][nodes]]
+            here = nodes[on_side[own][nodes]]
+            there = nodes[on_side[other][nodes]]
             partner = there[_nearest(along[there], along[here])] if len(there) else here
             matched = np.abs(along[here] - along[partner]) <= np.minimum(tolerance[here], tolerance[partner])
             matched &= partner != here
@@ -131,7 +138,8 @@ def _check_conforming(mesh: Mesh, tiled: bool) -> None:
     if (excess := mesh.element_areas().sum() / mesh.cell_area) > 1 + 1e-3:
         raise ValueError(f"elements of the mesh overlap: together they cover {excess:.4g} times the cell")
     for step in (outline.steps() if tiled else [0j]) if len(outline.nodes) else []:
-        touching, buried = outline.nodes[outline.touching(step), 2], outline.buried(step)
+        touching = outline.nodes[outline.touching(step), 2]
+        buried = outline.buried(step)
         if not len(touching) and not len(buried):
             continue
         where = place(outline.z[[*touching, *buried][0]])

@@ -18,7 +18,9 @@ def build(web: Web) -> None:
     web.edges[:6] = [(v, across, NONE, UNLISTED) for v, across in zip((0, 1, 2, 2, 3, 0), (-1, -1, 5, -1, -1, 2))]
     web.triangles[:2] = (UNKNOWN, UNLISTED)
     state = web.state[0]
-    state["triangles"], state["pending"], state["head"] = 2, NONE, NONE
+    state["triangles"] = 2
+    state["pending"] = NONE
+    state["head"] = NONE
     # Every 2ᵏ-th vertex first: insertion in order along a curve would take quadratically many flips.
     vertices: Array = np.arange(BOX, state["vertices"])
     _build(
@@ -36,7 +38,8 @@ def _build(web: Web, order: Array, crossing: Array) -> None:
             return
         legalize(web)
     for s in range(web.state[0].segments):
-        a, b = web.segments[s].start, web.segments[s].end
+        a = web.segments[s].start
+        b = web.segments[s].end
         if find_edge(web.vertices, web.edges, a, b) == NONE:
             _clear_the_way(web, s, crossing)
         h = find_edge(web.vertices, web.edges, a, b)
@@ -50,9 +53,12 @@ def _build(web: Web, order: Array, crossing: Array) -> None:
 @helper
 def _clear_the_way(web: Web, s: int, crossing: Array) -> None:
     """Flip away the edges that cross a segment (S. W. Sloan, Comput. Struct. 47, 1993), unless one is a wall."""
-    vertices, edges = web.vertices, web.edges
-    start, end = web.segments[s].start, web.segments[s].end
-    a, b = vertices[start].z, vertices[end].z
+    vertices = web.vertices
+    edges = web.edges
+    start = web.segments[s].start
+    end = web.segments[s].end
+    a = vertices[start].z
+    b = vertices[end].z
     h = vertices[start].leaving
     while True:
         _, right, left = corners(vertices, edges, h)
@@ -61,12 +67,14 @@ def _clear_the_way(web: Web, s: int, crossing: Array) -> None:
         h = edges[preceding(h)].across
     if orientation(a, right, b) == 0:
         return
-    h, count = following(h), 0
+    h = following(h)
+    count = 0
     while True:
         if edges[h].wall != NONE:
             web.segments[edges[h].wall].marked = True
             return
-        crossing[count, 0], crossing[count, 1] = edges[h].start, edges[following(h)].start
+        crossing[count, 0] = edges[h].start
+        crossing[count, 1] = edges[following(h)].start
         count += 1
         g = edges[h].across
         apex = edges[preceding(g)].start
@@ -76,22 +84,26 @@ def _clear_the_way(web: Web, s: int, crossing: Array) -> None:
         if side == 0:
             return
         h = following(g) if side > 0 else preceding(g)
-    head, tail = 0, count
+    head = 0
+    tail = count
     for _ in range(4 * count * count + 16):
         if head == tail:
             return
-        u, v = crossing[head % count, 0], crossing[head % count, 1]
+        u = crossing[head % count, 0]
+        v = crossing[head % count, 1]
         head += 1
         h = find_edge(vertices, edges, max(u, v), min(u, v))
         p, q, c = corners(vertices, edges, h)
         far = edges[preceding(edges[h].across)].start
         d = vertices[far].z
         if orientation(p, d, c) > 0 and orientation(d, q, c) > 0:
-            u, v = edges[preceding(h)].start, far
+            u = edges[preceding(h)].start
+            v = far
             flip(web, h)
             if orientation(a, b, c) * orientation(a, b, d) >= 0:
                 continue
-        crossing[tail % count, 0], crossing[tail % count, 1] = u, v
+        crossing[tail % count, 0] = u
+        crossing[tail % count, 1] = v
         tail += 1
 
 
@@ -102,7 +114,8 @@ def fill_regions(web: Web) -> None:
 
 @kernel
 def _fill_regions(web: Web, stack: Array) -> None:
-    edges, triangles = web.edges, web.triangles
+    edges = web.edges
+    triangles = web.triangles
     for least_length in (_RELIABLE_LENGTH, 0.0):
         for h in range(3 * web.state[0].triangles):
             if edges[h].wall == NONE:
@@ -116,11 +129,14 @@ def _fill_regions(web: Web, stack: Array) -> None:
                 if triangles[h // 3].region != label and least_length > 0:
                     web.state[0].broken = True
                 continue
-            triangles[h // 3].region, stack[0], top = label, h // 3, 1
+            triangles[h // 3].region = label
+            stack[0] = h // 3
+            top = 1
             while top:
                 top -= 1
                 for g in range(3 * stack[top], 3 * stack[top] + 3):
                     across = edges[g].across
                     if edges[g].wall == NONE and across != NONE and triangles[across // 3].region == UNKNOWN:
-                        triangles[across // 3].region, stack[top] = label, across // 3
+                        triangles[across // 3].region = label
+                        stack[top] = across // 3
                         top += 1

@@ -121,8 +121,12 @@ def enqueue(triangles: Array, state: Array, t: int) -> None:
 
 @helper
 def _set_triangle(web: Web, t: int, a: int, b: int, c: int, region: int) -> None:
-    web.edges[3 * t].start, web.edges[3 * t + 1].start, web.edges[3 * t + 2].start = a, b, c
-    web.vertices[a].leaving, web.vertices[b].leaving, web.vertices[c].leaving = 3 * t, 3 * t + 1, 3 * t + 2
+    web.edges[3 * t].start = a
+    web.edges[3 * t + 1].start = b
+    web.edges[3 * t + 2].start = c
+    web.vertices[a].leaving = 3 * t
+    web.vertices[b].leaving = 3 * t + 1
+    web.vertices[c].leaving = 3 * t + 2
     web.triangles[t].region = region
     if region >= 0:
         enqueue(web.triangles, web.state, t)
@@ -130,9 +134,11 @@ def _set_triangle(web: Web, t: int, a: int, b: int, c: int, region: int) -> None
 
 @helper
 def link(edges: Array, h: int, across: int, wall: int) -> None:
-    edges[h].across, edges[h].wall = across, wall
+    edges[h].across = across
+    edges[h].wall = wall
     if across != NONE:
-        edges[across].across, edges[across].wall = h, wall
+        edges[across].across = h
+        edges[across].wall = wall
 
 
 @helper
@@ -147,9 +153,13 @@ def flip(web: Web, h: int) -> None:
     """Swap the diagonal h of the quadrilateral around it."""
     edges = web.edges
     g = edges[h].across
-    t, u = h // 3, g // 3
+    t = h // 3
+    u = g // 3
     ring = (preceding(h), following(g), preceding(g), following(h))
-    c, a, d, b = edges[ring[0]].start, edges[ring[1]].start, edges[ring[2]].start, edges[ring[3]].start
+    c = edges[ring[0]].start
+    a = edges[ring[1]].start
+    d = edges[ring[2]].start
+    b = edges[ring[3]].start
     across = (edges[ring[0]].across, edges[ring[1]].across, edges[ring[2]].across, edges[ring[3]].across)
     walls = (edges[ring[0]].wall, edges[ring[1]].wall, edges[ring[2]].wall, edges[ring[3]].wall)
     _set_triangle(web, t, c, a, d, web.triangles[u].region)
@@ -164,13 +174,15 @@ def flip(web: Web, h: int) -> None:
 @helper
 def split_triangle(web: Web, h: int, v: int) -> int:
     """Join v to the corners of the triangle of h. Returns the triangle whose first half-edge replaces h."""
-    edges, new = web.edges, web.state[0].triangles
+    edges = web.edges
+    new = web.state[0].triangles
     web.state[0].triangles += 2
     for t in range(new, new + 2):
         web.triangles[t].queued = UNLISTED
         for k in range(3):
             edges[3 * t + k].pending = UNLISTED
-    parts, ring = (h // 3, new, new + 1), (h, following(h), preceding(h))
+    parts = (h // 3, new, new + 1)
+    ring = (h, following(h), preceding(h))
     corners = (edges[ring[0]].start, edges[ring[1]].start, edges[ring[2]].start)
     across = (edges[ring[0]].across, edges[ring[1]].across, edges[ring[2]].across)
     walls = (edges[ring[0]].wall, edges[ring[1]].wall, edges[ring[2]].wall)
@@ -191,10 +203,13 @@ def corners(vertices: Array, edges: Array, h: int) -> tuple[complex, complex, co
 @helper
 def legalize(web: Web) -> None:
     """Flip until every pending edge is Delaunay or a wall."""
-    vertices, edges, state = web.vertices, web.edges, web.state[0]
+    vertices = web.vertices
+    edges = web.edges
+    state = web.state[0]
     while state.pending != NONE:
         h = state.pending
-        state.pending, edges[h].pending = edges[h].pending, UNLISTED
+        state.pending = edges[h].pending
+        edges[h].pending = UNLISTED
         g = edges[h].across
         if g != NONE and edges[h].wall == NONE:
             a, b, c = corners(vertices, edges, h)

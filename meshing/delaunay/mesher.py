@@ -158,7 +158,8 @@ def _drop_free_vertices(web: Web, given: int) -> None:
     number = np.cumsum(kept) - 1
     vertices = web.vertices[: state["vertices"]][kept]
     vertices["master"] = number[vertices["master"]]
-    web.vertices[: len(vertices)], state["vertices"] = vertices, len(vertices)
+    web.vertices[: len(vertices)] = vertices
+    state["vertices"] = len(vertices)
     for end in ("start", "end"):
         web.segments[end] = number[web.segments[end]]
 
@@ -180,12 +181,14 @@ def _solid_edges(web: Web) -> _SolidEdges:
     region = web.triangles["region"][: state["triangles"]]
     solid = np.flatnonzero(region >= 0)
     sides = 3 * solid[:, None] + np.arange(3)
-    corners, across = web.edges["start"][sides], web.edges["across"][sides]
+    corners = web.edges["start"][sides]
+    across = web.edges["across"][sides]
     # Of two half-edges in the solid, the lower one stands for the edge.
     owned = (sides < across) | (region[across // 3] < 0)
     middle = np.empty(3 * len(region), np.int64)
     middle[sides[owned]] = middle[across[owned]] = state["vertices"] + np.arange(np.count_nonzero(owned))
-    starts, ends = web.vertices["z"][corners[owned]], web.vertices["z"][corners[:, [1, 2, 0]][owned]]
+    starts = web.vertices["z"][corners[owned]]
+    ends = web.vertices["z"][corners[:, [1, 2, 0]][owned]]
     return _SolidEdges(
         np.hstack([corners, middle[sides]]), region[solid], starts, ends, web.edges["wall"][sides[owned]]
     )
@@ -193,22 +196,27 @@ def _solid_edges(web: Web) -> _SolidEdges:
 
 def _to_mesh(web: Web, drawing: Drawing) -> Mesh | None:
     """Add the mid-side nodes, on the true curves, and leave the meshing frame. None if an element is inverted."""
-    vertices, edges, frame = web.vertices[: web.state[0]["vertices"]], _solid_edges(web), drawing.frame
+    vertices = web.vertices[: web.state[0]["vertices"]]
+    edges = _solid_edges(web)
+    frame = drawing.frame
     count = len(vertices) + len(edges.wall)
     walls = edges.wall[edges.wall != NONE]
     on_walls = len(vertices) + np.flatnonzero(edges.wall != NONE)
     # By node: the oval that it lies on, and a number that it shares with its periodic images alone.
-    oval, group = np.full(count, NONE), np.arange(count)
+    oval = np.full(count, NONE)
+    group = np.arange(count)
     oval[on_walls] = web.pieces["oval"][web.segments["piece"][walls]]
     group[: len(vertices)] = vertices["master"]
     group[on_walls] = count + np.maximum(walls, web.segments["twin"][walls])
 
     z = np.concatenate([vertices["z"], edge_middles(edges.starts, edges.ends, web.ovals, oval[len(vertices) :])])
-    on_curves, on_chords = z.copy(), np.concatenate([vertices["z"], (edges.starts + edges.ends) / 2])
+    on_curves = z.copy()
+    on_chords = np.concatenate([vertices["z"], (edges.starts + edges.ends) / 2])
     curved = edges.triangles[(oval[edges.triangles[:, 3:]] != NONE).any(axis=1)]
     untangle(z, curved, on_chords, 1 + np.abs(frame.origin).max() / frame.length)
     oval[z != on_curves] = NONE
     arcs = Arcs(frame.ovals_outward(web.ovals), oval) if len(web.ovals) else None
-    points, names = frame.points_outward(z), drawing.phase_names
+    points = frame.points_outward(z)
+    names = drawing.phase_names
     mesh = compact_mesh(points, edges.triangles, edges.phase, names, frame.lattice, frame.origin, group, arcs)
     return mesh if jacobian_ratios(as_complex(mesh.points), mesh.triangles).min() > 0 else None

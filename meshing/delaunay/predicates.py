@@ -17,9 +17,12 @@ def snap(point: complex, grid: float) -> complex:
 @helper
 def _product(a: float, b: float) -> tuple[float, float]:
     """a·b, and its rounding error."""
-    a_high, b_high = 134217729.0 * a, 134217729.0 * b
-    a_high, b_high = a_high - (a_high - a), b_high - (b_high - b)
-    a_low, b_low = a - a_high, b - b_high
+    a_high = 134217729.0 * a
+    b_high = 134217729.0 * b
+    a_high = a_high - (a_high - a)
+    b_high = b_high - (b_high - b)
+    a_low = a - a_high
+    b_low = b - b_high
     return a * b, a_low * b_low - (((a * b - a_high * b_high) - a_low * b_high) - a_high * b_low)
 
 
@@ -44,7 +47,8 @@ def _add(terms: Array, count: int, value: float) -> int:
 @helper
 def orientation(a: complex, b: complex, c: complex) -> float:
     """Positive if a, b, c turn anticlockwise, and zero if they are collinear."""
-    left, right = (a.real - c.real) * (b.imag - c.imag), (a.imag - c.imag) * (b.real - c.real)
+    left = (a.real - c.real) * (b.imag - c.imag)
+    right = (a.imag - c.imag) * (b.real - c.real)
     if left != right:  # Rounding is monotonic, so it cannot reverse the order of two products.
         return left - right
     return _product(a.real - c.real, b.imag - c.imag)[1] - _product(a.imag - c.imag, b.real - c.real)[1]
@@ -65,7 +69,9 @@ def _exact_in_circle(a: complex, b: complex, c: complex) -> float:
 @helper
 def in_circle(a: complex, b: complex, c: complex, d: complex) -> float:
     """Positive if d lies inside the circle through the anticlockwise a, b, c, and zero if on it."""
-    a, b, c = a - d, b - d, c - d
+    a = a - d
+    b = b - d
+    c = c - d
     total = bound = 0.0
     for p, q, r in ((a, b, c), (b, c, a), (c, a, b)):
         lift = p.real * p.real + p.imag * p.imag

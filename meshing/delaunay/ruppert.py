@@ -21,10 +21,14 @@ _TALLEST = 0.95 / (2 * math.tan(MIN_ANGLE / 2))
 @helper
 def _may_split(web: Web, wall: int) -> bool:
     """Whether a wall may be split for the sake of angles."""
-    vertices, edges = web.vertices, web.edges
+    vertices = web.vertices
+    edges = web.edges
     segment = web.segments[edges[wall].wall]
-    piece, a, b = web.pieces[segment.piece], vertices[segment.start], vertices[segment.end]
-    span, spacing = length(b.z - a.z), (a.spacing + b.spacing) / 2
+    piece = web.pieces[segment.piece]
+    a = vertices[segment.start]
+    b = vertices[segment.end]
+    span = length(b.z - a.z)
+    spacing = (a.spacing + b.spacing) / 2
     if span > spacing * _SLIVER_FLOOR:
         return span > SHORTEST
     if span <= SHORTEST or piece.budget <= 0 or max(a.sharpness, b.sharpness) == THIN and span < spacing / 4096:
@@ -47,7 +51,8 @@ def _may_split(web: Web, wall: int) -> bool:
 @helper
 def _segment_to_split(web: Web, t: int) -> int:
     """A segment of triangle t that is too long, encroached by the apex, or too curved for it; or NONE."""
-    vertices, edges = web.vertices, web.edges
+    vertices = web.vertices
+    edges = web.edges
     walled = False
     for h in range(3 * t, 3 * t + 3):
         s = edges[h].wall
@@ -67,7 +72,8 @@ def _better_point(vertices: Array, edges: Array, size: float, t: int, frontal: b
     """Whether triangle t is too large or too thin, and the point that would mend it."""
     a, b, c = corners(vertices, edges, 3 * t)
     spans = (length(b - a), length(c - b), length(a - c))
-    shortest, longest = min(spans), max(spans)
+    shortest = min(spans)
+    longest = max(spans)
     h = 3 * t + (0 if spans[0] == shortest else 1 if spans[1] == shortest else 2)
     base = (vertices[edges[h].start].spacing + vertices[edges[following(h)].start].spacing) / 2
     spacing = (2 * base + vertices[edges[preceding(h)].start].spacing) / 3
@@ -91,7 +97,10 @@ def _better_point(vertices: Array, edges: Array, size: float, t: int, frontal: b
 @helper
 def _encroached_wall(vertices: Array, edges: Array, t: int, point: complex, stack: Array) -> int:
     """A wall that `point`, in triangle t, would come too close to; or NONE."""
-    stack[0], stack[1], stack[2], top = 3 * t, 3 * t + 1, 3 * t + 2, 3
+    stack[0] = 3 * t
+    stack[1] = 3 * t + 1
+    stack[2] = 3 * t + 2
+    top = 3
     for _ in range(len(stack) - 4):
         if top == 0:
             break
@@ -104,7 +113,8 @@ def _encroached_wall(vertices: Array, edges: Array, t: int, point: complex, stac
         else:
             g = edges[h].across
             if in_circle(b, a, vertices[edges[preceding(g)].start].z, point) > 0:
-                stack[top], stack[top + 1] = following(g), preceding(g)
+                stack[top] = following(g)
+                stack[top + 1] = preceding(g)
                 top += 2
     return NONE
 
@@ -122,12 +132,16 @@ def refine_queued(web: Web, frontal: bool, stack: Array, most_vertices: int) -> 
 
     If `frontal`, triangles that are too large on all sides wait until the finished part of the mesh reaches them.
     """
-    vertices, edges, triangles, state = web.vertices, web.edges, web.triangles, web.state[0]
+    vertices = web.vertices
+    edges = web.edges
+    triangles = web.triangles
+    state = web.state[0]
     while state.head != NONE and not state.broken:
         if state.vertices + 2 > min(len(vertices), most_vertices):
             return False
         t = state.head
-        state.head, triangles[t].queued = triangles[t].queued, UNLISTED
+        state.head = triangles[t].queued
+        triangles[t].queued = UNLISTED
         if triangles[t].region < 0:
             continue
         s = _segment_to_split(web, t)

@@ -33,14 +33,17 @@ def seed(drawing: Drawing, junctions: Junctions, size: float, max_triangles: int
 
     The vertices are the box, then the ends of the pieces, then the inner vertices of each piece in turn.
     """
-    arrangement, frame = drawing.arrangement, drawing.frame
+    arrangement = drawing.arrangement
+    frame = drawing.frame
     # Features are graded out to about the distance between them, so a repeated cell is meshed as densely as one.
     reach = 0.5 / math.sqrt(max(1, drawing.feature_count, float(junctions.singularity.sum()) / 6))
     ends = sorted({vertex for piece in arrangement.pieces for vertex in (piece.start, piece.end)})
     number = {vertex: BOX + k for k, vertex in enumerate(ends)}
-    chains, count = [], 0
+    chains = []
+    count = 0
     for piece in arrangement.pieces:
-        start, end = arrangement.vertices[piece.start], arrangement.vertices[piece.end]
+        start = arrangement.vertices[piece.start]
+        end = arrangement.vertices[piece.end]
         check_triangle_count(count + abs(end - start) / size, 4 * max_triangles, cause)
         chains.append(_Chain(*_subdivide(arrangement.curves[piece.curve], piece, start, end, size, reach)))
         count += len(chains[-1].radii)
@@ -53,7 +56,8 @@ def seed(drawing: Drawing, junctions: Junctions, size: float, max_triangles: int
     z = np.concatenate([box, [arrangement.vertices[vertex] for vertex in ends], *(chain.inner for chain in chains)])
     vertices = np.zeros(len(z), VERTEX)
     vertices["z"] = vertices["focus"] = np.round(z / grid) * grid
-    vertices["master"], vertices["piece"][: BOX + len(ends)] = np.arange(len(z)), NONE
+    vertices["master"] = np.arange(len(z))
+    vertices["piece"][: BOX + len(ends)] = NONE
     vertices["piece"][BOX + len(ends) :] = np.repeat(np.arange(len(chains)), [len(chain.inner) for chain in chains])
     _pair_opposite_edges(vertices, segments, np.array([piece.curve for piece in arrangement.pieces]))
     vertices["master"][BOX : BOX + len(ends)] = [number[arrangement.master[vertex]] for vertex in ends]
@@ -61,8 +65,11 @@ def seed(drawing: Drawing, junctions: Junctions, size: float, max_triangles: int
     _set_features(vertices, segments, junctions.singularity[ends], size, reach)
 
     state = np.zeros(1, STATE)
-    state["vertices"], state["segments"] = len(z), count
-    state["grid"], state["size"], state["reach"] = grid, size, reach
+    state["vertices"] = len(z)
+    state["segments"] = count
+    state["grid"] = grid
+    state["size"] = size
+    state["reach"] = reach
     return Web(vertices, np.zeros(0, EDGE), np.zeros(0, TRIANGLE), segments, pieces, ovals, state)
 
 
@@ -88,29 +95,37 @@ def _segment_table(pieces: Array, chains: list[_Chain], first_inner: int) -> Arr
     owner = np.repeat(np.arange(len(pieces)), counts)
     first = np.cumsum(counts) - counts
     segments = np.zeros(len(owner), SEGMENT)
-    segments["piece"], segments["twin"] = owner, NONE
+    segments["piece"] = owner
+    segments["twin"] = NONE
     segments["radius"] = np.concatenate([chain.radii for chain in chains])
     segments["end"] = first_inner + np.arange(len(owner)) - owner
     segments["start"] = segments["end"] - 1
-    segments["start"][first], segments["end"][first + counts - 1] = pieces["start"], pieces["end"]
+    segments["start"][first] = pieces["start"]
+    segments["end"][first + counts - 1] = pieces["end"]
     return segments
 
 
 def _pair_opposite_edges(vertices: Array, segments: Array, curve_of_piece: Array) -> None:
     curve = curve_of_piece[segments["piece"]]
     for edge, opposite in ((BOTTOM, TOP), (LEFT, RIGHT)):
-        near, far = np.flatnonzero(curve == edge), np.flatnonzero(curve == opposite)
-        segments["twin"][near], segments["twin"][far] = far, near
+        near = np.flatnonzero(curve == edge)
+        far = np.flatnonzero(curve == opposite)
+        segments["twin"][near] = far
+        segments["twin"][far] = near
         vertices["master"][segments["start"][far]] = segments["start"][near]
 
 
 def _set_features(vertices: Array, segments: Array, singularity: Array, size: float, reach: float) -> None:
     """Make each vertex its own focus: a singular corner, or else the segment that leaves it."""
-    radius, reaches = np.full(len(vertices), np.inf), np.full(len(vertices), reach)
+    radius = np.full(len(vertices), np.inf)
+    reaches = np.full(len(vertices), reach)
     radius[segments["start"]] = segments["radius"]
     singular = np.flatnonzero(singularity)
-    radius[BOX + singular], reaches[BOX + singular] = CORNER_RADIUS, reach / 2 * singularity[singular]
-    vertices["radius"], vertices["reach"], vertices["spacing"] = radius, reaches, _spacing(size, radius, reaches)
+    radius[BOX + singular] = CORNER_RADIUS
+    reaches[BOX + singular] = reach / 2 * singularity[singular]
+    vertices["radius"] = radius
+    vertices["reach"] = reaches
+    vertices["spacing"] = _spacing(size, radius, reaches)
 
 
 def _spacing(size: float, radius: Array, reach: Array | float) -> Array:

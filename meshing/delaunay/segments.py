@@ -19,8 +19,14 @@ def new_vertex(vertices: Array, state: Array, z: complex, piece: int) -> int:
     v = state[0].vertices
     state[0].vertices += 1
     vertex = vertices[v]
-    vertex.z, vertex.master, vertex.piece, vertex.sharpness = z, v, piece, BLUNT
-    vertex.focus, vertex.radius, vertex.reach, vertex.spacing = z, math.inf, 1.0, FILL * state[0].size
+    vertex.z = z
+    vertex.master = v
+    vertex.piece = piece
+    vertex.sharpness = BLUNT
+    vertex.focus = z
+    vertex.radius = math.inf
+    vertex.reach = 1.0
+    vertex.spacing = FILL * state[0].size
     return v
 
 
@@ -28,13 +34,15 @@ def new_vertex(vertices: Array, state: Array, z: complex, piece: int) -> int:
 def _split_points(web: Web, s: int) -> tuple[complex, complex]:
     """Where to split a segment, and its twin."""
     segment = web.segments[s]
-    a, b = web.vertices[segment.start], web.vertices[segment.end]
+    a = web.vertices[segment.start]
+    b = web.vertices[segment.end]
     oval = web.pieces[segment.piece].oval
     point = point_between(a.z, b.z, 0.5, web.ovals, oval)
     if (a.sharpness == BLUNT) != (b.sharpness == BLUNT):
         # Both sides of a sharp wedge are cut at the same powers of two, or they would encroach on each other for ever.
         apex, far = (b.z, a.z) if a.sharpness == BLUNT else (a.z, b.z)
-        distance, fraction = 2.0 ** math.floor(math.log2(length(far - apex) / 1.5)), 0.5
+        distance = 2.0 ** math.floor(math.log2(length(far - apex) / 1.5))
+        fraction = 0.5
         for _ in range(4):
             fraction *= distance / length(point - apex)
             point = point_between(apex, far, fraction, web.ovals, oval)
@@ -45,19 +53,29 @@ def _split_points(web: Web, s: int) -> tuple[complex, complex]:
 @helper
 def _divide(web: Web, s: int, point: complex) -> int:
     """Halve a segment in the list only: s keeps the first half. Returns the new vertex."""
-    segment, second = web.segments[s], web.segments[web.state[0].segments]
+    segment = web.segments[s]
+    second = web.segments[web.state[0].segments]
     web.state[0].segments += 1
     v = new_vertex(web.vertices, web.state, point, segment.piece)
-    second.start, second.end, second.piece, second.radius = v, segment.end, segment.piece, segment.radius
-    second.twin, second.marked, segment.end, segment.marked = NONE, False, v, False
+    second.start = v
+    second.end = segment.end
+    second.piece = segment.piece
+    second.radius = segment.radius
+    second.twin = NONE
+    second.marked = False
+    segment.end = v
+    segment.marked = False
     adopt(web.vertices, web.state[0].size, v, point, segment.radius, web.state[0].reach)
     return v
 
 
 @helper
 def _pair_newest(web: Web) -> None:
-    s, v = web.state[0].segments - 1, web.state[0].vertices - 1
-    web.segments[s].twin, web.segments[s - 1].twin, web.vertices[v].master = s - 1, s, v - 1
+    s = web.state[0].segments - 1
+    v = web.state[0].vertices - 1
+    web.segments[s].twin = s - 1
+    web.segments[s - 1].twin = s
+    web.vertices[v].master = v - 1
     share(web.vertices, web.state[0].size, v, v - 1)
 
 
@@ -78,7 +96,9 @@ def _host(web: Web, s: int, point: complex) -> tuple[int, bool]:
 @helper
 def split_segment(web: Web, s: int) -> bool:
     """Split a segment and its twin in the triangulation. If the new point does not fit, mark the segment instead."""
-    edges, both, points = web.edges, (s, web.segments[s].twin), _split_points(web, s)
+    edges = web.edges
+    both = (s, web.segments[s].twin)
+    points = _split_points(web, s)
     count = 1 if both[1] == NONE else 2
     for k in range(count):
         if _host(web, both[k], points[k])[0] == NONE:
@@ -113,7 +133,8 @@ def divide_marked(web: Web) -> None:
     """Halve the marked segments in the list; the triangulation must then be built again."""
     for s in range(web.state[0].segments):
         if web.segments[s].marked:
-            twin, points = web.segments[s].twin, _split_points(web, s)
+            twin = web.segments[s].twin
+            points = _split_points(web, s)
             _divide(web, s, points[0])
             if twin != NONE:
                 _divide(web, twin, points[1])
@@ -131,7 +152,10 @@ def _middle(web: Web, h: int) -> complex:
 def arc_to_split(web: Web, t: int) -> int:
     """If an arc bulges into triangle t and nearly inverts it, the longest arc of t; otherwise NONE."""
     edges = web.edges
-    longest, choice, dented, at_tip = SHORTEST, NONE, False, False
+    longest = SHORTEST
+    choice = NONE
+    dented = False
+    at_tip = False
     for h in range(3 * t, 3 * t + 3):
         wall = edges[h].wall
         if wall != NONE:
@@ -140,7 +164,8 @@ def arc_to_split(web: Web, t: int) -> int:
             if web.pieces[web.segments[wall].piece].oval != NONE:
                 dented |= cross(b - a, _middle(web, h) - a) > 0
                 if length(b - a) > longest:
-                    longest, choice = length(b - a), wall
+                    longest = length(b - a)
+                    choice = wall
     if not dented:
         return NONE
     a, b, c = corners(web.vertices, edges, 3 * t)

@@ -34,7 +34,10 @@ def adopt(vertices: Array, size: float, v: int, focus: complex, radius: float, r
     spacing = FILL * size * math.sqrt(ratio * math.sqrt(ratio))
     if spacing >= 0.999 * vertex.spacing:
         return False
-    vertex.focus, vertex.radius, vertex.reach, vertex.spacing = focus, radius, reach, spacing
+    vertex.focus = focus
+    vertex.radius = radius
+    vertex.reach = reach
+    vertex.spacing = spacing
     return True
 
 
@@ -64,7 +67,8 @@ def share(vertices: Array, size: float, v: int, w: int) -> bool:
 @helper
 def _width(web: Web, h: int, limit: float) -> float:
     """The distance from wall h to the interface that faces it, across the cell's edges too; `limit` for a hairline."""
-    vertices, edges = web.vertices, web.edges
+    vertices = web.vertices
+    edges = web.edges
     a, b, _ = corners(vertices, edges, h)
     normal = 1j * (b - a) / length(b - a)
     origin = (a + b) / 2
@@ -93,7 +97,9 @@ def _width(web: Web, h: int, limit: float) -> float:
 @kernel
 def spread_spacing(web: Web) -> None:
     """Measure the ligaments, and let every feature reach the vertices around it."""
-    vertices, edges, state = web.vertices, web.edges, web.state[0]
+    vertices = web.vertices
+    edges = web.edges
+    state = web.state[0]
     for h in range(3 * state.triangles):
         if edges[h].wall != NONE and web.triangles[h // 3].region >= 0:
             segment = web.segments[edges[h].wall]

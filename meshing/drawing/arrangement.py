@@ -53,7 +53,8 @@ class Arrangement:
 
 def arrange(frame: Frame, curves: Sequence[Curve], tolerance: float) -> Arrangement:
     """The part of `curves` that lies in the cell. Curve k of the input is curve k + 4 of the result."""
-    a, b = frame.a, frame.b
+    a = frame.a
+    b = frame.b
     edges = [Line(0j, a), Line(0j, b), Line(b, a + b), Line(a, a + b)]
     result = Arrangement([*edges, *curves], [], [], [])
     boxes = np.array([curve.box() for curve in result.curves])
@@ -94,7 +95,8 @@ def _make_vertices(
         u, v = frame.fractions(point)
         if not (-margins[0] <= u <= 1 + margins[0] and -margins[1] <= v <= 1 + margins[1]):
             continue
-        at_side, at_end = min(u, 1 - u) <= margins[0], min(v, 1 - v) <= margins[1]
+        at_side = min(u, 1 - u) <= margins[0]
+        at_end = min(v, 1 - v) <= margins[1]
         if at_side and at_end:
             merged[index] = round(u) + 2 * round(v)
         elif at_end:
@@ -104,7 +106,8 @@ def _make_vertices(
         else:
             inner.append(index)
 
-    vertices, master = result.vertices, result.master
+    vertices = result.vertices
+    master = result.master
     vertices += [0j, frame.a, frame.b, frame.a + frame.b]
     master += [0, 0, 0, 0]
     stops = [{0: 0.0, 1: 1.0}, {0: 0.0, 2: 1.0}, {2: 0.0, 3: 1.0}, {1: 0.0, 3: 1.0}]
@@ -120,7 +123,8 @@ def _make_vertices(
 
     buckets: dict[tuple[int, int], int] = {}
     for index in inner:
-        i, j = int(points[index].real // tolerance), int(points[index].imag // tolerance)
+        i = int(points[index].real // tolerance)
+        j = int(points[index].imag // tolerance)
         near = [buckets[i + m, j + n] for m in (0, -1, 1) for n in (0, -1, 1) if (i + m, j + n) in buckets]
         if not near:
             buckets[i, j] = len(vertices)
@@ -166,11 +170,13 @@ def keep_interfaces(arrangement: Arrangement) -> None:
     for piece in pieces:
         run = runs.setdefault(piece.curve, [])
         if run and continues(run[-1], piece):
-            run[-1].end, run[-1].t1 = piece.end, piece.t1
+            run[-1].end = piece.end
+            run[-1].t1 = piece.t1
         else:
             run.append(piece)
     for run in runs.values():
         if len(run) > 1 and continues(run[-1], run[0]):
             last = run.pop()
-            run[0].start, run[0].t0 = last.start, last.t0 - math.tau
+            run[0].start = last.start
+            run[0].t0 = last.t0 - math.tau
     arrangement.pieces = [piece for run in runs.values() for piece in run]

@@ -17,15 +17,18 @@ class Frame:
     """Maps a user's cell to the meshing frame and back. There the lattice is `a`, `b`, anticlockwise."""
 
     def __init__(self, lattice: Array, origin: Array) -> None:
-        self.lattice, self.origin = lattice, origin
-        first, second = complex(*lattice[0]), complex(*lattice[1])
+        self.lattice = lattice
+        self.origin = origin
+        first = complex(*lattice[0])
+        second = complex(*lattice[1])
         if cross(first, second) < 0:
             first, second = second, first
         self.length = math.sqrt(lattice_area(lattice))
         self._unit = self.length * first / abs(first)
         self._zero = complex(*origin)
         self._vectors = np.array([[first.real, first.imag], [second.real, second.imag]])
-        self.a, self.b = rounded(first / self._unit), rounded(second / self._unit)
+        self.a = rounded(first / self._unit)
+        self.b = rounded(second / self._unit)
 
     def corners(self) -> list[complex]:
         return [0j, self.a, self.a + self.b, self.b]

@@ -73,8 +73,10 @@ def _images(frame: Frame, cell: Cell, index: int, tolerance: float) -> list[list
         oval = frame.oval_inward(oval_of(shape))
         thickness = min(oval.a, oval.b)
         spokes = np.array(frame.fractions(oval.axis * np.array([oval.a, 1j * oval.b])))
-        center, reach = np.array(frame.fractions(oval.center)), np.hypot(spokes[:, 0], spokes[:, 1])
-        low, high = center - reach, center + reach
+        center = np.array(frame.fractions(oval.center))
+        reach = np.hypot(spokes[:, 0], spokes[:, 1])
+        low = center - reach
+        high = center + reach
     else:
         _check_near(frame, corners := corners_of(shape), name)
         corners = [frame.point_inward(corner) for corner in corners]
@@ -83,11 +85,13 @@ def _images(frame: Frame, cell: Cell, index: int, tolerance: float) -> list[list
         twice_area = sum(cross(line.start - corners[0], line.end - corners[0]) for line in lines)
         thickness = twice_area / sum(abs(line.end - line.start) for line in lines) if lines else 0.0
         fractions: Array = np.array(frame.fractions(np.array(corners or [0j])))  # type: ignore[arg-type]
-        low, high = fractions.min(axis=1), fractions.max(axis=1)
+        low = fractions.min(axis=1)
+        high = fractions.max(axis=1)
     if thickness < _THINNEST:
         raise ValueError(f"{name} is thinner than {_THINNEST:g} of the cell: remove it, or check the units")
     margin = 4 * tolerance * max(abs(frame.a), abs(frame.b))
-    first, last = np.ceil(-high - margin), np.floor(1 - low + margin)
+    first = np.ceil(-high - margin)
+    last = np.floor(1 - low + margin)
     if math.prod(last - first + 1) > _MOST_IMAGES:
         raise ValueError(f"{name} spans more than {_MOST_IMAGES} cells: make it smaller, or check the units")
     columns, rows = (range(int(first[k]), int(last[k]) + 1) for k in (0, 1))
@@ -147,7 +151,8 @@ def _label(arrangement: Arrangement, images: list[list[Curve]], labels: list[int
         covered = np.array(numbers)[_contains(images[index], middles[numbers])]
         top[covered] = np.maximum(top[covered], index)
     for piece, (left_image, right_image) in zip(pieces, top.tolist()):
-        piece.left, piece.right = labels[left_image], labels[right_image]
+        piece.left = labels[left_image]
+        piece.right = labels[right_image]
 
 
 def _contains(image: list[Curve], points: Array) -> Array:
@@ -168,7 +173,8 @@ def _contains(image: list[Curve], points: Array) -> Array:
             rows = level_with(start.imag, end.imag)
             inside[rows] ^= (curve.height(points[rows]) > 0) == (end.imag > start.imag)  # type: ignore[arg-type]
             continue
-        stops, (start, end) = curve.stops(math.pi), (end, start) if curve.backwards else (start, end)
+        stops = curve.stops(math.pi)
+        (start, end) = (end, start) if curve.backwards else (start, end)
         heights = [start.imag, *(curve.at(t).imag for t in stops[1:-1]), end.imag]
         for k in range(len(stops) - 1):
             rows = level_with(heights[k], heights[k + 1])
@@ -183,11 +189,13 @@ def _solid_area(arrangement: Arrangement) -> float:
     area = 0.0
     for piece in arrangement.pieces:
         curve = arrangement.curves[piece.curve]
-        start, end = arrangement.vertices[piece.start], arrangement.vertices[piece.end]
+        start = arrangement.vertices[piece.start]
+        end = arrangement.vertices[piece.end]
         swept = cross(start, end)
         if isinstance(curve, Oval):
             swept += curve.a * curve.b * (piece.t1 - piece.t0 - math.sin(piece.t1 - piece.t0))
         # The bottom and left edges pass through the origin and sweep nothing.
-        left, right = piece.left >= 0 and piece.curve != TOP, piece.right >= 0 and piece.curve != RIGHT
+        left = piece.left >= 0 and piece.curve != TOP
+        right = piece.right >= 0 and piece.curve != RIGHT
         area += swept * (left - right) / 2
     return area

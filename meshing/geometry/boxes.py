@@ -33,6 +33,7 @@ def _sweep(boxes: Array, margin: float, pairs: Array) -> int:
                 break
             if boxes[j, 1] <= boxes[i, 3] + margin and boxes[i, 1] <= boxes[j, 3] + margin:
                 if count < len(pairs):
-                    pairs[count, 0], pairs[count, 1] = i, j
+                    pairs[count, 0] = i
+                    pairs[count, 1] = j
                 count += 1
     return count

@@ -60,7 +60,8 @@ class Cell:
 
     def repeated(self, nx: int, ny: int) -> "Cell":
         """The same material in a cell `nx` by `ny` times as large."""
-        nx, ny = checks.whole_number(nx, "nx"), checks.whole_number(ny, "ny")
+        nx = checks.whole_number(nx, "nx")
+        ny = checks.whole_number(ny, "ny")
         if nx * ny * len(self.shapes) > 1_000_000:
             raise checks.TooLargeError(f"nx × ny = {nx} × {ny} gives over a million shapes: repeat the cell less")
         # Copies of one shape stay together, so that the painting order holds across the old cell edges.

@@ -31,7 +31,8 @@ class Line:
         return self.end - self.start
 
     def box(self) -> Box:
-        a, b = self.start, self.end
+        a = self.start
+        b = self.end
         return min(a.real, b.real), min(a.imag, b.imag), max(a.real, b.real), max(a.imag, b.imag)
 
     def nearest(self, point: complex) -> tuple[float, float]:
@@ -138,7 +139,8 @@ def _whole_curves(first: Curve, second: Curve, tolerance: float) -> list[complex
 
 def _two_lines(first: Line, second: Line, tolerance: float) -> list[complex]:
     for line, other in ((first, second), (second, first)):
-        low, high = line.height(other.start), line.height(other.end)
+        low = line.height(other.start)
+        high = line.height(other.end)
         if low * high >= 0 or min(line.nearest(other.start)[1], line.nearest(other.end)[1]) <= tolerance:
             return []
     return [first.at(low / (low - high))]
@@ -160,8 +162,11 @@ def _cut(line: Line, oval: Oval, tolerance: float) -> list[complex]:
 
 
 def _two_circles(first: Oval, second: Oval, tolerance: float) -> list[complex]:
-    r, s, distance = first.a, second.a, abs(second.center - first.center)
-    outer_gap, inner_gap = distance - r - s, abs(r - s) - distance
+    r = first.a
+    s = second.a
+    distance = abs(second.center - first.center)
+    outer_gap = distance - r - s
+    inner_gap = abs(r - s) - distance
     if distance <= tolerance or max(outer_gap, inner_gap) > tolerance:
         return []
     towards = (second.center - first.center) / distance
@@ -198,7 +203,8 @@ def _two_ovals(first: Oval, second: Oval, tolerance: float) -> list[complex]:
             found.append(sum(touching) / len(touching))
             touching = []
         elif heights[k - 1] * heights[k] < 0:
-            low, high = extrema[k - 1], extrema[k]
+            low = extrema[k - 1]
+            high = extrema[k]
             for _ in range(56):
                 middle = (low + high) / 2
                 low, high = (low, middle) if second.height(first.at(middle)) * heights[k] > 0 else (middle, high)

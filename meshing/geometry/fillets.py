@@ -21,8 +21,10 @@ def filleted(corners: Sequence[complex], radius: float, shortest: float) -> list
     setbacks = [radius * math.tan(abs(turn) / 2) if radius * abs(turn) > shortest else 0.0 for turn in turns]
     curves: list[Line | Arc] = []
     for k, (corner, heading, turn, setback) in enumerate(zip(corners, headings, turns, setbacks)):
-        after, next_setback = corners[(k + 1) % count], setbacks[(k + 1) % count]
-        start, left = corner + setback * heading, abs(after - corner) - setback - next_setback
+        after = corners[(k + 1) % count]
+        next_setback = setbacks[(k + 1) % count]
+        start = corner + setback * heading
+        left = abs(after - corner) - setback - next_setback
         if left < -shortest:
             most = radius * abs(after - corner) / (setback + next_setback)
             raise ValueError(

@@ -35,7 +35,8 @@ def random_circles(
     20
     """
     vectors = checks.lattice_vectors(lattice)
-    count, fraction = checks.whole_number(count, "count"), checks.positive(fraction, "fraction")
+    count = checks.whole_number(count, "count")
+    fraction = checks.positive(fraction, "fraction")
     if count > _MOST_CIRCLES:
         raise checks.TooLargeError(
             f"count={count} is past the limit of {_MOST_CIRCLES:,} circles, which is more than can be solved"
@@ -76,7 +77,8 @@ def _near_pairs(centers: Array, basis: Array, shifts: Array) -> tuple[Array, Arr
     """Each centre, another one, and the shift that brings that one within `_NEAR`; in ascending order."""
     from scipy.spatial import cKDTree
 
-    count, inverse = len(centers), np.linalg.inv(basis)
+    count = len(centers)
+    inverse = np.linalg.inv(basis)
     images = (shifts[:, None] + centers).reshape(-1, 2)
     close = np.flatnonzero(
         (np.abs(images @ inverse - 0.5) < 0.501 + _NEAR * np.linalg.norm(inverse, axis=0)).all(axis=1)
@@ -94,7 +96,9 @@ def _push_apart(centers: Array, basis: Array) -> Array | None:
     inverse = np.linalg.inv(basis)
     shifts = np.array([(i, j) for i in (0, -1, 1) for j in (0, -1, 1)]) @ basis
     count = len(centers)
-    velocity, listed_at, lowest = np.zeros_like(centers), centers + 1, math.inf
+    velocity = np.zeros_like(centers)
+    listed_at = centers + 1
+    lowest = math.inf
     for step in range(4000):
         if np.abs(centers - listed_at).max() > 0.17:
             listed_at = centers = centers @ inverse % 1 @ basis

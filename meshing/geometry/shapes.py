@@ -142,7 +142,8 @@ def corners_of(shape: Rectangle | Polygon | Strut) -> list[complex]:
         corners = [complex(-x, -y), complex(x, -y), complex(x, y), complex(-x, y)]
         return [complex(*shape.center) + _direction(shape.angle) * corner for corner in corners]
     if isinstance(shape, Strut):
-        start, end = complex(*shape.start), complex(*shape.end)
+        start = complex(*shape.start)
+        end = complex(*shape.end)
         left = 0.5j * shape.width * (end - start) / abs(end - start)
         return [start - left, end - left, end + left, start + left]
     corners = [complex(*point) for point in shape.points]
@@ -181,8 +182,10 @@ def thinned(polygon: Polygon, tolerance: float) -> Polygon:
     z = np.array([*polygon.points, polygon.points[0]]) @ (1, 1j)
     kept = np.isin(np.arange(len(z)), [0, np.abs(z - z[0]).argmax(), len(z) - 1])
     for _ in range(100):
-        ends, span = np.flatnonzero(kept), np.cumsum(kept)[:-1] - 1
-        start, chord = z[ends[span]], np.diff(z[ends])[span]
+        ends = np.flatnonzero(kept)
+        span = np.cumsum(kept)[:-1] - 1
+        start = z[ends[span]]
+        chord = np.diff(z[ends])[span]
         along = (z[:-1] - start) / chord
         gaps = np.abs(along - np.clip(along.real, 0, 1)) * np.abs(chord)
         if gaps.max() <= tolerance:

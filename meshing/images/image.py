@@ -51,11 +51,13 @@ def from_image(
     {'matrix': 0.75}
     """
     limit = checks.whole_number(max_triangles, "max_triangles")
-    table, edges = phase_table(phases), check_edges(edges)
+    table = phase_table(phases)
+    edges = check_edges(edges)
     if size is not None and not smooth:
         raise ValueError("size goes with smooth=True: otherwise the pixels are the mesh")
     found = label_pixels(load_pixels(image, _PIXELS_PER_TRIANGLE * limit), table, threshold, values)
-    labels, names = found.index, found.names
+    labels = found.index
+    names = found.names
     rows, columns = labels.shape
     sides = checks.finite_array(1 if extent is None else extent, "extent", (), (2,))
     sides = sides * np.array([1, rows / columns]) if sides.ndim == 0 else sides
@@ -63,7 +65,8 @@ def from_image(
     if not names:
         raise ValueError("the image has no solid: every pixel is a pore")
     if edges == "mirror":
-        labels, lattice = np.pad(labels, ((0, rows), (columns, 0)), "symmetric"), 2 * lattice
+        labels = np.pad(labels, ((0, rows), (columns, 0)), "symmetric")
+        lattice = 2 * lattice
     else:
         warn_of_seams(labels)
     if not smooth:

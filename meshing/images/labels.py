@@ -58,7 +58,8 @@ def label_pixels(pixels: Pixels, table: Table, threshold: Any, values: str | Non
                 f"threshold={threshold} puts every pixel in one phase: the grey levels run from {grey.min():g} to "
                 f"{grey.max():g}"
             )
-    fitting, faults = {}, []
+    fitting = {}
+    faults = []
     for name, reading in readings.items():
         try:
             fitting[name] = _label(reading, table)

@@ -112,7 +112,8 @@ def _with_low_bytes(path: Path, high: Array, packing: str) -> Array:
 
 def _tiff_values(opened: Any, shown: Array) -> Array:
     tags = opened.tag_v2
-    bits, form = np.ravel(tags.get(_BITS, 1))[0], np.ravel(tags.get(_SAMPLE_FORMAT, _UNSIGNED))[0]
+    bits = np.ravel(tags.get(_BITS, 1))[0]
+    form = np.ravel(tags.get(_SAMPLE_FORMAT, _UNSIGNED))[0]
     if opened.mode == "L":
         levels = (255 - shown if tags.get(_PHOTOMETRIC) == _WHITE_IS_ZERO else shown) // (255 // (2 ** int(bits) - 1))
         return levels.view(np.int8) if form == _SIGNED else levels
@@ -123,7 +124,8 @@ def _netpbm_values(data: bytes, shape: tuple[int, ...]) -> Array:
     header = re.match(rb"P(\d)(?:(?:\s|#.*)+(\d+)){3}\s", data)
     if header is None:
         raise ValueError("its header is not that of a PGM or PPM file")
-    body, count = data[header.end() :], math.prod(shape)
+    body = data[header.end() :]
+    count = math.prod(shape)
     if header[1] in b"23":
         return np.array(re.sub(rb"#.*", b"", body).split()[:count], np.uint16).reshape(shape)
     return np.frombuffer(body, ">u2" if int(header[2]) > 255 else "u1", count).astype(np.uint16).reshape(shape)

@@ -57,7 +57,8 @@ def trace(labels: Array, max_triangles: int) -> Interfaces:
     # Vertices on the cell's edge stay there, or they would leave slivers beside it.
     free = (ids >= 0) & np.where(ids % 2, ids // 2 % nx > 0, ids // 2 >= nx)
     axis = np.where(ids % 2, 1, 1j) * free
-    right, left = around[corner, spokes[:, 0]], around[corner, spokes[:, 0] - 1]
+    right = around[corner, spokes[:, 0]]
+    left = around[corner, spokes[:, 0] - 1]
 
     slide = _smoothed(vertex, offsets, axis, ids >= 0)
     chains, chain = connected_components(
@@ -75,7 +76,8 @@ def _links(around: Array) -> tuple[Array, Array]:
     """The corner of each link, and its two spokes; -1 stands for the corner itself."""
     unlike = around != np.roll(around, 1, axis=1)
     simple = np.flatnonzero(unlike.sum(axis=1) == 2)
-    corners, spokes = [simple], [np.nonzero(unlike[simple])[1].reshape(-1, 2)]
+    corners = [simple]
+    spokes = [np.nonzero(unlike[simple])[1].reshape(-1, 2)]
     junction = unlike.sum(axis=1) > 2
     for k in (0, 1):
         # Solid pixels that touch only at a corner carry nothing, so the pores join there.
@@ -95,7 +97,8 @@ def _smoothed(vertex: Array, offsets: Array, axis: Array, inner: Array) -> Array
     order = np.argsort(vertex.ravel(), kind="stable")
     first = np.searchsorted(vertex.ravel()[order], np.arange(len(axis)))
     slots = order[np.column_stack([first, first + inner])]
-    neighbours, steps = vertex.ravel()[slots ^ 1], offsets.ravel()[slots ^ 1] - offsets.ravel()[slots]
+    neighbours = vertex.ravel()[slots ^ 1]
+    steps = offsets.ravel()[slots ^ 1] - offsets.ravel()[slots]
     moved = np.zeros(len(axis), complex)
     for factor in (0.6, -0.61) * _SMOOTHING_STEPS:
         moved += factor * inner * ((steps + moved[neighbours]).mean(axis=1) - moved)
@@ -113,23 +116,28 @@ def _keep_areas(slide: Array, vertex: Array, offsets: Array, axis: Array, sign: 
         return (np.conj(a) * b).imag
 
     # The sense in which sliding a vertex adds area on the left of its oriented links, and the group that moves it.
-    sense, owner = np.zeros(len(slide)), np.zeros(len(slide), np.int64)
+    sense = np.zeros(len(slide))
+    owner = np.zeros(len(slide), np.int64)
     sense[vertex] = sign[:, None] * np.sign(cross(axis[vertex], offsets * (-1, 1)))
     owner[vertex] = group[:, None]
-    low, high = np.full(group.max() + 1, -1.0), np.full(group.max() + 1, 1.0)
+    low = np.full(group.max() + 1, -1.0)
+    high = np.full(group.max() + 1, 1.0)
     for _ in range(45):
         shift = (low + high) / 2
         result = np.clip(slide + sense * shift[owner], -_SLIDE, _SLIDE)
         a, b = (offsets + (result * axis)[vertex]).T
         gained = np.bincount(group, sign * (cross(offsets[:, 0], a) + cross(a, b) + cross(b, offsets[:, 1])))
         # A group that is exact already, or cannot move, stays.
-        low, high = np.where(gained <= 0, shift, low), np.where(gained >= 0, shift, high)
+        low = np.where(gained <= 0, shift, low)
+        high = np.where(gained >= 0, shift, high)
     return result
 
 
 def draw_interfaces(interfaces: Interfaces, lattice: Array, names: Sequence[str], tolerance: float) -> Drawing:
-    frame, (ny, nx) = Frame(lattice, np.zeros(2)), interfaces.labels.shape
-    lines, sides = [], []
+    frame = Frame(lattice, np.zeros(2))
+    (ny, nx) = interfaces.labels.shape
+    lines = []
+    sides = []
     for shift in (0, nx, 1j * ny, nx + 1j * ny):
         ends = interfaces.ends + shift
         inside = (ends.real.min(axis=1) <= nx) & (ends.imag.min(axis=1) <= ny)

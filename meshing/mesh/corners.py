@@ -25,7 +25,8 @@ class Corners:
 
 def find_corners(mesh: Mesh, across: Array) -> Corners:
     """`across` is (elements, 3): the opposite of each half-edge."""
-    vertex, n = mesh.master[mesh.triangles[:, :3]], len(mesh.points)
+    vertex = mesh.master[mesh.triangles[:, :3]]
+    n = len(mesh.points)
     free = np.bincount(vertex[across < 0], minlength=n)
     interfaces = np.bincount(vertex[(across >= 0) & (mesh.phase[across // 3] != mesh.phase[:, None])], minlength=n)
     leaving, arriving = edge_tangents(mesh)

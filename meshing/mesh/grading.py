@@ -53,18 +53,23 @@ def _cut_layers(mesh: Mesh, layers: Array) -> Refinement:
     vertices at the odd ones. Each layer is two triangles, with new middles on its diagonal and on its inner edge.
     """
     cut, apex = np.nonzero(layers)
-    depth, sides = layers[cut, apex], (apex[:, None] + np.arange(3)) % 3
+    depth = layers[cut, apex]
+    sides = (apex[:, None] + np.arange(3)) % 3
     turned = np.hstack([sides, sides + 3])
-    nodes, n, z = np.take_along_axis(mesh.triangles[cut], turned, axis=1), len(mesh.points), as_complex(mesh.points)
+    nodes = np.take_along_axis(mesh.triangles[cut], turned, axis=1)
+    n = len(mesh.points)
+    z = as_complex(mesh.points)
     # By the mid-side node of an edge: its first new node.
     counts = np.zeros(n, np.int64)
     counts[nodes[:, [3, 5]]] = 2 * depth[:, None] + 1
     first = n + np.cumsum(counts) - counts
 
     owner, level = _runs(depth)
-    on_a, on_b = first[nodes[owner, 3]] + 2 * level, first[nodes[owner, 5]] + 2 * level
+    on_a = first[nodes[owner, 3]] + 2 * level
+    on_b = first[nodes[owner, 5]] + 2 * level
     diagonal = n + counts.sum() + 2 * np.arange(len(owner))
-    inner_edge, outermost = diagonal + 1, level == 0
+    inner_edge = diagonal + 1
+    outermost = level == 0
     outer_a, outer_b, outer_edge = (
         np.where(outermost, nodes[owner, k], new) for k, new in ((1, on_a - 1), (2, on_b - 1), (4, diagonal - 1))
     )
@@ -87,13 +92,15 @@ def _cut_layers(mesh: Mesh, layers: Array) -> Refinement:
         [nodes[:, 0], on_a[last] + 1, on_b[last] + 1, on_a[last] + 2, inner_edge[last], on_b[last] + 2]
     )
     # The corners of these, as reference points with the apex at (0, 0).
-    ratio, size = LAYER_RATIO, LAYER_RATIO ** level[:, None, None]
+    ratio = LAYER_RATIO
+    size = LAYER_RATIO ** level[:, None, None]
     places = np.concatenate([
         size * np.where(from_a[:, None], [(ratio, 0), (1, 0), (0, 1)], [(0, ratio), (1, 0), (0, 1)]),
         size * np.where(from_a[:, None], [(ratio, 0), (0, 1), (0, ratio)], [(ratio, 0), (1, 0), (0, ratio)]),
         ratio ** depth[:, None, None] * NODES[:3],
     ])  # fmt: skip
-    owner, children = np.concatenate([owner, owner, np.arange(len(cut))]), np.concatenate([outer, inner, tips])
+    owner = np.concatenate([owner, owner, np.arange(len(cut))])
+    children = np.concatenate([outer, inner, tips])
     reference = Refinement(mesh, owner, places).nodes().reshape(-1, 2)
     offsets = (shape_functions(reference)[:, 2].reshape(-1, 6, 6) * (z[nodes] - z[nodes[:, :1]])[owner, None]).sum(
         axis=2
@@ -108,8 +115,10 @@ def _cut_layers(mesh: Mesh, layers: Array) -> Refinement:
     )
     arcs = mesh._arcs and _on_to_curves(mesh, cut, apex, first, counts, positions, children)
     kept = np.flatnonzero(~layers.any(axis=1))
-    parent, frames = np.concatenate([kept, cut[owner]]), NODES[sides[owner]]
-    triangles, points = np.concatenate([mesh.triangles[kept], children]), positions.view(float).reshape(-1, 2)
+    parent = np.concatenate([kept, cut[owner]])
+    frames = NODES[sides[owner]]
+    triangles = np.concatenate([mesh.triangles[kept], children])
+    points = positions.view(float).reshape(-1, 2)
     group = np.unique(group, return_inverse=True)[1]
     finer = compact_mesh(
         points, triangles, mesh.phase[parent], mesh.phase_names, mesh.lattice, mesh.origin, group, arcs
@@ -121,7 +130,8 @@ def _cut_layers(mesh: Mesh, layers: Array) -> Refinement:
 def _on_to_curves(mesh: Mesh, cut: Array, apex: Array, first: Array, counts: Array, z: Array, children: Array) -> Arcs:
     """Move the new nodes of edges on ovals from the parabola to the oval, unless that inverts an element."""
     assert mesh._arcs is not None
-    element, side = np.tile(cut, 2), np.concatenate([apex, (apex + 2) % 3])
+    element = np.tile(cut, 2)
+    side = np.concatenate([apex, (apex + 2) % 3])
     middle = mesh.triangles[element, side + 3]
     curved = np.flatnonzero(mesh._arcs.of_node[middle] >= 0)
     run, place = _runs(counts[middle[curved]])
@@ -130,11 +140,13 @@ def _on_to_curves(mesh: Mesh, cut: Array, apex: Array, first: Array, counts: Arr
     inside = np.where(place + 1 == counts[middle[run]], 0, LAYER_RATIO ** (place // 2 + 1))
     # The second edge of each element runs towards the apex.
     t = np.where(run < len(cut), (outside + inside) / 2, 1 - (outside + inside) / 2)
-    nodes, on_parabolas = first[middle[run]] + place, z.copy()
+    nodes = first[middle[run]] + place
+    on_parabolas = z.copy()
     z[nodes] += offsets_to_curves(mesh, element[run], side[run], t[:, None])[:, 0]
     oval = np.append(mesh._arcs.of_node, np.full(len(z) - len(mesh.points), -1))
     oval[nodes] = np.where(place % 2, -1, mesh._arcs.of_node[middle[run]])
     while (stuck := np.isin(nodes, children[jacobian_ratios(z, children) <= 1e-6]) & (z != on_parabolas)[nodes]).any():
         back = nodes[np.isin(middle[run], middle[run[stuck]])]
-        z[back], oval[back] = on_parabolas[back], -1
+        z[back] = on_parabolas[back]
+        oval[back] = -1
     return Arcs(mesh._arcs.ovals, oval)

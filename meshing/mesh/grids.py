@@ -39,7 +39,8 @@ def structured(
     >>> structured((1, 1), 4, lambda x, y: "stiff" if y < 0.25 else "soft").phase_names
     ('stiff', 'soft')
     """
-    vectors, corner = checks.lattice_vectors(lattice), checks.finite_array(origin, "origin", (2,))
+    vectors = checks.lattice_vectors(lattice)
+    corner = checks.finite_array(origin, "origin", (2,))
     counts = np.broadcast_to(checks.finite_array(divisions, "divisions", (), (2,)), 2).tolist()
     nx, ny = (checks.whole_number(count, "divisions") for count in counts)
     limit = checks.whole_number(max_triangles, "max_triangles")

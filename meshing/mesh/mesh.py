@@ -49,7 +49,8 @@ class Mesh:
             kind = float if name in ("points", "lattice", "origin") else np.int64
             object.__setattr__(self, name, np.require(getattr(self, name), kind, ["C", "W"]))
         object.__setattr__(self, "phase_names", tuple(self.phase_names))
-        n, m = len(self.points), len(self.triangles)
+        n = len(self.points)
+        m = len(self.triangles)
         if m == 0:
             raise ValueError("the cell has no solid: give the background or a shape a phase other than None")
         for name, shape, limit in (
@@ -114,7 +115,8 @@ def compact_mesh(
     """
     used = np.zeros(len(points), bool)
     used[triangles] = True
-    points, group = points[used], group[used]
+    points = points[used]
+    group = group[used]
     nodes = np.arange(len(points))
     first = np.full(group.max(initial=0) + 1, len(points))
     np.minimum.at(first, group, nodes)
@@ -140,7 +142,8 @@ def only_phases(mesh: Mesh, phases: Collection[str]) -> Mesh:
     kept = np.isin(mesh.phase_names, list(phases))[mesh.phase]
     if kept.all():
         return mesh
-    triangles, phase = mesh.triangles[kept], mesh.phase[kept]
+    triangles = mesh.triangles[kept]
+    phase = mesh.phase[kept]
     return compact_mesh(
         mesh.points, triangles, phase, mesh.phase_names, mesh.lattice, mesh.origin, mesh.master, mesh._arcs
     )

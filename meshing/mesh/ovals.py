@@ -45,7 +45,8 @@ def edge_tangents(mesh: Mesh) -> tuple[Array, Array]:
     at = as_complex(mesh.points)[mesh.triangles]
     chords = at[:, [1, 2, 0]] - at[:, :3]
     bulges = 4 * (at[:, 3:] - at[:, :3]) - 2 * chords
-    leaving, arriving = chords + bulges, chords - bulges
+    leaving = chords + bulges
+    arriving = chords - bulges
     if mesh._arcs is not None:
         element, side = np.nonzero(edge_ovals(mesh) >= 0)
         ovals, start, end = _in_disc(mesh, element, side)

@@ -17,7 +17,8 @@ _UNTANGLING_STEPS = [*np.geomspace(1e-6, 0.5, 20), *[1.0] * 20]
 def shape_functions(reference: Array) -> Array:
     """(points, 3, 6): the six shape functions' ξ derivatives, η derivatives and values at rows (ξ, η)."""
     s, t = reference.T
-    r, zero = 1 - s - t, 0 * s
+    r = 1 - s - t
+    zero = 0 * s
     table = [
         [1 - 4 * r, 4 * s - 1, zero, 4 * (r - s), 4 * t, -4 * t],
         [1 - 4 * r, zero, 4 * t - 1, -4 * s, 4 * s, 4 * (r - t)],
@@ -52,8 +53,10 @@ def point_between(a: complex, b: complex, fraction: float, ovals: Array, oval: i
     on_chord = a + fraction * (b - a)
     if oval < 0:
         return on_chord
-    center, axis = complex(ovals[oval, 0], ovals[oval, 1]), complex(ovals[oval, 4], -ovals[oval, 5])
-    p, q = (a - center) * axis, (b - center) * axis
+    center = complex(ovals[oval, 0], ovals[oval, 1])
+    axis = complex(ovals[oval, 4], -ovals[oval, 5])
+    p = (a - center) * axis
+    q = (b - center) * axis
     p = complex(p.real / ovals[oval, 2], p.imag / ovals[oval, 3])
     q = complex(q.real / ovals[oval, 2], q.imag / ovals[oval, 3])
     # The radius is interpolated, as an end may have been merged with a vertex just off the oval.
@@ -64,7 +67,11 @@ def point_between(a: complex, b: complex, fraction: float, ovals: Array, oval: i
 @helper
 def jacobian_ratio(a: complex, b: complex, c: complex, ab: complex, bc: complex, ca: complex) -> float:
     """The least Jacobian of an element over its typical one: 1 if straight, not positive if flat or inverted."""
-    b, c, ab, bc, ca = b - a, c - a, ab - a, bc - a, ca - a
+    b = b - a
+    c = c - a
+    ab = ab - a
+    bc = bc - a
+    ca = ca - a
     ds = (4 * ab - b, 3 * b - 4 * ab, 4 * (bc - ca) - b)
     dt = (4 * ca - c, 4 * (bc - ab) - c, 3 * c - 4 * ca)
     # The Jacobian is a quadratic form in the barycentric coordinates: seek its least value on each edge, then inside.
@@ -76,13 +83,19 @@ def jacobian_ratio(a: complex, b: complex, c: complex, ab: complex, bc: complex,
     )
     least = math.inf
     for k in range(3):
-        p, q, m = corner[k], corner[(k + 1) % 3], mixed[k]
+        p = corner[k]
+        q = corner[(k + 1) % 3]
+        m = mixed[k]
         least = min(least, p - (p - m) ** 2 / ((p - m) + (q - m)) if m < p and m < q else p)
-    gs, gt = mixed[0] - corner[0], mixed[2] - corner[0]
-    hss, htt, hst = corner[1] - mixed[0] - gs, corner[2] - mixed[2] - gt, mixed[1] - mixed[0] - gt
+    gs = mixed[0] - corner[0]
+    gt = mixed[2] - corner[0]
+    hss = corner[1] - mixed[0] - gs
+    htt = corner[2] - mixed[2] - gt
+    hst = mixed[1] - mixed[0] - gt
     determinant = hss * htt - hst * hst
     if hss > 0 and determinant > 0:
-        s, t = (hst * gt - htt * gs) / determinant, (hst * gs - hss * gt) / determinant
+        s = (hst * gt - htt * gs) / determinant
+        t = (hst * gs - hss * gt) / determinant
         if s > 0 and t > 0 and s + t < 1:
             least = min(least, corner[0] + gs * s + gt * t)
     typical = (abs(corner[0]) + abs(corner[1]) + abs(corner[2]) + abs(mixed[0] + mixed[1] + mixed[2])) / 6

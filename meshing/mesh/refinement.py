@@ -71,7 +71,8 @@ def refine(mesh: Mesh, marked: Any = None) -> Mesh:
 
 
 def split(mesh: Mesh, marked: Array) -> Refinement:
-    z, n = as_complex(mesh.points), len(mesh.points)
+    z = as_complex(mesh.points)
+    n = len(mesh.points)
     sides = _sides_from_longest(z[mesh.triangles[:, :3]])
     # Each element is turned so that its longest edge is the first.
     turned = np.hstack([sides, sides + 3])
@@ -87,7 +88,9 @@ def split(mesh: Mesh, marked: Array) -> Refinement:
     backwards = opposite_half_edges(mesh)[half_edges] > half_edges
     positions = [np.concatenate([z, np.zeros(2 * n)])]
     count = 3 * n
-    children, parents, places = [], [], []
+    children = []
+    parents = []
+    places = []
     pattern = halved[edge] @ (1, 2, 4)
     for code, corners in _CHILDREN.items():
         elements = np.flatnonzero(pattern == code)
@@ -114,10 +117,12 @@ def split(mesh: Mesh, marked: Array) -> Refinement:
             parents.append(elements)
             places.append(turned[elements][:, child])
 
-    z, triangles = np.concatenate(positions), np.concatenate(children)
+    z = np.concatenate(positions)
+    triangles = np.concatenate(children)
     group = np.concatenate([mesh.master, (n + 2 * mesh.master[:, None] + (0, 1)).ravel(), np.arange(3 * n, count)])
     arcs = mesh._arcs and _move_onto_curves(z, triangles, mesh._arcs)
-    parent, points = np.concatenate(parents), z.view(float).reshape(-1, 2)
+    parent = np.concatenate(parents)
+    points = z.view(float).reshape(-1, 2)
     finer = compact_mesh(
         points, triangles, mesh.phase[parent], mesh.phase_names, mesh.lattice, mesh.origin, group, arcs
     )

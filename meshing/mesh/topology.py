@@ -80,7 +80,8 @@ def load_paths(mesh: Mesh) -> Solid:
         )
     kept = ranks[part] > 0
     if not kept.all():
-        count, area = np.count_nonzero(ranks == 0), mesh.element_areas()[~kept].sum()
+        count = np.count_nonzero(ranks == 0)
+        area = mesh.element_areas()[~kept].sum()
         where = place(mesh.points[mesh.triangles[kept.argmin()]].mean(axis=0))
         warn(
             f"left out {count} floating island{'s' * (int(count) > 1)} of total area {area:.6g}, the first at {where}: "
@@ -144,7 +145,8 @@ def _separate(mesh: Mesh, kept: Array, fans: Array) -> Mesh:
 @kernel
 def _pair_half_edges(triangles: Array, master: Array) -> tuple[Array, int]:
     # An edge is known by its mid-side node: on a coarse torus, different edges can have the same ends.
-    first, across = np.empty(len(master), np.int64), np.empty(3 * len(triangles), np.int64)
+    first = np.empty(len(master), np.int64)
+    across = np.empty(3 * len(triangles), np.int64)
     first[:] = -1
     for h in range(len(across)):
         middle = master[triangles[h // 3, 3 + h % 3]]
@@ -162,14 +164,21 @@ def _pair_half_edges(triangles: Array, master: Array) -> tuple[Array, int]:
 def _find_parts(triangles: Array, across: Array, fractions: Array) -> tuple[Array, Array, Array]:
     """Each element's part; and by part, a lattice step along which it closes, and how many are independent."""
     m = len(triangles)
-    part, stack, ranks = np.empty(m, np.int64), np.empty(m, np.int64), np.empty(m, np.int64)
-    shift, steps = np.empty(m, np.complex128), np.empty(m, np.complex128)
+    part = np.empty(m, np.int64)
+    stack = np.empty(m, np.int64)
+    ranks = np.empty(m, np.int64)
+    shift = np.empty(m, np.complex128)
+    steps = np.empty(m, np.complex128)
     part[:] = -1
     count = 0
     for seed in range(m):
         if part[seed] >= 0:
             continue
-        part[seed], shift[seed], ranks[count], stack[0], top = count, 0, 0, seed, 1
+        part[seed] = count
+        shift[seed] = 0
+        ranks[count] = 0
+        stack[0] = seed
+        top = 1
         while top:
             top -= 1
             e = stack[top]
@@ -180,12 +189,15 @@ def _find_parts(triangles: Array, across: Array, fractions: Array) -> tuple[Arra
                 jump = fractions[triangles[e, 3 + k]] - fractions[triangles[g // 3, 3 + g % 3]]
                 there = shift[e] + complex(np.rint(jump.real), np.rint(jump.imag))
                 if part[g // 3] < 0:
-                    part[g // 3], shift[g // 3], stack[top] = count, there, g // 3
+                    part[g // 3] = count
+                    shift[g // 3] = there
+                    stack[top] = g // 3
                     top += 1
                 elif there != shift[g // 3]:
                     loop = there - shift[g // 3]
                     if ranks[count] == 0:
-                        ranks[count], steps[count] = 1, loop
+                        ranks[count] = 1
+                        steps[count] = loop
                     elif loop.real * steps[count].imag != loop.imag * steps[count].real:
                         ranks[count] = 2
         count += 1
@@ -202,9 +214,11 @@ def _find_fans(across: Array) -> tuple[Array, int]:
         if fan[seed] < 0:
             h = seed
             while h >= 0 and fan[h] < 0:
-                fan[h], h = count, across[preceding(h)]
+                fan[h] = count
+                h = across[preceding(h)]
             h = across[seed]
             while h >= 0 and fan[following(h)] < 0:
-                fan[following(h)], h = count, across[following(h)]
+                fan[following(h)] = count
+                h = across[following(h)]
             count += 1
     return fan, count

@@ -55,7 +55,8 @@ class _Scope:
         if self.angle:
             pivot = complex(*self.placement[1][:2])
             turned = pivot + cmath.rect(1, math.radians(self.angle)) * (points[:, :2] @ (1, 1j) - pivot)
-            points[:, 0], points[:, 1] = turned.real, turned.imag
+            points[:, 0] = turned.real
+            points[:, 1] = turned.imag
         return points
 
 
@@ -64,7 +65,9 @@ def read_abaqus(deck: Deck) -> Contents:
     parts: dict[str, _Scope] = {}
     instances: dict[str, _Scope] = {}
     unread: list[str] = []
-    unclosed, in_step, in_material = 0, False, False
+    unclosed = 0
+    in_step = False
+    in_material = False
     for card in cards(deck):
         try:
             if card.keyword == "part":
@@ -118,10 +121,12 @@ def _apply(card: Card, scope: _Scope, unread: list[str]) -> bool:
 
 
 def _add_elements(card: Card, scope: _Scope, unread: list[str]) -> None:
-    kind, name = key(card.options["type"]).upper(), card.options.get("elset", "")
+    kind = key(card.options["type"]).upper()
+    name = card.options.get("elset", "")
     labels = []
     if plane := _PLANE.match(kind):
-        width, row = int(plane[1]) + 1, list[int]()
+        width = int(plane[1]) + 1
+        row = list[int]()
         for cells in card.rows:
             row += [int(cell) for cell in cells if cell]
             if len(row) >= width:
@@ -144,7 +149,8 @@ class _Assembly:
     """The plane elements of all scopes, numbered in turn. The model's scope has the name ""."""
 
     def __init__(self, scopes: dict[str, _Scope]) -> None:
-        self.scopes, counter = scopes, itertools.count()
+        self.scopes = scopes
+        counter = itertools.count()
         self.index = {name: {label: next(counter) for label in scope.elements} for name, scope in scopes.items()}
         self.count = next(counter)
         self.sets: dict[tuple[str, str], list[Card]] = defaultdict(list)
@@ -153,7 +159,8 @@ class _Assembly:
                 self.sets[name, key(card.options["elset"])].append(card)
 
     def contents(self) -> Contents:
-        points, elements = [np.empty((0, 3))], list[list[int]]()
+        points = [np.empty((0, 3))]
+        elements = list[list[int]]()
         for scope in self.scopes.values():
             index = {label: k for k, label in enumerate(scope.nodes, sum(map(len, points)))}
             points.append(scope.points())
@@ -205,12 +212,15 @@ class _Assembly:
                     given = card.rows[0][0] if card.rows and "material" in card.options else ""
                     variant = self._direction(card, scope), real(given) or 1.0
                     found[spelling.setdefault(key(material), material)][variant] += members
-        groups, turned, thicknesses = {}, dict[str, str](), {}
+        groups = {}
+        turned = dict[str, str]()
+        thicknesses = {}
         for material, variants in found.items():
             directions, depths = ({variant[k] for variant in variants} for k in (0, 1))
             for (direction, thickness), members in variants.items():
                 name = material + f"@{direction or 0}" * (len(directions) > 1) + f" t={thickness:g}" * (len(depths) > 1)
-                groups[name], thicknesses[name] = members, thickness
+                groups[name] = members
+                thicknesses[name] = thickness
                 turned |= {name: direction} if direction else {}
         if turned:
             warn(
@@ -239,7 +249,8 @@ class _Assembly:
             axis, extra = [*map(real, card.rows[1]), 0.0][:2] if card.rows[1:] else (3, 0.0)
         except (ValueError, IndexError):  # A distribution gives each element its own.
             return name
-        a, b = a - origin, b - origin
+        a = a - origin
+        b = b - origin
         if not plain or "definition" in card.options or a[2] or b[2] or (extra and axis != 3):
             return name
         angle = math.degrees(math.atan2(a[1], a[0])) + extra * np.sign(np.cross(a, b)[2]) + scope.angle

@@ -33,11 +33,14 @@ class _Source:
 
 class _Reader:
     def __init__(self, data: bytes) -> None:
-        self.stream, self.version, self.size = Stream(data), 1.0, "u8"
+        self.stream = Stream(data)
+        self.version = 1.0
+        self.size = "u8"
         self.names: dict[int, str] = {}
         # By the tag of a surface, or of a partition of one.
         self.surfaces: dict[int, _Source] = {}
-        self.labels, self.points = [np.empty(0, np.int64)], [np.empty((0, 3))]
+        self.labels = [np.empty(0, np.int64)]
+        self.points = [np.empty((0, 3))]
         # Rows of an element's label and its nodes' labels.
         self.surface_rows: list[tuple[_Source, Array]] = []
         self.line_ends = [np.empty((0, 2), np.int64)]
@@ -66,7 +69,8 @@ class _Reader:
 
     def format(self) -> None:
         version, binary, size = self.stream.line().split()
-        self.version, self.size = float(version), f"u{int(size)}"
+        self.version = float(version)
+        self.size = f"u{int(size)}"
         if self.version >= 5:
             raise ValueError(f"gmsh format {version} is newer than this release reads: save it as 4.1")
         if binary == "1":
@@ -83,7 +87,8 @@ class _Reader:
         return self.stream.integers(self.stream.integers(1, self.size)[0])
 
     def entities(self, partitioned: bool = False) -> None:
-        stream, order = self.stream, self.stream.order
+        stream = self.stream
+        order = self.stream.order
         if self.version < 4:
             stream.order = None  # Version 3 has them as text in binary files too.
         if partitioned:
@@ -110,7 +115,8 @@ class _Reader:
                 (count,) = stream.integers(1, self.size)
                 width = 3 + has_parameters * (first if self.version > 4 else second)
                 if self.version > 4:
-                    labels, rows = stream.numbers(count, self.size), stream.numbers(count * width, "f8")
+                    labels = stream.numbers(count, self.size)
+                    rows = stream.numbers(count * width, "f8")
                 else:
                     labels, rows = stream.labelled_rows(count, width)
                 self._add_nodes(labels, rows.reshape(count, width))
@@ -137,7 +143,8 @@ class _Reader:
         if self.version >= 4:
             for _ in range(stream.integers(4 if self.version > 4 else 2, self.size)[0]):
                 first, second, kind = stream.integers(3)
-                (count,), width = stream.integers(1, self.size), 1 + _shape(kind)[1]
+                (count,) = stream.integers(1, self.size)
+                width = 1 + _shape(kind)[1]
                 rows = stream.numbers(count * width, self.size if self.version > 4 else "i4").reshape(count, width)
                 self._add_elements(kind, self._surface(second if self.version > 4 else first), rows)
             return
@@ -186,7 +193,8 @@ class _Reader:
 def read_gmsh(data: bytes) -> Contents:
     reader = _Reader(data)
     reader.read_sections()
-    labels, runs = np.concatenate(reader.labels), reader.surface_rows
+    labels = np.concatenate(reader.labels)
+    runs = reader.surface_rows
     if not runs:
         return Contents(np.empty((0, 3)), [])
     runs.sort(key=lambda run: run[1].shape[1])
@@ -194,7 +202,8 @@ def read_gmsh(data: bytes) -> Contents:
     tables = [np.concatenate(list(same)) for _, same in widths]
     contents = Contents(np.concatenate(reader.points), [indices_of(labels, table[:, 1:]) for table in tables])
     contents.lines = indices_of(labels, np.concatenate(reader.line_ends))
-    sources, counts = [source for source, _ in runs], [len(rows) for _, rows in runs]
+    sources = [source for source, _ in runs]
+    counts = [len(rows) for _, rows in runs]
     contents.data["gmsh:geometrical"] = np.repeat([source.entity for source in sources], counts)
     element_labels = np.concatenate([table[:, 0] for table in tables])
     for name, (known, values) in reader.element_data.items():

@@ -20,9 +20,12 @@ def read_medit(data: bytes) -> Contents:
     stream = Stream(re.sub(rb'#.*|".*"', b"", data))
     if not stream.peek().lower().startswith(("meshversion", "dimension")):
         raise ValueError("it is not in Medit format")
-    contents, dimension, references = Contents(np.empty((0, 3)), []), 3, []
+    contents = Contents(np.empty((0, 3)), [])
+    dimension = 3
+    references = []
     while (word := stream.word()).lower() not in ("", "end"):
-        keyword, numbers = word.lower(), stream.all_numbers()
+        keyword = word.lower()
+        numbers = stream.all_numbers()
         if keyword == "dimension":
             dimension = int(numbers[0])
         elif keyword == "vertices":

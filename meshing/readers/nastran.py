@@ -27,7 +27,10 @@ def read_nastran(deck: Deck) -> Contents:
     if (start or by_gmsh) and not any(line.upper().lstrip().startswith("ENDDATA") for line in lines):
         raise DamagedError("ENDDATA is missing")
     nodes: dict[int, list[float]] = {}
-    elements, sections, thicknesses, unread = [], [], set(), set()
+    elements = []
+    sections = []
+    thicknesses = set()
+    unread = set()
     for name, *fields in _cards(deck, lines[start:]):
         fields += [""] * 16
         if name in ("GRID", "GRDSET"):

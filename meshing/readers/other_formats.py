@@ -56,7 +56,8 @@ def _import_meshio() -> Any:
 
 def read_with_meshio(path: Path) -> Contents:
     raw = _load(path)
-    contents, chosen = Contents(raw.points, [], point_data=dict(raw.point_data)), []
+    contents = Contents(raw.points, [], point_data=dict(raw.point_data))
+    chosen = []
     for k, block in enumerate(raw.cells):
         nodes = np.asarray(block.data)
         if block.dim == 2 and nodes.shape[-1] < 3 and len(nodes):
@@ -86,13 +87,15 @@ def read_with_meshio(path: Path) -> Contents:
 def _load(path: Path) -> Any:
     """Calls the format's own reader, because `meshio.read` prints and exits the process when it fails."""
     meshio = _import_meshio()
-    known, suffixes = meshio.extension_to_filetypes, [suffix.lower() for suffix in path.suffixes]
+    known = meshio.extension_to_filetypes
+    suffixes = [suffix.lower() for suffix in path.suffixes]
     formats = known.get("".join(suffixes[-2:])) or known.get("".join(suffixes[-1:]))
     if not formats:
         raise ValueError(
             f"its ending is none of the known formats: {' '.join(sorted({*known, '.vtp', '.pvtu', '.pvtp'}))}"
         )
-    kind, data = "ansys" if "ansys" in formats else formats[0], path.read_bytes()
+    kind = "ansys" if "ansys" in formats else formats[0]
+    data = path.read_bytes()
     if kind in _TEXT_FORMATS and not re.search(r"[\x00-\x08\x0e-\x1f]", text := decode(data)):
         data = "".join(line.rstrip() + "\n" for line in text.split("\n") if line.strip()).encode()
     _check_complete(kind, data)

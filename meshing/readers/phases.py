@@ -40,11 +40,15 @@ def find_phases(contents: Contents, phase_data: str | Sequence[str] | None) -> t
         return _from_groups({name: contents.groups[name] for name in chosen}, contents.count)
     varying = [name for name, values in tags.items() if _groups_elements(name, values)]
     if contents.groups:
-        source, (phase, names) = "its groups", _from_groups(contents.groups, contents.count)
+        source = "its groups"
+        (phase, names) = _from_groups(contents.groups, contents.count)
     elif best := _choose(tags, varying):
-        source, (phase, names) = repr(best), _from_tags(tags[best], contents.tag_names.get(best, {}))
+        source = repr(best)
+        (phase, names) = _from_tags(tags[best], contents.tag_names.get(best, {}))
     else:
-        source, phase, names = "nothing", np.zeros(contents.count, np.int64), ["matrix"]
+        source = "nothing"
+        phase = np.zeros(contents.count, np.int64)
+        names = ["matrix"]
     # Surfaces are the pieces that gmsh's groups are made of, and no rival to them.
     rivals = [name for name in varying if not name.startswith("gmsh:") and not _alike(tags[name], phase)]
     if rivals:
@@ -86,7 +90,8 @@ def _choose(tags: dict[str, Array], varying: list[str]) -> str | None:
 
 
 def _warn_of_unread(data: dict[str, Array], point_data: dict[str, Array], phase: Array) -> None:
-    one_phase, first = phase.min() == phase.max(), np.unique(phase, return_index=True, return_inverse=True)
+    one_phase = phase.min() == phase.max()
+    first = np.unique(phase, return_index=True, return_inverse=True)
     uneven = [name for name, values in data.items() if (values != values[first[1]][first[2]]).any()]
     if suspects := [name for name in uneven if one_phase or _PROPERTIES.search(name)]:
         warn(f"the cell data {suspects} vary within a phase, and are not read: they do not look like tags")
@@ -141,5 +146,6 @@ def _from_groups(groups: Mapping[str, Array], count: int) -> tuple[Array, list[s
         )
         if rest != "matrix":
             warn(f"{left[0]} elements are in no group, and are the phase {rest!r}")
-        phase[phase < 0], names = len(names), [*names, rest]
+        phase[phase < 0] = len(names)
+        names = [*names, rest]
     return phase, names

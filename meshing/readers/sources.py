@@ -26,7 +26,8 @@ class Stream:
     """`order` is None while numbers are text, and otherwise "<" or ">" for their byte order."""
 
     def __init__(self, data: bytes) -> None:
-        self.data, self.at = data, 0
+        self.data = data
+        self.at = 0
         self.order: str | None = None
         # Numbers in text are parsed a whole run at a time, and wait here.
         self._parsed = np.empty(0)
@@ -54,20 +55,24 @@ class Stream:
 
     def rest_of_line(self) -> str:
         end = self.data.find(b"\n", self.at)
-        start, self.at = self.at, len(self.data) if end < 0 else end + 1
+        start = self.at
+        self.at = len(self.data) if end < 0 else end + 1
         return decode(self.data[start : self.at]).strip()
 
     def skip_past(self, marker: str) -> None:
         found = self.data.find(marker.encode("latin-1", "replace"), self.at)
         if found < 0:
             raise DamagedError(f"{marker} is missing")
-        self.at, self._parsed = found + len(marker), np.empty(0)
+        self.at = found + len(marker)
+        self._parsed = np.empty(0)
 
     def all_numbers(self) -> Array:
         """The numbers in text up to the next word."""
         word = _WORD.search(self.data, self.at)
-        start, self.at = self.at, word.start() if word else len(self.data)
-        numbers, self._parsed = self._parsed, np.empty(0)
+        start = self.at
+        self.at = word.start() if word else len(self.data)
+        numbers = self._parsed
+        self._parsed = np.empty(0)
         # In parts, as a list of all the tokens would take many times the memory of the file.
         parts = [numbers]
         while start < self.at:
@@ -87,7 +92,8 @@ class Stream:
         if self.order is None:
             if count > len(self._parsed):
                 self._parsed = self.all_numbers()
-            values, self._parsed = self._parsed[:count], self._parsed[count:]
+            values = self._parsed[:count]
+            self._parsed = self._parsed[count:]
         else:
             dtype = np.dtype(self.order + kind)
             values = np.frombuffer(self.data, dtype, min(count, (len(self.data) - self.at) // dtype.itemsize), self.at)

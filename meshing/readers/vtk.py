@@ -61,13 +61,15 @@ class Piece:
     def add_cells(self, nodes: Array, sizes: Array, types: Array | int) -> None:
         if sizes.sum() != len(nodes) or (sizes < 0).any() or np.shape(types) not in ((), sizes.shape):
             raise DamagedError("its cells do not fit their nodes or their types")
-        self.nodes, self.sizes = np.append(self.nodes, nodes), np.append(self.sizes, sizes)
+        self.nodes = np.append(self.nodes, nodes)
+        self.sizes = np.append(self.sizes, sizes)
         self.types = np.append(self.types, np.broadcast_to(types, sizes.shape))
 
 
 def contents_of(pieces: list[Piece], fields: dict[str, Array]) -> Contents:
     """`fields` belong to the whole data set: our own files name each phase there."""
-    whole, pieces = Piece(), [piece for piece in pieces if len(piece.types)]
+    whole = Piece()
+    pieces = [piece for piece in pieces if len(piece.types)]
     for piece in pieces:
         if any(len(values) != len(piece.types) for values in piece.cell_data.values()):
             raise DamagedError("its cell data does not fit its cells")
@@ -78,8 +80,10 @@ def contents_of(pieces: list[Piece], fields: dict[str, Array]) -> Contents:
             raise ValueError(f"only some of its pieces have the cell data {name!r}: give it to all or none")
         whole.cell_data[name] = np.concatenate([piece.cell_data[name] for piece in pieces])
     ghosts = whole.cell_data.pop("vtkGhostType", np.zeros(len(whole.types))).ravel().astype(np.int64)
-    starts, real = np.cumsum(whole.sizes) - whole.sizes, ghosts & _DUPLICATE_OR_HIDDEN == 0
-    contents, sources = Contents(whole.points, []), [np.empty(0, np.int64)]
+    starts = np.cumsum(whole.sizes) - whole.sizes
+    real = ghosts & _DUPLICATE_OR_HIDDEN == 0
+    contents = Contents(whole.points, [])
+    sources = [np.empty(0, np.int64)]
     for kind, size in np.unique(np.column_stack([whole.types, whole.sizes])[real], axis=0).tolist():
         cells = np.flatnonzero(real & (whole.types == kind) & (whole.sizes == size))
         nodes = whole.nodes[starts[cells, None] + np.arange(size)]
@@ -109,9 +113,11 @@ def read_legacy_vtk(data: bytes) -> Contents:
     encoding = stream.line().upper()
     encoding = encoding if stream.peek().upper() == "DATASET" else stream.line().upper()
     stream.order = ">" if encoding == "BINARY" else None
-    piece, fields = Piece(), dict[str, Array]()
+    piece = Piece()
+    fields = dict[str, Array]()
     layout: dict[str, Any] = {}
-    target, rows = fields, 0
+    target = fields
+    rows = 0
     while words := _header(stream):
         keyword = words[0].upper()
         if keyword == "POINTS":
@@ -126,7 +132,8 @@ def read_legacy_vtk(data: bytes) -> Contents:
         elif keyword.endswith("_COORDINATES"):
             layout[keyword[0]] = _array(stream, int(words[1]), 1, words[2]).ravel()
         elif keyword in ("CELL_DATA", "POINT_DATA"):
-            target, rows = piece.cell_data if keyword == "CELL_DATA" else piece.point_data, int(words[1])
+            target = piece.cell_data if keyword == "CELL_DATA" else piece.point_data
+            rows = int(words[1])
             if not stream.peek() and not (piece.cell_data or piece.point_data):
                 raise DamagedError(f"{keyword} is not followed by any")
         else:
@@ -158,7 +165,8 @@ def _header(stream: Stream) -> list[str]:
 
 
 def _array(stream: Stream, rows: int, components: int, kind: str) -> Array:
-    count, kind = rows * components, kind.lower()
+    count = rows * components
+    kind = kind.lower()
     if "string" in kind:
         values = np.array([_string(stream) for _ in range(count)], str)
     elif kind == "bit" and stream.order:
@@ -183,7 +191,8 @@ def _cells(stream: Stream, count: int, size: int, with_offsets: bool) -> tuple[A
         offsets = _array(stream, count, 1, _header(stream)[1]).ravel()
         return _array(stream, size, 1, _header(stream)[1]).ravel(), np.diff(offsets)
     # Each cell's nodes follow their number.
-    numbers, heads = stream.numbers(size, "i4"), [0]
+    numbers = stream.numbers(size, "i4")
+    heads = [0]
     listed = numbers.tolist()
     for _ in range(min(count, size)):
         heads.append(heads[-1] + listed[heads[-1]] + 1)
@@ -191,7 +200,8 @@ def _cells(stream: Stream, count: int, size: int, with_offsets: bool) -> tuple[A
 
 
 def _attributes(stream: Stream, words: list[str], rows: int) -> dict[str, Array]:
-    keyword, name = words[0].upper(), unquote(words[1])
+    keyword = words[0].upper()
+    name = unquote(words[1])
     if keyword == "FIELD":
         found = {}
         for _ in range(int(words[2])):

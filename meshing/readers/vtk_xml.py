@@ -53,9 +53,12 @@ def _pieces(deck: Deck, fields: dict[str, Array]) -> list[Piece]:
 class _File:
     def __init__(self, data: bytes, most_bytes: int) -> None:
         # Raw appended data is no XML, so it is cut off first.
-        self._appended, self._raw, self._most_bytes = memoryview(b""), False, most_bytes
+        self._appended = memoryview(b"")
+        self._raw = False
+        self._most_bytes = most_bytes
         if opening := re.search(rb"<AppendedData([^>]*)>\s*_", data):
-            self._appended, self._raw = memoryview(data)[opening.end() :], b"raw" in opening[1]
+            self._appended = memoryview(data)[opening.end() :]
+            self._raw = b"raw" in opening[1]
             data = data[: opening.start()] + b"</VTKFile>"
         try:
             self.root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", decode(data)))
@@ -69,7 +72,8 @@ class _File:
         return {child.get("Name", ""): self._array(child) for child in found}
 
     def _array(self, element: ElementTree.Element) -> Array:
-        kind, form = element.attrib["type"].lower(), element.get("format", "ascii")
+        kind = element.attrib["type"].lower()
+        form = element.get("format", "ascii")
         # Blocks of metadata may stand before or after the numbers.
         text = "".join([element.text or "", *(child.tail or "" for child in element)])
         dtype = np.dtype("u1" if kind in ("string", "bit") else kind)
@@ -108,14 +112,16 @@ class _File:
                 raise DamagedError("an array is shorter than it declares")
             return found[:count]
 
-        width, compressor = self._count.itemsize, self.root.get("compressor")
+        width = self._count.itemsize
+        compressor = self.root.get("compressor")
         first = int(np.frombuffer(take(0, width), self._count)[0])
         if not compressor:
             return take(width, first)
         _, block, _, *sizes = np.frombuffer(take(0, (3 + first) * width), self._count).tolist()
         if block * (len(sizes) - 1) > 10 * self._most_bytes:
             raise TooLargeError("an array unpacks to more than the size limit: raise max_triangles")
-        packed, ends = take((3 + first) * width, sum(sizes)), np.cumsum([0, *sizes]).tolist()
+        packed = take((3 + first) * width, sum(sizes))
+        ends = np.cumsum([0, *sizes]).tolist()
         parts = [packed[start:end] for start, end in itertools.pairwise(ends)]
         if compressor == "vtkLZ4DataCompressor":
             return b"".join(map(_unpack_lz4, parts))
@@ -124,17 +130,21 @@ class _File:
 
 def _unpack_lz4(block: bytes) -> bytes:
     """A block is a series of literal bytes, each followed by a copy of earlier output."""
-    out, at = bytearray(), 0
+    out = bytearray()
+    at = 0
 
     def length(start: int) -> int:
         nonlocal at
         more = start == 15
         while more:
-            start, more, at = start + block[at], block[at] == 255, at + 1
+            start = start + block[at]
+            more = block[at] == 255
+            at = at + 1
         return start
 
     while True:
-        token, at = block[at], at + 1
+        token = block[at]
+        at = at + 1
         count = length(token >> 4)
         out += block[at : at + count]
         at += count + 2

@@ -119,7 +119,9 @@ def warn(message: str) -> None:
     if (messages := _collected.get()) is not None:
         messages.append(message)
         return
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("meshing", "fem2d", "homogenize"):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, stacklevel=level)
