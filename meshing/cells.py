@@ -4,6 +4,7 @@ import math as _math
 from collections.abc import Mapping as _Mapping
 
 from meshing.geometry import Cell, Circle, Polygon, Rectangle
+from meshing.support import InputError as _InputError
 from meshing.support import checks as _checks
 
 __all__ = ["hexagonal_fibres", "honeycomb", "laminate", "reentrant_honeycomb", "square_lattice"]
@@ -22,8 +23,10 @@ def reentrant_honeycomb(
     By default `height` is twice `wall`.
     """
     if not 0 < _checks.number(angle, "angle") < 90:
-        raise ValueError(f"angle must lie between 0 and 90 degrees, got {angle}")
-    return _hexagons(wall, 2 * _checks.positive(wall, "wall") if height is None else height, thickness, -angle)
+        raise _InputError(f"angle must lie between 0 and 90 degrees, got {angle}")
+    if height is None:
+        height = 2 * _checks.positive(wall, "wall")
+    return _hexagons(wall, height, thickness, -angle)
 
 
 def _hexagons(wall: float, height: float, thickness: float, angle: float) -> Cell:
@@ -34,21 +37,23 @@ def _hexagons(wall: float, height: float, thickness: float, angle: float) -> Cel
     sine = _math.sin(_math.radians(angle))
     width = 2 * wall * cosine
     rise = height + wall * sine
+    # A pore about (0, 0) has its tips at (0, ±tip), and its other corners at (±x, ±shoulder).
     x = width / 2 - half
     tip = height / 2 + wall * sine - half / cosine
     shoulder = tip - x * sine / cosine
     if min(x, tip, shoulder) <= 0:
-        raise ValueError(f"walls of thickness={thickness:g} close the pores: make them thinner, or the cell higher")
+        raise _InputError(f"walls of thickness={thickness:g} close the pores", "make them thinner, or the cell higher")
     pore = [(x, -shoulder), (x, shoulder), (0, tip), (-x, shoulder), (-x, -shoulder), (0, -tip)]
     centers = [(width / 2, rise), (0, 0)]
-    return Cell((width, 2 * rise), [Polygon([(cx + px, cy + py) for px, py in pore]) for cx, cy in centers])
+    pores = [Polygon([(cx + px, cy + py) for px, py in pore]) for cx, cy in centers]
+    return Cell((width, 2 * rise), pores)
 
 
 def square_lattice(pitch: float = 1.0, thickness: float = 0.1) -> Cell:
     """Walls along x and y, around one square pore in the middle of the cell."""
     side = _checks.positive(pitch, "pitch") - _checks.positive(thickness, "thickness")
     if side <= 0:
-        raise ValueError(f"thickness={thickness:g} must be less than pitch={pitch:g}")
+        raise _InputError(f"thickness={thickness:g} must be less than pitch={pitch:g}")
     return Cell((pitch, pitch), [Rectangle((pitch / 2, pitch / 2), (side, side))])
 
 
@@ -57,14 +62,14 @@ def hexagonal_fibres(fraction: float = 0.5, pitch: float = 1.0, *, phase: str | 
     height = _checks.positive(pitch, "pitch") * _math.sqrt(3) / 2
     radius = _math.sqrt(_checks.positive(fraction, "fraction") * pitch * height / _math.pi)
     if 2 * radius >= pitch:
-        raise ValueError(f"fraction must be below 0.9069, where the fibres touch, got {fraction:g}")
+        raise _InputError(f"fraction must be below 0.9069, where the fibres touch, got {fraction:g}")
     return Cell([(pitch, 0), (pitch / 2, height)], [Circle((0, 0), radius, phase)])
 
 
 def laminate(layers: _Mapping[str | None, float], width: float | None = None) -> Cell:
     """Layers along x: `layers` maps each phase to its thickness, from the bottom up. By default the cell is square."""
     if not isinstance(layers, _Mapping) or not layers:
-        raise ValueError(f"layers must map phase names to thicknesses, got {layers!r}")
+        raise _InputError(f"layers must map phase names to thicknesses, got {layers!r}")
     thicknesses = [_checks.positive(thickness, f"layers[{name!r}]") for name, thickness in layers.items()]
     width = sum(thicknesses) if width is None else _checks.positive(width, "width")
     shapes = [

@@ -11,7 +11,7 @@ from fem2d.elements import Layout, Patch, function_count
 from fem2d.runtime import map_threads, serial_blas, stop_if_abandoned, thread_count
 from fem2d.solver import Cholesky, Connectivity, ElementMatrices, dissect
 from meshing.mesh import Solid, as_complex
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 # Patches, and the fields computed on them, are kept for meshes of up to so many points.
 _KEPT_POINTS = 60_000
@@ -80,7 +80,7 @@ class Space:
         """The factor of the operator with `coefficients` by phase, as `Patch.fill_matrices` takes them."""
         phases, d, kinds = coefficients.shape[:3]
         if coefficients.shape != (phases, d, kinds, d, kinds) or phases != len(self.mesh.phase_names) or kinds > 3:
-            raise ValueError(f"coefficients of shape {coefficients.shape} do not fit this mesh")
+            raise InputError(f"coefficients of shape {coefficients.shape} do not fit this mesh")
         if self._kept is None:
             return Cholesky(self.tree, d, lambda elements: element_matrices(self.layout, elements, coefficients))
         sizes = (d * function_count(self.layout.degrees)) ** 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from fem2d.runtime import blas_arguments
 from meshing.mesh import Mesh
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from . import kernels
 from .kernels import Geometry, Unknowns
@@ -50,7 +50,7 @@ class Patch:
 
     def evaluate(self, operator: Operator, nodal: Array) -> Array:
         if nodal.ndim != 3 or len(nodal) < self._least_rows or nodal.shape[1] != operator.components:
-            raise ValueError(f"a nodal array of shape {nodal.shape} does not fit this mesh and operator")
+            raise InputError(f"a nodal array of shape {nodal.shape} does not fit this mesh and operator")
         out = np.zeros((nodal.shape[2], operator.rows, len(self.weights)))
         nodal = np.ascontiguousarray(nodal, float)
         shapes = self._table.shapes
@@ -80,7 +80,7 @@ class Patch:
         if second is None:
             return np.einsum("frp,p->fr", first, self.weights)
         if first.shape[1] != second.shape[1]:
-            raise ValueError(f"fields of shapes {first.shape} and {second.shape} have no inner product")
+            raise InputError(f"fields of shapes {first.shape} and {second.shape} have no inner product")
         out = np.zeros((len(first), len(second)))
         kernels.inner_products(first, self._spread(second), self.weights, out)
         return out

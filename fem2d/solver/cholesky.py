@@ -6,7 +6,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from fem2d.runtime import blas_arguments, map_threads, serial_blas, stop_if_abandoned, thread_count
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .dissection import Tree
 from .fronts import ElementMatrices, eliminate, substitute
@@ -21,7 +21,7 @@ _MOST_SHARED_ENTRIES = 20_000_000
 _FLOPS_TO_A_RUN, _LEAST_RUN, _FRONTS_TO_A_RUN = 1.5e10, 128, 8192
 
 
-class NotPositiveDefiniteError(ValueError):
+class NotPositiveDefiniteError(InputError):
     """`node` is where that showed."""
 
     def __init__(self, node: int) -> None:

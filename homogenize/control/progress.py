@@ -12,6 +12,8 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+from meshing.support import InputError
+
 _log = logging.getLogger("homogenize")
 _QUIET_SECONDS, _REDRAW_SECONDS = 3.0, 0.5
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
@@ -35,7 +37,7 @@ class Progress:
 
     def __init__(self, shown: bool | None) -> None:
         if shown not in (None, True, False):
-            raise ValueError(f"progress must be True, False or None, got {shown!r}")
+            raise InputError(f"progress must be True, False or None, got {shown!r}")
         self._shown = False if shown is None and _muted.get() else shown
         self._stage = "meshing"
         self._unknowns = 0

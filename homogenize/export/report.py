@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from homogenize.results import ExtrudedParameters, Homogenized, Parameters
-from meshing.support import Array, FilePath, atomic_write
+from meshing.support import Array, FilePath, InputError, atomic_write
 
 _ROUND_OFF = 1e-10
 _MEANINGS = {
@@ -201,5 +201,5 @@ def as_latex(result: Homogenized, name: str | None, digits: int) -> str:
         heading = "".join(_LATEX_ESCAPES.get(c, c) for c in _heading(result))
         return "\n".join([heading, *(f"\\[ {symbol(n)} = {pmatrix(matrix)} \\]" for n, matrix in shown.items())])
     if result.voigt(name) is None:
-        raise ValueError(f"{name} is None in this result, which has {list(shown)}")
+        raise InputError(f"{name} is None in this result, which has {list(shown)}")
     return pmatrix(shown[name])

@@ -20,7 +20,7 @@ from homogenize.results import (
 from homogenize.tensors import NAMES
 from meshing.geometry import Cell, Shape
 from meshing.mesh import Arcs, Mesh
-from meshing.support import Array, FilePath, atomic_write, finite_array, lattice_area, lattice_vectors
+from meshing.support import Array, FilePath, InputError, atomic_write, finite_array, lattice_area, lattice_vectors
 
 FORMAT, VERSION = "gradhom result", 2
 _MESH_ARRAYS = ("points", "triangles", "phase", "origin", "master")
@@ -67,7 +67,7 @@ def _describe(cell: Cell) -> dict[str, Any]:
     return {"lattice": cell.lattice, "origin": cell.origin, "background": cell.background, "shapes": shapes}
 
 
-class NewerFormatError(ValueError):
+class NewerFormatError(InputError):
     pass
 
 
@@ -75,22 +75,22 @@ def read_saved(path: FilePath) -> tuple[Homogenized, dict[str, Any]]:
     with open(path, "rb") as file:
         try:
             if file.read(2) != b"PK":
-                raise ValueError("it is not an .npz archive")
+                raise InputError("it is not an .npz archive")
             file.seek(0)
             with np.load(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].tobytes())
                 if header["format"] != FORMAT:
-                    raise ValueError(f"its format is {header['format']!r}")
+                    raise InputError(f"its format is {header['format']!r}")
                 if header["version"] > VERSION:
                     raise NewerFormatError(
-                        f"{path} has format version {header['version']}, newer than version {VERSION}, which this "
-                        "release reads: upgrade gradhom"
+                        f"{path} has format version {header['version']}, newer than version {VERSION}, which this release reads",
+                        "upgrade gradhom",
                     )
                 return _restore(header, dict(archive)), header
         except NewerFormatError:
             raise
         except Exception as error:  # Damage shows as any of a dozen errors of zipfile, zlib, NumPy and json.
-            raise ValueError(f"{path} is damaged, or is not a result saved by gradhom: {error}") from error
+            raise InputError(f"{path} is damaged, or is not a result saved by gradhom: {error}") from error
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Homogenized:
@@ -99,7 +99,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Homogenized:
     if not extruded:
         check_plane(header["plane"])
     if missing := set(header["arrays"]) - set(arrays):
-        raise ValueError(f"it lacks {sorted(missing)}")
+        raise InputError(f"it lacks {sorted(missing)}")
     matrices = {
         name: finite_array(arrays[name], name, _matrix_shape(name, extruded)) for name in NAMES if name in arrays
     }
@@ -112,7 +112,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Homogenized:
                 finite_array(arrays["mesh_ovals"], "mesh_ovals", (-1, 6)), arrays["mesh_oval_of_node"].astype(np.int64)
             )
             if arcs.of_node.shape != (n,) or arcs.of_node.max() >= len(arcs.ovals):
-                raise ValueError("its curves do not fit its mesh")
+                raise InputError("its curves do not fit its mesh")
         parts = {name: arrays[f"mesh_{name}"] for name in _MESH_ARRAYS}
         mesh = Mesh(**parts, phase_names=tuple(header["phase_fractions"]), lattice=lattice, _arcs=arcs)
         correctors = Correctors(

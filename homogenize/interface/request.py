@@ -16,7 +16,7 @@ from homogenize.tensors import measure
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell, Polygon, thinned, with_pores
 from meshing.mesh import Mesh, Solid, load_paths, only_phases
-from meshing.support import OutOfMemoryError, TooLargeError, available_memory, checks, warn
+from meshing.support import InputError, OutOfMemoryError, TooLargeError, available_memory, checks, warn
 
 _DEFAULT_RTOL = 1e-3
 # The size of the first mesh over √(cell area): for quadratic elements alone, and for higher degrees.
@@ -43,26 +43,26 @@ class Request:
 
     def __post_init__(self) -> None:
         if not isinstance(self.weighting, str) or self.weighting not in ("mass", "volume"):
-            raise ValueError(f'weighting must be "mass" or "volume", got {self.weighting!r}')
+            raise InputError(f'weighting must be "mass" or "volume", got {self.weighting!r}')
         self.max_dofs = checks.whole_number(self.max_dofs, "max_dofs")
         self.size = None if self.size is None else checks.positive(self.size, "size")
         if self.rtol is not None:
             self.rtol = checks.positive(self.rtol, "rtol")
             if not 1e-12 <= self.rtol < 1:
-                raise ValueError(f"rtol must lie between 1e-12 and 1, got {self.rtol:g}")
+                raise InputError(f"rtol must lie between 1e-12 and 1, got {self.rtol:g}")
         if self.max_degree is not None:
             self.max_degree = checks.whole_number(self.max_degree, "max_degree", least=2)
             if self.max_degree > MAX_DEGREE:
-                raise ValueError(f"max_degree must lie between 2 and {MAX_DEGREE}, got {self.max_degree}")
+                raise InputError(f"max_degree must lie between 2 and {MAX_DEGREE}, got {self.max_degree}")
         if self.only is not None:
             names = measure.NAMES if self.plane else ("C", "beta", "kappa", "alpha")
             self.only = tuple(self.only) if isinstance(self.only, list | tuple | set | frozenset) else (self.only,)
             if not self.only or not all(isinstance(name, str) and name in names for name in self.only):
-                raise ValueError(f"only must name some of the tensors {list(names)}, got {self.only!r}")
+                raise InputError(f"only must name some of the tensors {list(names)}, got {self.only!r}")
         if not isinstance(self.geometry, Cell | Mesh):
-            raise ValueError(f"geometry must be a Cell or a Mesh, got {type(self.geometry).__name__}")
+            raise InputError(f"geometry must be a Cell or a Mesh, got {type(self.geometry).__name__}")
         if isinstance(self.geometry, Mesh) and self.size is not None:
-            raise ValueError("size is for a Cell: to refine a Mesh, give rtol")
+            raise InputError("size is for a Cell: to refine a Mesh, give rtol")
         if isinstance(self.geometry, Cell) and self.size is None and self.rtol is None:
             self.rtol = _DEFAULT_RTOL
 
@@ -136,7 +136,7 @@ class Request:
             step = Discretization(problem, solid, np.full(len(solid.mesh.phase), 2), self.max_dofs)
         except TooLargeError as error:
             raise type(error)(
-                f"{error}: coarsen the mesh{', or raise max_dofs' * ('max_dofs' in str(error))}"
+                f"{error}", f"coarsen the mesh{', or raise max_dofs' * ('max_dofs' in str(error))}"
             ) from None
         progress.update("solving", step.dofs)
         solution, errors = (
@@ -185,13 +185,13 @@ def memory_errors_explained() -> Iterator[None]:
         yield
     except MemoryError:
         raise OutOfMemoryError(
-            "the job does not fit in the free memory: coarsen the mesh, or use fewer shapes"
+            "the job does not fit in the free memory", "coarsen the mesh, or use fewer shapes"
         ) from None
 
 
 def check_balance(round_off: float, subject: str = "the cell problems") -> None:
     message = f"{subject} are out of balance by {round_off:.1g} through round-off"
     if not round_off < 1e-2:
-        raise ValueError(f"{message}, so no result can be trusted: {PRECISION_ADVICE}")
+        raise InputError(f"{message}, so no result can be trusted: {PRECISION_ADVICE}")
     if round_off > 1e-5:
         checks.warn(f"{message}, and the results can be that far off: {PRECISION_ADVICE}")

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 
 from homogenize.tensors import spatial
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, checks
 
 
 def check_plane(plane: Any) -> str:
     if not isinstance(plane, str) or plane not in ("stress", "strain"):
-        raise ValueError(f'plane must be "stress" or "strain", got {plane!r}')
+        raise InputError(f'plane must be "stress" or "strain", got {plane!r}')
     return plane
 
 
 def _symmetric(matrix: Array, name: str) -> Array:
     if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
-        raise ValueError(f"{name} must be symmetric, got {matrix.tolist()}")
+        raise InputError(f"{name} must be symmetric, got {matrix.tolist()}")
     return (matrix + matrix.T) / 2
 
 
@@ -24,7 +24,7 @@ def definite(matrix: Array, name: str) -> Array:
     matrix = _symmetric(matrix, name)
     eigenvalues = np.linalg.eigvalsh(matrix)
     if not eigenvalues[0] > 1e-14 * eigenvalues[-1] > 0:
-        raise ValueError(f"{name} must be positive definite, but has the eigenvalue {eigenvalues[0]:.6g}")
+        raise InputError(f"{name} must be positive definite, but has the eigenvalue {eigenvalues[0]:.6g}")
     return matrix
 
 
@@ -46,5 +46,5 @@ def turn_to(axis: Any) -> Array:
     """An orthogonal matrix that takes z to a direction."""
     direction = checks.finite_array(axis, "axis", (3,))
     if not direction.any():
-        raise ValueError("axis must be a direction, got (0, 0, 0)")
+        raise InputError("axis must be a direction, got (0, 0, 0)")
     return np.linalg.qr((direction / np.abs(direction).max())[:, None], "complete")[0][:, ::-1]

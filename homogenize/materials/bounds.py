@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from homogenize.tensors import spatial
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .phases import Phases
 
@@ -78,7 +78,7 @@ def hashin_shtrikman(
     if kappa is not None and phases.kappa is not None and not phases.kappa[:, :2, 2:].any():
         scalar("conductivity", kappa[:2, :2], phases.kappa[:, :2, :2])
     if not found:
-        raise ValueError(
+        raise InputError(
             "no bound of Hashin and Shtrikman applies: they need phases that are isotropic in the plane, and a result "
             "with square or hexagonal symmetry"
         )

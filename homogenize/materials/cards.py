@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from homogenize.tensors import spatial
-from meshing.support import Array, FilePath, atomic_write
+from meshing.support import Array, FilePath, InputError, atomic_write
 
 # The cards' own order of pairs, 11, 22, 33, 12, 13, 23, as places in ours.
 _CARD_PAIRS = [0, 1, 2, 5, 4, 3]
@@ -28,7 +28,7 @@ class CardData:
 
 def write_card(data: CardData, solver: Any, name: Any, path: FilePath | None, axis: Any) -> str:
     if not isinstance(solver, str) or solver.lower() not in _CONDUCTIVITY_ORDER:
-        raise ValueError(f'solver must be "calculix" or "abaqus", got {solver!r}')
+        raise InputError(f'solver must be "calculix" or "abaqus", got {solver!r}')
     solver = solver.lower()
     turn = spatial.axes_from(axis)
     _check_name(name, solver)
@@ -41,9 +41,9 @@ def write_card(data: CardData, solver: Any, name: Any, path: FilePath | None, ax
     if data.alpha is not None:
         alpha = spatial.transformed(data.alpha, turn)
         if solver == "abaqus" and spatial.skewness(alpha) > data.noise:
-            raise ValueError(
-                "the expansion has shear terms, and it is not confirmed whether Abaqus takes tensor or engineering "
-                "shear there: turn the material to the axes of its expansion, or leave the expansion out"
+            raise InputError(
+                "the expansion has shear terms, and it is not confirmed whether Abaqus takes tensor or engineering shear there",
+                "turn the material to the axes of its expansion, or leave the expansion out",
             )
         lines += _second_order("*EXPANSION", alpha, _CARD_PAIRS, data.noise)
     if data.kappa is not None:
@@ -61,11 +61,11 @@ def write_card(data: CardData, solver: Any, name: Any, path: FilePath | None, ax
 
 def _check_name(name: Any, solver: str) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,79}", name):
-        raise ValueError(
+        raise InputError(
             f"name must be a letter and up to 79 more ASCII letters, digits, hyphens or underscores, got {name!r}"
         )
     if solver == "abaqus" and name.upper().startswith("ABQ_"):
-        raise ValueError(f"name must not start with ABQ_, which Abaqus keeps for its own materials, got {name!r}")
+        raise InputError(f"name must not start with ABQ_, which Abaqus keeps for its own materials, got {name!r}")
 
 
 def _elastic(C: Array, noise: float) -> list[str]:

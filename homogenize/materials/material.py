@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from homogenize.tensors import spatial, voigt
-from meshing.support import Array, FilePath, checks
+from meshing.support import Array, FilePath, InputError, checks
 
 from .arguments import about_axis, check_plane, definite, second_order, turn_to
 from .cards import CardData, write_card
@@ -123,7 +123,7 @@ class Material:
         E = checks.positive(E, "Young's modulus E")
         nu = checks.number(nu, "Poisson's ratio nu")
         if not -1 < nu <= 0.5:
-            raise ValueError(f"Poisson's ratio nu must lie between -1, excluded, and 0.5, got {nu:g}")
+            raise InputError(f"Poisson's ratio nu must lie between -1, excluded, and 0.5, got {nu:g}")
         if nu == 0.5:
             return cls._from_parts(E / 3 * _INCOMPRESSIBLE, expansion, conductivity, density, specific_heat, "stress")
         normal = np.array([1.0, 1, 1, 0, 0, 0])
@@ -136,7 +136,7 @@ class Material:
     ) -> "Material":
         """A phase that conducts heat and carries no load, as air in a foam. Without `density` it has no mass."""
         if conductivity is None:
-            raise ValueError("a fluid needs a conductivity: for an empty phase, give None as its material")
+            raise InputError("a fluid needs a conductivity: for an empty phase, give None as its material")
         return cls._from_parts(np.zeros((3, 3)), None, conductivity, density, specific_heat, None)
 
     @classmethod
@@ -164,7 +164,7 @@ class Material:
         nu = checks.number(nu_transverse, "nu_transverse")
         turn = turn_to(axis)
         if not -1 < nu < 1:
-            raise ValueError(f"nu_transverse must lie between -1 and 1, both excluded, got {nu:g}")
+            raise InputError(f"nu_transverse must lie between -1 and 1, both excluded, got {nu:g}")
         minor = checks.number(nu_axial, "nu_axial") * across / E
         compliance = spatial.orthotropic_compliance(
             (across, across, E), nu, minor, minor, (G, G, across / (2 + 2 * nu))
@@ -206,7 +206,7 @@ class Material:
         given = [value is not None for value in (E3, nu13, nu23)]
         if any(given):
             if not all(given):
-                raise ValueError("E3, nu13 and nu23 go together: give all three, or none for plane stress")
+                raise InputError("E3, nu13 and nu23 go together", "give all three, or none for plane stress")
             compliance = np.pad(compliance, (0, 1))
             compliance[3, 3] = 1 / checks.positive(E3, "E3")
             for k, ratio in enumerate((checks.number(nu13, "nu13"), checks.number(nu23, "nu23"))):
@@ -216,7 +216,7 @@ class Material:
         stiffness = np.linalg.inv(compliance)
         if G13 is not None or G23 is not None:
             if G13 is None or G23 is None or plane:
-                raise ValueError("G13 and G23 go together, and with E3, nu13 and nu23: give all five")
+                raise InputError("G13 and G23 go together, and with E3, nu13 and nu23", "give all five")
             in_plane = stiffness
             stiffness = np.diag([0, 0, 0, checks.positive(G23, "G23"), checks.positive(G13, "G13"), 0])
             stiffness[np.ix_(spatial.IN_PLANE, spatial.IN_PLANE)] = in_plane
@@ -247,7 +247,7 @@ class Material:
             tensor = matrix
             matrix = voigt.to_matrix(matrix)
             if np.abs(voigt.to_tensor(matrix) - tensor).max() > 1e-9 * np.abs(tensor).max():
-                raise ValueError("stiffness must be symmetric in its first two and in its last two indices")
+                raise InputError("stiffness must be symmetric in its first two and in its last two indices")
         return cls._from_parts(definite(matrix, "stiffness"), expansion, conductivity, density, specific_heat, plane)
 
     @classmethod
@@ -291,11 +291,11 @@ class Material:
         if self.plane not in (None, check_plane(plane)):
             way_out = "give its out-of-plane data (E3, nu13 and nu23, or a 6 × 6 stiffness)"
             way_out = "Poisson's ratio nu must lie below 0.5" if self._is_incompressible else way_out
-            raise ValueError(f"the material holds for plane {self.plane} only: for plane {plane}, {way_out}")
+            raise InputError(f"the material holds for plane {self.plane} only: for plane {plane}, {way_out}")
         for name, whole in self._wholes().items():
             if spatial.couples_to_z(whole):
-                raise ValueError(
-                    f"its {name[1:-3]} couples the plane to z, so it has no plane state: use solve_extruded"
+                raise InputError(
+                    f"its {name[1:-3]} couples the plane to z, so it has no plane state", "use solve_extruded"
                 )
         C = self.stiffness
         if len(C) == 4 and plane == "stress":
@@ -308,7 +308,7 @@ class Material:
         `axis="x"` relabels the axes so that z, the direction of fibres, is the card's first.
         """
         if self._is_fluid:
-            raise ValueError("a fluid has no stiffness, and so no card")
+            raise InputError("a fluid has no stiffness, and so no card")
         C, beta, kappa = self._in_space()
         alpha = None if beta is None else self._expansion_in_space()
         return write_card(
@@ -338,7 +338,7 @@ class Material:
         if len(self.stiffness) == 3 or plane == "stress":
             return self.in_plane_stiffness(plane) @ (voigt.ENGINEERING * self.expansion[:3])
         if len(self.expansion) < 4:
-            raise ValueError("plane strain needs the expansion along z too: give expansion three principal values")
+            raise InputError("plane strain needs the expansion along z too", "give expansion three principal values")
         return self.stiffness @ (np.append(voigt.ENGINEERING, 1) * self.expansion)
 
     def _expansion_in_space(self) -> Array:
@@ -361,7 +361,7 @@ class Material:
         if self.conductivity is not None and self._conductivity_3d is None:
             lacking.append("the conductivity along z")
         if C is None or lacking:
-            raise ValueError(f"in 3D the material lacks {', and '.join(lacking)}")
+            raise InputError(f"in 3D the material lacks {', and '.join(lacking)}")
         beta = (
             None
             if self.expansion is None

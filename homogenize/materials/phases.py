@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .material import Material
 
@@ -47,19 +47,19 @@ def assign(names: Sequence[str], materials: Any) -> dict[str, Material]:
     """The material of each phase in `names`."""
     if isinstance(materials, Material):
         if len(names) > 1:
-            raise ValueError(f"the cell has the phases {list(names)}: give materials as a dict with one for each")
+            raise InputError(f"the cell has the phases {list(names)}", "give materials as a dict with one for each")
         materials = {names[0]: materials}
     if not isinstance(materials, Mapping):
-        raise ValueError(f"materials must be a Material, or a dict from phase names to them, got {materials!r}")
+        raise InputError(f"materials must be a Material, or a dict from phase names to them, got {materials!r}")
     missing = [name for name in names if name not in materials]
     if missing:
-        raise ValueError(
+        raise InputError(
             f"no material for the phases {missing}: the cell has the phases {list(names)}, "
             f"and materials has {list(materials)}"
         )
     for name in names:
         if not isinstance(materials[name], Material):
-            raise ValueError(f"materials[{name!r}] must be a Material, or None for a pore, got {materials[name]!r}")
+            raise InputError(f"materials[{name!r}] must be a Material, or None for a pore, got {materials[name]!r}")
     return {name: materials[name] for name in names}
 
 
@@ -71,7 +71,7 @@ def stack(names: Sequence[str], materials: Any, plane: str | None) -> Phases:
         try:
             laws.append(material._in_space() if plane is None else material._in_plane(plane))
         except ValueError as error:
-            raise ValueError(f"phase {name!r}: {error}") from None
+            raise InputError(f"phase {name!r}: {error}") from None
     fluid = [material._is_fluid for material in chosen.values()]
 
     def all_or_none(field: str, values: list[Any] | None = None) -> Array | None:
@@ -79,7 +79,7 @@ def stack(names: Sequence[str], materials: Any, plane: str | None) -> Phases:
         given = [value for value in values if value is not None]
         lacking = [name for name, value, exempt in zip(names, values, fluid) if value is None and not exempt]
         if lacking and given:
-            raise ValueError(f"{field} is given for only some phases, and not for {lacking}: give it for all or none")
+            raise InputError(f"{field} is given for only some phases, and not for {lacking}", "give it for all or none")
         return np.array([0 * given[0] if value is None else value for value in values]) if given else None
 
     phases = Phases(
@@ -92,5 +92,5 @@ def stack(names: Sequence[str], materials: Any, plane: str | None) -> Phases:
     )
     if phases.density is not None and phases.specific_heat is not None:
         if lacking := [name for name, rho, c in zip(names, phases.density, phases.specific_heat) if rho and not c]:
-            raise ValueError(f"the fluids {lacking} have a density, and so need a specific_heat like the other phases")
+            raise InputError(f"the fluids {lacking} have a density, and so need a specific_heat like the other phases")
     return phases

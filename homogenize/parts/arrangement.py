@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, check_memory, checks, warn
+from meshing.support import Array, InputError, check_memory, checks, warn
 
 from .unit_cell import UnitCell
 
@@ -39,7 +39,7 @@ def check_layout(layout: Any) -> Array:
     if given.ndim != 2 or given.dtype.kind not in "biuf" or not np.isin(given, (0, 1)).all():
         raise wrong
     if not given.any():
-        raise ValueError("layout has no cells: set some of its entries to True")
+        raise InputError("layout has no cells", "set some of its entries to True")
     check_memory(_BYTES_PER_CELL * float(np.count_nonzero(given)), f"a part of {np.count_nonzero(given):,} cells")
     return given.astype(bool)
 
@@ -87,7 +87,7 @@ class Arrangement:
         count, piece = components(len(self.cells), cell, neighbours[cell, side])
         if count > 1:
             first, second = (tuple(self.cells[np.argmax(piece == k)].tolist()) for k in (0, 1))
-            raise ValueError(
+            raise InputError(
                 f"the layout is in {count} pieces: cells {first} and {second} are not joined through sides of cells"
             )
 
@@ -109,7 +109,7 @@ class Arrangement:
         large = loose & (inner | (areas > areas.max() / 2))
         if large.any() and self.unit.direction is None:
             where = tuple(self.cells[np.argmax(large[body].any(axis=1))].tolist())
-            raise ValueError(
+            raise InputError(
                 f"the solid of this layout is in pieces, one of them in cell {where}: the layout is too narrow for "
                 f"walls to join, so widen it or shift the cell's cut"
             )

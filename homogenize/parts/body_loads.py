@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fem2d.elements import control_values
-from meshing.support import Array, checks, warn
+from meshing.support import Array, InputError, checks, warn
 
 from .arrangement import Arrangement
 from .outline import on_arrays
@@ -21,11 +21,11 @@ class BodyLoads:
         unit = arrangement.unit
         self.gravity = np.zeros(2) if gravity is None else np.array(checks.point(gravity, "gravity"))
         if self.gravity.any() and unit.density is None:
-            raise ValueError("gravity needs materials with a density")
+            raise InputError("gravity needs materials with a density")
         self._field = delta_T if callable(delta_T) else checks.number(delta_T, "delta_T")
         self.heated = callable(delta_T) or self._field != 0
         if self.heated and unit.law.beta is None:
-            raise ValueError("delta_T needs materials with an expansion")
+            raise InputError("delta_T needs materials with an expansion")
 
     def temperatures(self, cells: Any, points: Array) -> Array:
         """(cells, points), at these points of cell (0, 0) and their copies."""

@@ -79,7 +79,7 @@ def continuum_model(arrangement: Arrangement, gradients: bool) -> Model:
         (unit.is_tile, "a cell whose outline is a parallelogram"),
     ):
         if unsuited:
-            raise UnsuitedError(f"the {name} model needs {need}: use the multiscale model")
+            raise UnsuitedError(f"the {name} model needs {need}", "use the multiscale model")
     smooth = continuum_cell(unit, gradients)
     kinds = []
     nodes = (cells[:, None] + unit.window.offsets + 1) @ (counts[1] + 3, 1)

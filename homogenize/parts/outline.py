@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, checks, place
+from meshing.support import Array, InputError, checks, place
 
 from .arrangement import Arrangement
 
@@ -40,12 +40,12 @@ class Outline:
         if isinstance(edge, str) and edge in EDGES:
             chosen = np.flatnonzero(self.named[edge])
             if not len(chosen):
-                raise ValueError(f"the {edge} edge has no solid: shift the cell's cut, so that a wall lies there")
+                raise InputError(f"the {edge} edge has no solid", "shift the cell's cut, so that a wall lies there")
         elif not callable(edge):
-            raise ValueError(f"an edge must be one of {list(EDGES)}, or a function of (x, y), got {edge!r}")
+            raise InputError(f"an edge must be one of {list(EDGES)}, or a function of (x, y), got {edge!r}")
         elif self.middles is None:
             raise UnsuitedError(
-                f"the classical and the gradient model take only the edges {list(EDGES)}: use the multiscale model"
+                f"the classical and the gradient model take only the edges {list(EDGES)}", "use the multiscale model"
             )
         elif not len(chosen := np.flatnonzero(_picked(edge, self.middles))):
             return self._select_points(edge)
@@ -55,11 +55,11 @@ class Outline:
         nodes = np.unique(self.nodes)
         nodes = nodes[_picked(edge, self.positions[nodes])]
         if not len(nodes):
-            raise ValueError("the function for an edge picks no solid of the part's outline: allow for round-off in it")
+            raise InputError("the function for an edge picks no solid of the part's outline: allow for round-off in it")
         return Selection(-1 - nodes, nodes[:, None], np.full((len(nodes), 1), 1 / len(nodes)))
 
 
-class UnsuitedError(ValueError):
+class UnsuitedError(InputError):
     """One model cannot take a part that others can."""
 
 
@@ -82,7 +82,7 @@ def on_arrays(function: Callable[..., Any], x: Array, y: Array) -> Array:
 def _picked(edge: Callable[..., Any], points: Array) -> Array:
     picks = on_arrays(edge, points[:, 0], points[:, 1])
     if not np.isin(picks, (0, 1)).all():
-        raise ValueError("the function for an edge must give True or False")
+        raise InputError("the function for an edge must give True or False")
     return picks.astype(bool)
 
 
@@ -91,12 +91,12 @@ class Supports:
 
     def __init__(self, outline: Outline, displacements: Any) -> None:
         if not isinstance(displacements, Mapping):
-            raise ValueError(f"displacements must map edges to (ux, uy), got {displacements!r}")
+            raise InputError(f"displacements must map edges to (ux, uy), got {displacements!r}")
         self._held: list[tuple[Selection, int]] = []
         values, self._holders = np.zeros((2, 2 * len(outline.positions)))
         for edge, pair in displacements.items():
             if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
-                raise ValueError(
+                raise InputError(
                     f"displacements[{edge!r}] must be (ux, uy), with None for a free component, got {pair!r}"
                 )
             selection = outline.select(edge)
@@ -105,7 +105,7 @@ class Supports:
                     value = checks.number(given, f"displacements[{edge!r}]")
                     unknowns = 2 * np.unique(selection.nodes) + component
                     if len(clashes := unknowns[(self._holders[unknowns] > 0) & (values[unknowns] != value)]):
-                        raise ValueError(
+                        raise InputError(
                             f"two supports give u{'xy'[component]} different values at "
                             f"{place(outline.positions[clashes[0] // 2])}"
                         )
@@ -131,7 +131,7 @@ class Supports:
             subject = (
                 "the part" if body.max() == 0 else f"the strip through {place(positions[np.argmax(body == which)])}"
             )
-            raise ValueError(f"the supports leave a rigid motion: {subject} can {motion}. Hold more in displacements")
+            raise InputError(f"the supports leave a rigid motion: {subject} can {motion}", "Hold more in displacements")
 
     def reaction(self, selection: Selection, forces: Array) -> Array:
         """The part of the nodal `forces` that supports exert within a selection. Supports that meet share a node."""
@@ -145,7 +145,7 @@ class Supports:
 
 def edge_loads(outline: Outline, forces: Any) -> Array:
     if forces is not None and not isinstance(forces, Mapping):
-        raise ValueError(f"forces must map edges to (fx, fy), got {forces!r}")
+        raise InputError(f"forces must map edges to (fx, fy), got {forces!r}")
     loads = np.zeros_like(outline.positions)
     for edge, force in (forces or {}).items():
         selection = outline.select(edge)

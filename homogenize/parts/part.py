@@ -13,7 +13,7 @@ from homogenize.interface import check_balance, memory_errors_explained
 from homogenize.materials import Material
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
-from meshing.support import TooLargeError, checks
+from meshing.support import InputError, TooLargeError, checks
 
 from .arrangement import Arrangement, check_layout
 from .body_loads import BodyLoads
@@ -100,7 +100,7 @@ class Part:
             try:
                 x, round_off = system.solve(loads, supports.values)
             except NotPositiveDefiniteError:
-                raise ValueError(
+                raise InputError(
                     "the part is too slender for double precision: shorten it, or thicken its walls"
                 ) from None
             check_balance(round_off, "the part's equations")
@@ -111,7 +111,7 @@ class Part:
 
     def _model(self, name: str, skin: int) -> Model:
         if not isinstance(name, str) or name not in _MODELS:
-            raise ValueError(f"model must be one of {list(_MODELS)}, got {name!r}")
+            raise InputError(f"model must be one of {list(_MODELS)}, got {name!r}")
         skin = checks.whole_number(skin, "skin") if name == "multiscale" else 0
         if self._models.get(name, (None,))[0] != skin:
             arrangement = self._arrangement

@@ -8,7 +8,7 @@ import numpy as np
 from fem2d.elements import SCALAR, Patch
 from homogenize.results import CELL_MEANS, FieldValues, gather_fields, lacks_out_of_plane_stress, plane_state
 from meshing.mesh import Mesh, grid_mesh
-from meshing.support import Array, check_memory
+from meshing.support import Array, InputError, check_memory
 
 from .arrangement import Arrangement
 from .state import FIELDS, State, shaped
@@ -27,7 +27,7 @@ def walls(state: State, cells: Array) -> FieldValues:
     heated = np.concatenate([part[1].T for part in parts]).ravel()
     cell, element = np.nonzero(arrangement.body[cells][:, unit.piece] >= 0)
     if not len(cell):
-        raise ValueError("these cells hold only fragments that were left out")
+        raise InputError("these cells hold only fragments that were left out")
     triangles = cell[:, None] * unit.layout.size + mesh.triangles[element]
     used = np.zeros(len(heated), bool)
     points = (arrangement.origins(cells)[:, None] + mesh.points).reshape(-1, 2)

@@ -9,7 +9,7 @@ from homogenize.export import write_local
 from homogenize.interface import LocalFields, plots
 from homogenize.results import FieldValues, lacks_out_of_plane_stress
 from homogenize.tensors import constants
-from meshing.support import Array, FilePath, checks
+from meshing.support import Array, FilePath, InputError, checks
 
 from .outline import Supports
 from .pictures import picture, walls
@@ -61,13 +61,13 @@ class Response:
         wanted = [checks.whole_number(index, name, least=0) for index, name in ((i, "i"), (j, "j"))]
         found = np.flatnonzero((self._state.model.arrangement.cells == wanted).all(axis=1))
         if not len(found):
-            raise ValueError(f"the layout has no cell ({i}, {j})")
+            raise InputError(f"the layout has no cell ({i}, {j})")
         return LocalFields(**vars(walls(self._state, found)))
 
     def peak(self, name: str = "von_mises") -> dict[str, Any]:
         """As `LocalFields.peak`, over the whole part. Clamps and notches have singular corners of their own."""
         if name not in FIELDS:
-            raise ValueError(f"name must be one of the fields {list(FIELDS)}, got {name!r}")
+            raise InputError(f"name must be one of the fields {list(FIELDS)}, got {name!r}")
         unit = self._state.unit
         if name in FIELDS[-2:]:
             lacks_out_of_plane_stress(unit.materials, unit.plane)
@@ -105,7 +105,7 @@ class Response:
         elif given.dtype == bool and given.shape in ((), arrangement.present.shape):
             resolved = np.broadcast_to(given, arrangement.present.shape)[arrangement.present]
         else:
-            raise ValueError(
+            raise InputError(
                 "walls must be True, False, a block of cells (i0, i1, j0, j1), or a boolean array like the layout"
             )
         return picture(self._state, np.asarray(resolved))

@@ -15,7 +15,7 @@ from homogenize.interface import Request, check_balance
 from homogenize.materials import assign, check_plane
 from homogenize.problems import Discretization, Setup, plane_problem, symmetric
 from meshing.mesh import Mesh, as_complex, cut_open, has_other_outline, opposite_half_edges
-from meshing.support import Array, warn
+from meshing.support import Array, InputError, warn
 
 # Without a size, the mesh is refined to this estimate for C, which leaves about a third of it.
 _RTOL_OF_C = 2e-3
@@ -50,7 +50,7 @@ class UnitCell:
         solid = problem.domains(setup.solid)[-1]
         block = problem.blocks[-1]
         if solid.path_count > 1:
-            raise ValueError(f"the cell has {solid.path_count} separate load paths, and a part needs one: join them")
+            raise InputError(f"the cell has {solid.path_count} separate load paths, and a part needs one", "join them")
         (solved,) = (
             Discretization(problem, setup.solid, np.full(len(setup.solid.mesh.phase), 2), sys.maxsize).solve().parts
         )
@@ -179,7 +179,7 @@ class UnitCell:
 def _setup(geometry: Any, materials: Any, plane: str, size: float | None) -> Setup:
     """For the elastic block alone, on a mesh of quadratic elements."""
     if isinstance(geometry, Mesh) and size is not None:
-        raise ValueError("size is for a Cell: to refine a Mesh, use meshing.refine")
+        raise InputError("size is for a Cell: to refine a Mesh, use meshing.refine")
     request = Request(
         geometry=geometry, materials=materials, plane=plane, size=size, rtol=None, max_degree=2, only=("C",)
     )

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from homogenize.results import Parameters
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 _MODEL_LABELS = {"classical": "classical", "paper": "paper's G, D, γ", "invariant": "invariant G, D, γ"}
 
@@ -17,9 +17,9 @@ _MODEL_LABELS = {"classical": "classical", "paper": "paper's G, D, γ", "invaria
 def polar(result: Parameters) -> Figure:
     """Draw Young's modulus, the shear modulus and Poisson's ratio against the direction."""
     if not isinstance(result, Parameters):
-        raise ValueError(f"result must be the Result of solve, got {type(result).__name__}")
+        raise InputError(f"result must be the Result of solve, got {type(result).__name__}")
     if result.load_direction is not None:
-        raise ValueError("the solid runs through in one direction only, and has no stiffness in any other to draw")
+        raise InputError("the solid runs through in one direction only, and has no stiffness in any other to draw")
     angles = np.linspace(0, 360, 1441)
     figure, axes = plt.subplots(1, 3, figsize=(11.5, 4.2), subplot_kw={"projection": "polar"}, layout="constrained")
     constants = {

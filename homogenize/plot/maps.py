@@ -16,7 +16,7 @@ from homogenize.tensors import PAIRS, spatial
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell
 from meshing.mesh import NODES, Mesh, has_other_outline, opposite_half_edges, shape_functions
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, checks
 
 _PHASE_COLOURS = [
     "#a6c8e4",
@@ -63,7 +63,7 @@ def mesh(
     grid = geometry._fields()[0] if isinstance(geometry, Homogenized) else geometry
     grid = triangulate(grid) if isinstance(grid, Cell) else grid
     if not isinstance(grid, Mesh):
-        raise ValueError(f"geometry must be a Mesh, a Cell or a Result, got {type(geometry).__name__}")
+        raise InputError(f"geometry must be a Mesh, a Cell or a Result, got {type(geometry).__name__}")
     if ax is None:
         ax = plt.subplots(figsize=_figure_size(grid, 1, 1, 5.5), layout="constrained")[1]
     few = len(grid.phase_names) <= len(_PHASE_COLOURS)
@@ -112,10 +112,10 @@ def correctors(
     deformed : displace the cell by the vector that a panel belongs to: True for a visible amount, or a factor.
     """
     if not isinstance(result, Homogenized):
-        raise ValueError(f"result must be the Result of solve, got {type(result).__name__}")
+        raise InputError(f"result must be the Result of solve, got {type(result).__name__}")
     grid, nodal = result._fields()
     if name not in PLANE_CORRECTORS:
-        raise ValueError(f"name must be one of {list(PLANE_CORRECTORS)}, got {name!r}")
+        raise InputError(f"name must be one of {list(PLANE_CORRECTORS)}, got {name!r}")
     if name not in nodal:
         needs = {
             "psi": "a single load path",
@@ -123,9 +123,9 @@ def correctors(
             "R": "materials with a conductivity",
             "phi": "C",
         }
-        raise ValueError(f"this result has no corrector {name}, which needs {needs[name]}, and its tensors in only")
+        raise InputError(f"this result has no corrector {name}, which needs {needs[name]}, and its tensors in only")
     if deformed and name == "R":
-        raise ValueError("R is a temperature and deforms nothing: leave out deformed")
+        raise InputError("R is a temperature and deforms nothing", "leave out deformed")
     # Round-off, as in a homogeneous cell, must not be blown up into a pattern.
     unit = grid.cell_area ** (1 if name == "psi" else 0.5)
     if name == "P":
@@ -171,7 +171,7 @@ def side_by_side(fields: Mapping[str, FieldValues], name: str, component: str | 
     for title, local in fields.items():
         first, *others = _select(_field_panels(local, name), component)
         if others:
-            raise ValueError(f"{name} has several components: choose one with component=")
+            raise InputError(f"{name} has several components", "choose one with component=")
         panels.append(replace(first, title=title, meaning=first.title))
     return _draw(panels, deformed, _columns(panels[0].mesh, len(panels), 2), alike=True)
 
@@ -223,7 +223,7 @@ class _Panel:
 def _select(panels: dict[str, _Panel], component: str | None) -> list[_Panel]:
     chosen = [panel for key, panel in panels.items() if key.startswith("" if component is None else str(component))]
     if not chosen:
-        raise ValueError(f"component must be one of {sorted(panels)}, or its first indices, got {component!r}")
+        raise InputError(f"component must be one of {sorted(panels)}, or its first indices, got {component!r}")
     return chosen
 
 

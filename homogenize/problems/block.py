@@ -10,7 +10,7 @@ from fem2d.assembly import Space
 from fem2d.elements import SCALAR, Layout
 from fem2d.solver import Cholesky, NotPositiveDefiniteError
 from meshing.mesh import Solid
-from meshing.support import Array, place
+from meshing.support import Array, InputError, place
 
 from .fields import Fields
 from .law import Law
@@ -24,7 +24,7 @@ Form = Callable[[Fields], dict[str, Array]]
 Gauge = Callable[[Fields], list[Array]]
 
 
-class PrecisionError(ValueError):
+class PrecisionError(InputError):
     pass
 
 

@@ -10,7 +10,7 @@ from fem2d.assembly import Space
 from fem2d.elements import Layout, count_rows
 from fem2d.solver import bytes_to_factorize
 from meshing.mesh import Solid, load_paths_within, sum_by_phase
-from meshing.support import Array, TooLargeError, check_memory, collected_warnings
+from meshing.support import Array, InputError, TooLargeError, check_memory, collected_warnings
 
 from .block import Block, BlockSolution
 from .elasticity import Elasticity
@@ -106,7 +106,7 @@ class Discretization:
         parts = [block.solve(space) for block, space in zip(self.problem.blocks, self.spaces)]
         matrices = self.problem.combine(parts)
         if not all(np.isfinite(matrix).all() for matrix in matrices.values()):
-            raise ValueError("the results overflow: choose units in which the materials' numbers are closer to 1")
+            raise InputError("the results overflow", "choose units in which the materials' numbers are closer to 1")
         return Solution(self.solid, self.degrees, parts, matrices, self.dofs)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from homogenize.materials import Phases
 from homogenize.tensors import measure, spatial, voigt
 from meshing.mesh import NoLoadPathError, Solid, has_other_outline, load_paths_within
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .block import Block, BlockSolution
 from .cell_problem import CellProblem
@@ -39,7 +39,7 @@ class Setup:
             (("kappa",), self.phases.kappa, "a conductivity"),
         ):
             if data is None and (asked := [name for name in self.only or () if name in names]):
-                raise ValueError(f"only asks for {asked}, which need materials with {field_name}")
+                raise InputError(f"only asks for {asked}, which need materials with {field_name}")
 
     def wants(self, names: Collection[str]) -> bool:
         return self.only is None or any(name in names for name in self.only)

@@ -8,7 +8,7 @@ import numpy as np
 
 from homogenize.materials import Material, Phases, stack
 from homogenize.tensors import spatial
-from meshing.support import Array, warn
+from meshing.support import Array, InputError, warn
 
 from .homogenized import Homogenized
 
@@ -41,7 +41,7 @@ class ExtrudedParameters(Homogenized):
 
     def _regular_stiffness(self) -> Array:
         if self.load_direction is not None:
-            raise ValueError("the solid forms separate sheets, with no stiffness across them: it is no 3D material")
+            raise InputError("the solid forms separate sheets, with no stiffness across them: it is no 3D material")
         return self._needed("C")
 
     def _constants(self, axis: str) -> dict[str, float]:

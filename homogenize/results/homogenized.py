@@ -11,7 +11,7 @@ from homogenize.materials import Bounds, Interval, Material, Phases, elementary_
 from homogenize.tensors import measure, voigt
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, checks
 
 from .correctors import Correctors
 from .deferred import Deferred
@@ -24,7 +24,7 @@ class NamedTensors:
 
     def _tensor(self, name: str) -> Array | None:
         if name not in self._NAMES:
-            raise ValueError(f"name must be one of {list(self._NAMES)}, got {name!r}")
+            raise InputError(f"name must be one of {list(self._NAMES)}, got {name!r}")
         return getattr(self, name)
 
     def voigt(self, name: str) -> Array | None:
@@ -90,12 +90,14 @@ class Homogenized(NamedTensors, ABC):
 
     def _needed(self, name: str) -> Array:
         if (matrix := self.voigt(name)) is None:
-            raise ValueError(f"this result has no {name}: give the materials its data, and do not leave it out of only")
+            raise InputError(
+                f"this result has no {name}", "give the materials its data, and do not leave it out of only"
+            )
         return matrix
 
     def _fields(self) -> tuple[Mesh, dict[str, Array]]:
         if self.mesh is None or self.correctors is None:
-            raise ValueError("this result comes from a sweep and has no mesh or correctors: solve its cell again")
+            raise InputError("this result comes from a sweep and has no mesh or correctors", "solve its cell again")
         return self.mesh, self.correctors._nodal
 
     @overload
@@ -111,11 +113,11 @@ class Homogenized(NamedTensors, ABC):
         `"conductivity"` whose bounds apply. They need isotropic phases, and a result with the same symmetry.
         """
         if name not in ("C", "kappa", "hashin_shtrikman"):
-            raise ValueError(f'name must be "C", "kappa" or "hashin_shtrikman", got {name!r}')
+            raise InputError(f'name must be "C", "kappa" or "hashin_shtrikman", got {name!r}')
         phases = self._phases()
         fractions = np.array(list(self.phase_fractions.values()))
         if name == "hashin_shtrikman":
             return hashin_shtrikman(phases, fractions, self.voigt("C"), self.voigt("kappa"), 3 * self._noise)
         if getattr(phases, name) is None:
-            raise ValueError("kappa has no bounds: give the materials a conductivity")
+            raise InputError("kappa has no bounds", "give the materials a conductivity")
         return elementary_bounds(getattr(phases, name), fractions)

@@ -10,7 +10,7 @@ from fem2d.elements import AT_NODES, SCALAR, Layout, Patch
 from homogenize.materials import Material
 from homogenize.tensors import float_or_array, voigt
 from meshing.mesh import Mesh
-from meshing.support import Array, warn
+from meshing.support import Array, InputError, warn
 
 NODAL = ("displacement", "temperature")
 BY_ELEMENT = ("strain", "stress", "out_of_plane_stress", "von_mises", "heat_flux")
@@ -39,7 +39,7 @@ class FieldValues:
 
     def _by_element(self, name: str) -> Array:
         if name not in self._means:
-            raise ValueError(f"name must be one of the fields {list(self._means)}, got {name!r}")
+            raise InputError(f"name must be one of the fields {list(self._means)}, got {name!r}")
         return getattr(self, name)[self.mesh.triangles] if name in NODAL else getattr(self, name)
 
     def mean(self, name: str) -> dict[str, Any]:

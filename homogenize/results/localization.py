@@ -11,7 +11,7 @@ from homogenize.materials import assign
 from homogenize.problems import PLANE_STRAINS, Fields, Law
 from homogenize.tensors import spatial, voigt
 from meshing.mesh import load_paths_within
-from meshing.support import Array, checks, collected_warnings, warn
+from meshing.support import Array, InputError, checks, collected_warnings, warn
 
 from .extruded import ExtrudedParameters
 from .homogenized import Homogenized
@@ -49,7 +49,7 @@ class _Cell:
 
     def require(self, used: Any, corrector: str, problem: str) -> None:
         if used and corrector not in self.nodal:
-            raise ValueError(problem)
+            raise InputError(problem)
 
     def gather(
         self,
@@ -86,7 +86,7 @@ def _as_vector(value: Any, name: str, shape: tuple[int, ...], engineering: bool 
     if array.ndim == 1:
         return array
     if np.abs(array - array.swapaxes(0, 1)).max() > 1e-9 * np.abs(array).max():
-        raise ValueError(f"{name} must be symmetric in its first two indices, got {array.tolist()}")
+        raise InputError(f"{name} must be symmetric in its first two indices, got {array.tolist()}")
     return ((order.ENGINEERING if engineering else 1) * order.to_vector(array).T).T.ravel()
 
 
@@ -123,7 +123,7 @@ def localize_in_space(
 ) -> FieldValues:
     cell = _Cell(result, delta_T, temperature_gradient)
     if strain is not None and stress is not None:
-        raise ValueError("give strain or stress, and not both")
+        raise InputError("give strain or stress, and not both")
     cell.require(strain is not None or stress is not None, "phi", "strain and stress need a result with C")
     if strain is None and "phi" in cell.nodal:
         if stress is None and cell.delta_T:
@@ -159,5 +159,5 @@ def _strain_under(result: ExtrudedParameters, stress: Array, delta_T: float) -> 
         return np.linalg.solve(C, load)
     strain = np.linalg.lstsq(C, load, rcond=1e-12)[0]
     if np.abs(C @ strain - load).max() > 1e-8 * np.abs(load).max():
-        raise ValueError("the solid forms separate sheets, which cannot carry this stress across them")
+        raise InputError("the solid forms separate sheets, which cannot carry this stress across them")
     return strain

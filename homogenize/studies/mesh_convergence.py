@@ -13,7 +13,7 @@ from homogenize.tensors import measure
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell
 from meshing.mesh import Mesh, refine
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, checks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +76,7 @@ def convergence(
 
     if rtols is not None:
         if sizes is not None or not curved or callable(geometry):
-            raise ValueError("rtols takes a Cell or a Mesh, and goes with neither sizes nor curved=False")
+            raise InputError("rtols takes a Cell or a Mesh, and goes with neither sizes nor curved=False")
         results = [run(geometry, rtol=rtol) for rtol in _series(rtols, "rtols")]
         steps = [math.sqrt(r.solid_fraction * checks.lattice_area(r.lattice) / r.dofs) for r in results]
         reference = reference or run(geometry, rtol=min(rtols) / 30)
@@ -98,7 +98,7 @@ def convergence(
 def _series(values: Any, name: str) -> list[float]:
     series = checks.finite_array(values, name, (-1,))
     if len(series) < 2 or series.min() <= 0:
-        raise ValueError(f"{name} must be two or more positive numbers, got {values!r}")
+        raise InputError(f"{name} must be two or more positive numbers, got {values!r}")
     return series.tolist()
 
 
@@ -111,7 +111,7 @@ def _meshes(geometry: Any, sizes: Sequence[float] | None) -> tuple[list[float], 
         size = float(np.linalg.norm(corners - corners[:, [1, 2, 0]], axis=2).max())
         return [size, size / 2, size / 4], [geometry, finer := refine(geometry), refine(finer)]
     if not callable(geometry) or sizes is None:
-        raise ValueError("geometry must be a Cell, a Mesh without sizes, or a function of the size together with sizes")
+        raise InputError("geometry must be a Cell, a Mesh without sizes, or a function of the size together with sizes")
     steps = _series(sizes, "sizes")
     return steps, [geometry(size) for size in steps]
 

@@ -12,7 +12,7 @@ import numpy as np
 from homogenize.interface import Request, Result, plots
 from homogenize.problems import BlochProblem, Discretization, plane_problem
 from homogenize.tensors import DYAD, to_vector
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, checks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,20 +75,20 @@ def size_effect(
     True
     """
     if not isinstance(result, Result):
-        raise ValueError(f"result must be the Result of solve, got {type(result).__name__}")
+        raise InputError(f"result must be the Result of solve, got {type(result).__name__}")
     if result.D is None:
-        raise ValueError(f"the size effect needs a result with D: {result._remark or 'solve again without only'}")
+        raise InputError(f"the size effect needs a result with D: {result._remark or 'solve again without only'}")
     direction = checks.number(direction, "direction")
     tolerance = checks.positive(tolerance, "tolerance")
     normal = np.array([math.cos(math.radians(direction)), math.sin(math.radians(direction))])
     if result.load_direction is not None and abs(normal @ result.load_direction) < 1e-6:
-        raise ValueError(f"direction={direction:g} runs across the strips, where the material has no stiffness")
+        raise InputError(f"direction={direction:g} runs across the strips, where the material has no stiffness")
     length = np.linalg.norm(result.lattice, axis=1).max()
     period = np.abs(result.lattice @ normal).max()
     given = length * np.geomspace(2, 50, 12) if wavelengths is None else wavelengths
     waves = np.atleast_1d(checks.finite_array(given, "wavelengths", (), (-1,)))
     if not len(waves) or waves.min() <= 1.001 * period or waves.max() > 1e6 * length:
-        raise ValueError(f"wavelengths must be longer than the cell, {period:g} in this direction, by up to 1e6 times")
+        raise InputError(f"wavelengths must be longer than the cell, {period:g} in this direction, by up to 1e6 times")
     problem, matrices = _on_the_mesh_of(result)
     thermal = "beta" in matrices and bool(matrices["beta"].any())
 
@@ -155,7 +155,7 @@ def _limit(error: Callable[[float], float], waves: Array, tolerance: float) -> f
         short = long
         long = 4 * long
         if long > 1e6 * waves[-1]:
-            raise ValueError(f"tolerance={tolerance:g} is below the round-off of this problem: choose a larger one")
+            raise InputError(f"tolerance={tolerance:g} is below the round-off of this problem", "choose a larger one")
     for _ in range(12):
         above = math.log(error(short) / tolerance)
         below = math.log(max(error(long), 1e-300) / tolerance)

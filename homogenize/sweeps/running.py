@@ -10,7 +10,7 @@ from typing import Any
 
 from fem2d.runtime import core_count
 from homogenize.interface import ExtrudedResult, Result
-from meshing.support import checks
+from meshing.support import InputError, checks
 
 from .store import Store
 from .table import Failure, Sweep
@@ -42,11 +42,11 @@ def sweep(
     A cell that fails is None in the sweep and is listed in its `failures`, with a warning.
     """
     if not callable(function):
-        raise ValueError(f"function must be callable, got {type(function).__name__}")
+        raise InputError(f"function must be callable, got {type(function).__name__}")
     if not isinstance(parameters, Iterable) or isinstance(parameters, str | Mapping):
-        raise ValueError(f"parameters must be a list with one entry for each cell, got {type(parameters).__name__}")
+        raise InputError(f"parameters must be a list with one entry for each cell, got {type(parameters).__name__}")
     if executor is not None and not isinstance(executor, Executor):
-        raise ValueError("executor must be a concurrent.futures.Executor; for Dask, pass client.get_executor()")
+        raise InputError("executor must be a concurrent.futures.Executor; for Dask, pass client.get_executor()")
     workers = core_count() if workers is None else checks.whole_number(workers, "workers")
     cells = list(parameters)
     folder = None if store is None else Store(store, function, cells)

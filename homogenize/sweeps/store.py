@@ -20,6 +20,7 @@ from homogenize.export import VERSION, NewerFormatError, save
 from homogenize.interface import load_with_header
 from homogenize.materials import Material
 from meshing.geometry import Polygon, Rectangle
+from meshing.support import InputError
 
 from .workers import Outcome
 
@@ -50,9 +51,9 @@ def canonical(value: Any, version: int = VERSION) -> Any:
         if isinstance(value, Rectangle | Polygon) and not value.fillet:
             del fields["fillet"]
         return {type(value).__name__: canonical(fields, version)}
-    raise ValueError(
-        f"a store cannot tell parameters of type {type(value).__name__} apart: use numbers, strings, paths, arrays, "
-        "lists, dicts and dataclasses"
+    raise InputError(
+        f"a store cannot tell parameters of type {type(value).__name__} apart",
+        "use numbers, strings, paths, arrays, lists, dicts and dataclasses",
     )
 
 
@@ -107,7 +108,7 @@ class Store:
         self._function = {v: _digest(_describe(function, set(), v)) for v in versions}
         self.from_other_function = 0
         if self.folder.exists() and not self.folder.is_dir():
-            raise ValueError(f"store={str(folder)!r} must be a folder, but is a file")
+            raise InputError(f"store={str(folder)!r} must be a folder, but is a file")
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def _path(self, index: int, version: int) -> Path:

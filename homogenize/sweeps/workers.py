@@ -23,7 +23,7 @@ from numba import cloudpickle
 from fem2d.runtime import single_threaded
 from homogenize.control import no_progress
 from homogenize.results import Homogenized
-from meshing.support import collected_warnings
+from meshing.support import InputError, collected_warnings
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -64,7 +64,7 @@ def pack(function: Callable[..., Any], parameters: list[Any]) -> list[Job]:
         packed = cloudpickle.dumps(function)
         return [Job(packed, cloudpickle.dumps(parameter), uuid.uuid4().hex) for parameter in parameters]
     except Exception as error:
-        raise ValueError(f"function and parameters cannot be sent to a worker: {error}") from error
+        raise InputError(f"function and parameters cannot be sent to a worker: {error}") from error
     finally:
         if travels:
             cloudpickle.unregister_pickle_by_value(module)
@@ -98,7 +98,7 @@ def run(job: Job) -> Outcome:
         with single_threaded(), no_progress(), collected_warnings() as messages:
             result = _call(pickle.loads(job.function), pickle.loads(job.parameters))
         if not isinstance(result, Homogenized):
-            raise ValueError(f"function must return the result of solve or solve_extruded, got {type(result).__name__}")
+            raise InputError(f"function must return the result of solve or solve_extruded, got {type(result).__name__}")
         return Outcome(replace(result, mesh=None, correctors=None), messages)
     except (Exception, SystemExit) as error:
         return Outcome(message=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, finite_array
+from meshing.support import Array, InputError, finite_array
 
 from .voigt import ENGINEERING, to_vector
 
@@ -38,7 +38,7 @@ def youngs_modulus(C: Array, strips: Array | None, angle: Any) -> Any:
 
 def poissons_ratio(C: Array, strips: Array | None, angle: Any) -> Any:
     if strips is not None:
-        raise ValueError("Poisson's ratio is not defined: the solid runs through in one direction only")
+        raise InputError("Poisson's ratio is not defined: the solid runs through in one direction only")
     along, across, _ = _unit_stresses(angle)
     return float_or_array(-_compliance(C, across, along) / _compliance(C, along, along))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .voigt import rotation
 
@@ -47,7 +47,7 @@ def about_z(degrees: float) -> Array:
 def axes_from(axis: Any) -> Array:
     """The turn that relabels the axes in their cyclic order, so that z becomes `axis`."""
     if not isinstance(axis, str) or axis not in ("x", "y", "z"):
-        raise ValueError(f'axis must be "x", "y" or "z", got {axis!r}')
+        raise InputError(f'axis must be "x", "y" or "z", got {axis!r}')
     return np.roll(np.eye(3), "zxy".index(axis), axis=0)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from meshing.mesh import MAX_TRIANGLES, Mesh, check_triangle_count
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, checks
 
 from .edges import mirrored, with_matching_edges
 from .elements import (
@@ -33,7 +33,7 @@ class Sample:
 
 def check_edges(edges: Any) -> str:
     if not isinstance(edges, str) or edges not in ("periodic", "match", "mirror"):
-        raise ValueError(f'edges must be "periodic", "match" or "mirror", got {edges!r}')
+        raise InputError(f'edges must be "periodic", "match" or "mirror", got {edges!r}')
     return edges
 
 
@@ -63,26 +63,39 @@ def from_arrays(
     {'0': 1.0, 'steel': 1.0}
     """
     sample = Sample(lattice, origin, check_edges(edges))
+    block = _element_block(triangles, max_triangles)
+    phase, names = _element_phases(phases, len(block))
+    return build_mesh(points, [block], phase, names, sample)
+
+
+def _element_block(triangles: Any, max_triangles: int) -> Array:
     try:
         block = np.asarray(triangles)
     except ValueError:
-        raise ValueError("triangles must have the same number of nodes in every row") from None
+        raise InputError("triangles must have the same number of nodes in every row") from None
     if block.size == 0:
-        raise ValueError("triangles is empty: the mesh has no elements")
+        raise InputError("triangles is empty: the mesh has no elements")
     if block.ndim != 2 or block.shape[1] not in NODE_COUNTS:
-        raise ValueError(f"triangles must have shape (m, 3) or (m, 6), or 4, 8 or 9 columns, got {block.shape}")
+        raise InputError(f"triangles must have shape (m, 3) or (m, 6), or 4, 8 or 9 columns, got {block.shape}")
     check_blocks([block], max_triangles)
-    if block.dtype.kind not in "iu" and not (
-        block.dtype.kind == "f" and (block == np.rint(np.clip(block, -1e15, 1e15))).all()
-    ):
-        raise ValueError("triangles must hold whole node numbers")
+    if not _holds_whole_numbers(block):
+        raise InputError("triangles must hold whole node numbers")
+    return block
+
+
+def _holds_whole_numbers(block: Array) -> bool:
+    if block.dtype.kind == "f":
+        return bool((block == np.rint(np.clip(block, -1e15, 1e15))).all())
+    return block.dtype.kind in "iu"
+
+
+def _element_phases(phases: Any, count: int) -> tuple[Array, list[str]]:
     if phases is None or isinstance(phases, str):
-        return build_mesh(
-            points, [block], np.zeros(len(block), np.int64), [checks.phase_name(phases, "phases") or "matrix"], sample
-        )
-    if not isinstance(phases, Sequence | np.ndarray) or np.shape(phases) != (len(block),):
-        raise ValueError(f"phases must be a list with one name for each of the {len(block)} elements")
-    return build_mesh(points, [block], *numbered(phases), sample)
+        name = checks.phase_name(phases, "phases") or "matrix"
+        return np.zeros(count, np.int64), [name]
+    if not isinstance(phases, Sequence | np.ndarray) or np.shape(phases) != (count,):
+        raise InputError(f"phases must be a list with one name for each of the {count} elements")
+    return numbered(phases)
 
 
 def check_blocks(blocks: Sequence[Array], max_triangles: int) -> None:
@@ -93,50 +106,74 @@ def check_blocks(blocks: Sequence[Array], max_triangles: int) -> None:
 def numbered(labels: Any) -> tuple[Array, list[str]]:
     """The index of each label's name (-1 for None), and the names."""
     labels = labels.tolist() if isinstance(labels, np.ndarray) else list(labels)
-    name_of = {}
-    for label in dict.fromkeys(labels):
-        is_tag = isinstance(label, numbers.Real) and label % 1 == 0
-        name_of[label] = str(int(label)) if is_tag else checks.phase_name(label, "each of phases")
-    index = {name: k for k, name in enumerate(name for name in dict.fromkeys(name_of.values()) if name is not None)}
+    name_of = {label: _name_of(label) for label in dict.fromkeys(labels)}
+    names = [name for name in dict.fromkeys(name_of.values()) if name is not None]
+    index = {name: k for k, name in enumerate(names)}
     number = {label: -1 if name is None else index[name] for label, name in name_of.items()}
-    return np.array([number[label] for label in labels], np.int64), list(index)
+    return np.array([number[label] for label in labels], np.int64), names
+
+
+def _name_of(label: Any) -> str | None:
+    is_tag = isinstance(label, numbers.Real) and label % 1 == 0
+    return str(int(label)) if is_tag else checks.phase_name(label, "each of phases")
 
 
 def build_mesh(points: Any, blocks: Sequence[Array], phase: Array, names: Sequence[str], sample: Sample) -> Mesh:
-    """`phase` runs through the elements of all the blocks."""
+    """A block holds elements with one number of nodes. `phase` runs through all blocks, with -1 for a pore."""
     xyz = checks.finite_array(points, "points", (-1, 2), (-1, 3))
     blocks = [block.astype(np.int64) for block in blocks]
-    every = np.concatenate([block.ravel() for block in blocks])
-    if every.min() < 0 or every.max() >= len(xyz):
-        wild = every.min() if every.min() < 0 else every.max()
-        raise ValueError(f"an element refers to node {wild}, but the nodes run from 0 to {len(xyz) - 1}")
-    used = xyz[np.bincount(every, minlength=len(xyz)) > 0]
-    extent = np.ptp(used, axis=0)
-    if extent[2:].sum() > 1e-6 * extent.max():
-        raise ValueError(
-            f"the mesh is 3D: its third coordinate varies by {extent[2]:.3g}. Give a mesh in the x-y plane"
-        )
-    vectors = checks.lattice_vectors(extent[:2] if sample.lattice is None else sample.lattice)
-    origin = sample.origin
-    corner = find_origin(used[:, :2], vectors) if origin is None else checks.finite_array(origin, "origin", (2,))
-
+    lattice, origin = _find_cell(_used_points(xyz, blocks), sample)
     z = xyz[:, 0] + 1j * xyz[:, 1]
-    parts = [as_triangles(z, block) for block in blocks]
-    offsets = np.cumsum([0, *map(len, blocks)])
-    phase = np.concatenate([phase[offset + source] for (_, _, source), offset in zip(parts, offsets)])
-    corners, middles = (np.concatenate([part[k] for part in parts])[phase >= 0] for k in (0, 1))
-    pores_given = bool((phase < 0).any())
-    phase = phase[phase >= 0]
-    if not len(phase):
-        raise ValueError("the mesh has no solid: every element is a pore")
-    merged = merge_duplicate_nodes(z, corners)
-    warn_of_closed_cracks(z, corners, merged)
-    kept = without_repeats(z, merged, phase, names)
-    z, triangles = with_middles(z, merged[kept], middles[kept])
-    # So far no node has a periodic image.
-    mesh = Mesh(z.view(float).reshape(-1, 2), triangles, phase[kept], tuple(names), vectors, corner, np.arange(len(z)))
+    corners, middles, phase = _all_as_triangles(z, blocks, phase)
+    solid = phase >= 0
+    if not solid.any():
+        raise InputError("the mesh has no solid: every element is a pore")
+    z, triangles, phase = _join_triangles(z, corners[solid], middles[solid], phase[solid], names)
+
+    no_images = np.arange(len(z))
+    mesh = Mesh(z.view(float).reshape(-1, 2), triangles, phase, tuple(names), lattice, origin, no_images)
     if sample.edges == "mirror":
         mesh = mirrored(mesh)
     elif sample.edges == "match":
         mesh = with_matching_edges(mesh)
-    return made_periodic(mesh, sample.lattice is not None, pores_given or sample.edges != "periodic")
+    pores_expected = not solid.all() or sample.edges != "periodic"
+    return made_periodic(mesh, may_face_pores=sample.lattice is not None or pores_expected)
+
+
+def _used_points(xyz: Array, blocks: Sequence[Array]) -> Array:
+    nodes = np.concatenate([block.ravel() for block in blocks])
+    if nodes.min() < 0 or nodes.max() >= len(xyz):
+        wild = nodes.min() if nodes.min() < 0 else nodes.max()
+        raise InputError(f"an element refers to node {wild}, but the nodes run from 0 to {len(xyz) - 1}")
+    return xyz[np.bincount(nodes, minlength=len(xyz)) > 0]
+
+
+def _find_cell(points: Array, sample: Sample) -> tuple[Array, Array]:
+    """The lattice vectors and the origin: as given, or else from the bounding box."""
+    extent = np.ptp(points, axis=0)
+    if extent[2:].sum() > 1e-6 * extent.max():
+        cause = f"the mesh is 3D: its third coordinate varies by {extent[2]:.3g}"
+        raise InputError(cause, "Give a mesh in the x-y plane")
+    lattice = checks.lattice_vectors(extent[:2] if sample.lattice is None else sample.lattice)
+    if sample.origin is None:
+        return lattice, find_origin(points[:, :2], lattice)
+    return lattice, checks.finite_array(sample.origin, "origin", (2,))
+
+
+def _all_as_triangles(z: Array, blocks: Sequence[Array], phase: Array) -> tuple[Array, Array, Array]:
+    """The corners and middles that `as_triangles` gives, and the phase of each triangle, through all blocks."""
+    corners, middles, sources = zip(*(as_triangles(z, block) for block in blocks))
+    first_elements = np.cumsum([0, *map(len, blocks)])
+    elements = np.concatenate([first + source for first, source in zip(first_elements, sources)])
+    return np.concatenate(corners), np.concatenate(middles), phase[elements]
+
+
+def _join_triangles(
+    z: Array, corners: Array, middles: Array, phase: Array, names: Sequence[str]
+) -> tuple[Array, Array, Array]:
+    """The positions, the six-node triangles and their phases, with one node to a place and no triangle twice."""
+    merged = merge_duplicate_nodes(z, corners)
+    warn_of_closed_cracks(z, corners, merged)
+    kept = without_repeats(z, merged, phase, names)
+    z, triangles = with_middles(z, merged[kept], middles[kept])
+    return z, triangles, phase[kept]

@@ -8,10 +8,11 @@ import numpy as np
 
 from meshing.geometry import points_in_boxes
 from meshing.mesh import Mesh, as_complex, opposite_half_edges, shape_functions
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .elements import tolerances
 
+# A node is sought in so many elements around it. Fewer is faster, and can miss an overlap beside slender ones.
 _NEAREST_ELEMENTS = 6
 
 
@@ -31,7 +32,10 @@ class Outline:
         fractions = self.mesh.points[self.mesh.triangles[:, :3].ravel()] @ np.linalg.inv(self.mesh.lattice)
         i, j = np.floor(np.ptp(fractions, axis=0) + 1e-3).astype(int)
         if (2 * i + 1) * (2 * j + 1) > 1000:
-            raise ValueError(f"the mesh spans {i} by {j} cells of lattice {self.mesh.lattice.tolist()}: check its unit")
+            raise InputError(
+                f"the mesh spans {i} by {j} cells of lattice {self.mesh.lattice.tolist()}", "check its unit"
+            )
+        # Sorting by `any` brings (0, 0) to the front.
         counts = sorted(itertools.product(range(-i, i + 1), range(-j, j + 1)), key=any)
         return np.array(counts) @ self.mesh.lattice @ (1, 1j)
 
@@ -41,21 +45,28 @@ class Outline:
         boxes = np.column_stack([at.real.min(1), at.imag.min(1), at.real.max(1), at.imag.max(1)])
         edge, spot = points_in_boxes(spots, boxes, float(reach.max(initial=0))).T
         start, end, middle = at[edge].T
-        t = (spots[spot] - start) / (end - start)
+        # In the frame where an edge runs from 0 to 1, it is the parabola 4 bulge t (1 - t).
+        local = (spots[spot] - start) / (end - start)
+        t = local.real
         bulge = ((middle - start) / (end - start)).imag
-        gap = np.abs(t.imag - 4 * bulge * t.real * (1 - t.real)) * np.abs(end - start)
-        near = (0 <= t.real) & (t.real <= 1) & (gap <= np.minimum(reach[spot], self.tolerance[self.nodes[edge, 2]]))
-        return edge[near], spot[near], t.real[near]
+        gap = np.abs(local.imag - 4 * bulge * t * (1 - t)) * np.abs(end - start)
+        allowed = np.minimum(reach[spot], self.tolerance[self.nodes[edge, 2]])
+        near = (0 <= t) & (t <= 1) & (gap <= allowed)
+        return edge[near], spot[near], t[near]
+
+    def _slack(self, nodes: Array, step: complex) -> Array:
+        """Within the mesh, a narrow gap can be meant; across the cell, round-off is all that parts two edges."""
+        return self.tolerance[nodes] * (1 if step else 0.1)
 
     def touching(self, step: complex) -> Array:
         """The edges whose middles, moved by `step`, lie on an edge that faces them."""
         start, end, middle = self.z[self.nodes].T
-        # Within the mesh, so narrow a gap can be meant; across the cell, round-off is all that parts two edges.
-        edge, other, _ = self.on_edges(middle + step, self.tolerance[self.nodes[:, 2]] * (1 if step else 0.1))
+        edge, other, _ = self.on_edges(middle + step, self._slack(self.nodes[:, 2], step))
         chord = (end - start)[edge]
         turn = (end - start)[other] / chord
         bulge = ((middle - start)[edge] / chord).imag
-        return other[(turn.real < 0) & (np.abs(turn.imag) < (1e-3 + 4 * np.abs(bulge)) * np.abs(turn))]
+        parallel = np.abs(turn.imag) < (1e-3 + 4 * np.abs(bulge)) * np.abs(turn)
+        return other[parallel & (turn.real < 0)]
 
     def buried(self, step: complex) -> Array:
         """The nodes that, moved by `step`, lie inside an element."""
@@ -63,23 +74,28 @@ class Outline:
         triangles = self.mesh.triangles
         spots = self.z[nodes] + step
         count = min(_NEAREST_ELEMENTS, len(triangles))
-        near = self._centres.query(np.column_stack([spots.real, spots.imag]), count)[1].ravel()
+        _, near = self._centres.query(np.column_stack([spots.real, spots.imag]), count)
+        # One row for each node and element near it.
         nodes = np.repeat(nodes, count)
-        at = self.z[triangles[near]] - np.repeat(spots, count)[:, None]
-        # Newton's method finds each node's place in the reference triangle.
-        reference = np.full((len(at), 2), 1 / 3)
-        miss = at[:, 0]
-        for _ in range(7):
-            ds, dt, miss = np.einsum("nka,na->kn", shape_functions(reference), at)
-            area = (np.conj(ds) * dt).imag
-            change = np.column_stack([(np.conj(miss) * dt).imag, (np.conj(ds) * miss).imag])
-            reference = np.clip(reference - change / np.where(area > 0, area, np.inf)[:, None], -0.5, 1.5)
-        heights = np.abs(area)[:, None] / np.abs(at[:, [2, 0, 1]] - at[:, [1, 2, 0]])
-        depth = (np.column_stack([1 - reference.sum(axis=1), reference]) * heights).min(axis=1)
-        return nodes[(depth > self.tolerance[nodes] * (1 if step else 0.1)) & (np.abs(miss) < 0.01 * depth)]
+        depth, miss = _depth_of_origin(self.z[triangles[near.ravel()]] - np.repeat(spots, count)[:, None])
+        return nodes[(depth > self._slack(nodes, step)) & (miss < 0.01 * depth)]
 
     @cached_property
     def _centres(self) -> Any:
         from scipy.spatial import cKDTree
 
         return cKDTree(self.mesh.points[self.mesh.triangles[:, :3]].mean(axis=1))
+
+
+def _depth_of_origin(elements: Array) -> tuple[Array, Array]:
+    """How deep (0, 0) lies in each element of six complex nodes, and by how far the search for it has missed."""
+    # Newton's method finds its place in the reference triangle.
+    reference = np.full((len(elements), 2), 1 / 3)
+    for _ in range(7):
+        ds, dt, miss = np.einsum("nka,na->kn", shape_functions(reference), elements)
+        area = (np.conj(ds) * dt).imag
+        change = np.column_stack([(np.conj(miss) * dt).imag, (np.conj(ds) * miss).imag])
+        reference = np.clip(reference - change / np.where(area > 0, area, np.inf)[:, None], -0.5, 1.5)
+    barycentric = np.column_stack([1 - reference.sum(axis=1), reference])
+    heights = np.abs(area)[:, None] / np.abs(elements[:, [2, 0, 1]] - elements[:, [1, 2, 0]])
+    return (barycentric * heights).min(axis=1), np.abs(miss)

@@ -8,15 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meshing.mesh import REVERSED, Mesh, as_complex, compact_mesh, refine, shape_functions
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .contacts import Outline
 from .elements import tolerances, with_middles
 
 # A node moves to meet its partner by at most this share of the height of its elements.
 _MOST_SHIFT = 0.3
-# An edge is cut no nearer to its ends than this share, unless refining has not helped in so many rounds.
-_LEAST_SHARE, _REFINING_ROUNDS = 0.2, 25
+# An edge is cut no nearer to its ends than this share. Less needs less refining, and leaves thinner elements.
+_LEAST_SHARE = 0.2
+# For this many rounds, an edge that cannot be cut well is refined. Then it is cut all the same, for as many again.
+_REFINING_ROUNDS = 50
 
 
 def _with_nodes(mesh: Mesh, z: Array, corners: Array, middles: Array, phase: Array) -> Mesh:
@@ -27,13 +29,14 @@ def _with_nodes(mesh: Mesh, z: Array, corners: Array, middles: Array, phase: Arr
 
 def mirrored(mesh: Mesh) -> Mesh:
     """The mesh and its reflections in the two edges through its origin."""
-    (a, b) = mesh.lattice @ (1, 1j)
+    a, b = mesh.lattice @ (1, 1j)
     origin = complex(*mesh.origin)
     if abs((a / b).real) > 1e-6 * abs(a / b):
-        raise ValueError(f'edges="mirror" needs a rectangular sample, but lattice is {mesh.lattice.tolist()}')
+        raise InputError(f'edges="mirror" needs a rectangular sample, but lattice is {mesh.lattice.tolist()}')
     z = as_complex(mesh.points) - origin
     reach = tolerances(z + origin, mesh.triangles)
-    u, v = (np.where(np.abs((z / side).real * side) <= reach, 0, (z / side).real) for side in (a, b))
+    u = _share_along(z, a, reach)
+    v = _share_along(z, b, reach)
     copies = []
     corners = []
     middles = []
@@ -45,9 +48,14 @@ def mirrored(mesh: Mesh) -> Mesh:
         corners.append((owner * len(z) + np.arange(len(z)))[triangles[:, :3]])
         middles.append(copies[-1][triangles[:, 3:]])
     whole = replace(mesh, lattice=2 * mesh.lattice, origin=mesh.origin - mesh.lattice.sum(axis=0))
-    return _with_nodes(
-        whole, np.concatenate(copies), np.concatenate(corners), np.concatenate(middles), np.tile(mesh.phase, 4)
-    )
+    phase = np.tile(mesh.phase, 4)
+    return _with_nodes(whole, np.concatenate(copies), np.concatenate(corners), np.concatenate(middles), phase)
+
+
+def _share_along(z: Array, side: complex, reach: Array) -> Array:
+    """The coordinate along a side of the cell, which is exactly zero within `reach` of the mirror."""
+    share = (z / side).real
+    return np.where(np.abs(share * side) <= reach, 0, share)
 
 
 @dataclass(frozen=True)
@@ -63,67 +71,75 @@ class _Strays:
 def with_matching_edges(mesh: Mesh) -> Mesh:
     """Near partners move together, edges much longer than those opposite are refined, and the rest are cut."""
     mesh = _with_centred_middles(Outline(mesh))
-    for attempt in range(4 * _REFINING_ROUNDS):
+    for attempt in range(2 * _REFINING_ROUNDS):
         outline = Outline(mesh)
         strays = _find_strays(outline)
         if not len(strays.node):
             break
-        if moved := _moved_together(outline, strays):
-            mesh = moved
-            continue
-        # In each edge, the image nearest to its middle.
-        order = np.lexsort((np.abs(strays.share - 0.5), strays.edge))
-        edges, first, counts = np.unique(strays.edge[order], return_index=True, return_counts=True)
-        best = order[first]
-        coarse = (counts > 2) | (np.abs(strays.share[best] - 0.5) > 0.5 - _LEAST_SHARE)
-        if coarse.any() and attempt < 2 * _REFINING_ROUNDS:
-            mesh = refine(mesh, np.isin(np.arange(len(mesh.phase)), outline.element[edges[coarse]]))
-        else:
-            mesh = _cut(outline, edges, strays.share[best])
+        moved = _moved_together(outline, strays)
+        mesh = moved or _divided_at_strays(outline, strays, may_refine=attempt < _REFINING_ROUNDS)
     return mesh
+
+
+def _divided_at_strays(outline: Outline, strays: _Strays, may_refine: bool) -> Mesh:
+    # In each edge, the image nearest to its middle.
+    order = np.lexsort((np.abs(strays.share - 0.5), strays.edge))
+    edges, first, counts = np.unique(strays.edge[order], return_index=True, return_counts=True)
+    shares = strays.share[order[first]]
+    coarse = (counts > 2) | (np.abs(shares - 0.5) > 0.5 - _LEAST_SHARE)
+    if may_refine and coarse.any():
+        elements = np.arange(len(outline.mesh.phase))
+        return refine(outline.mesh, np.isin(elements, outline.element[edges[coarse]]))
+    return _cut(outline, edges, shares)
 
 
 def _with_centred_middles(outline: Outline) -> Mesh:
     start, end, middle = outline.z[outline.nodes].T
-    straight = (
-        np.abs(((middle - start) / (end - start)).imag * (end - start)) <= outline.tolerance[outline.nodes[:, 2]] / 10
-    )
+    bulge = np.abs(((middle - start) / (end - start)).imag * (end - start))
+    straight = bulge <= outline.tolerance[outline.nodes[:, 2]] / 10
     points = outline.mesh.points.copy()
     as_complex(points)[outline.nodes[straight, 2]] = ((start + end) / 2)[straight]
     return replace(outline.mesh, points=points)
 
 
 def _find_strays(outline: Outline) -> _Strays:
-    nodes = np.unique(outline.nodes[:, :2])
+    corners = np.unique(outline.nodes[:, :2])
     steps = outline.steps()[1:]
-    nodes, images = np.tile(nodes, len(steps)), (steps[:, None] + outline.z[nodes]).ravel()
+    nodes = np.tile(corners, len(steps))
+    images = (steps[:, None] + outline.z[corners]).ravel()
     edge, spot, share = outline.on_edges(images, outline.tolerance[nodes])
     ends = outline.nodes[edge, :2]
-    apart = np.abs(outline.z[ends] - images[spot, None]) > np.minimum(
-        outline.tolerance[ends], outline.tolerance[nodes[spot], None]
-    )
-    inside = apart.all(axis=1)
+    reach = np.minimum(outline.tolerance[ends], outline.tolerance[nodes[spot], None])
+    inside = (np.abs(outline.z[ends] - images[spot, None]) > reach).all(axis=1)
     return _Strays(nodes[spot[inside]], images[spot[inside]], edge[inside], share[inside])
 
 
 def _freedom(outline: Outline) -> Array:
     """How far each node may slide along the outline: not at all at a corner, or where the phase changes."""
     mesh = outline.mesh
-    z = outline.z
     corners = mesh.triangles[:, :3]
-    at = z[mesh.triangles[:, :3]]
+    at = outline.z[corners]
     heights = 2 * mesh.element_areas() / np.abs(at - at[:, [1, 2, 0]]).max(axis=1)
-    freedom = np.full(len(z), np.inf)
-    lowest = np.full(len(z), len(mesh.phase_names))
-    highest = np.full(len(z), -1)
+    freedom = np.full(len(outline.z), np.inf)
     np.minimum.at(freedom, corners, _MOST_SHIFT * heights[:, None])
-    np.minimum.at(lowest, corners, mesh.phase[:, None])
-    np.maximum.at(highest, corners, mesh.phase[:, None])
-    start, end, middle = z[outline.nodes].T
-    turn = np.zeros(len(z), complex)
+    return np.where(_in_one_phase(mesh) & _on_straight_outline(outline), freedom, 0)
+
+
+def _in_one_phase(mesh: Mesh) -> Array:
+    lowest = np.full(len(mesh.points), len(mesh.phase_names))
+    highest = np.full(len(mesh.points), -1)
+    np.minimum.at(lowest, mesh.triangles[:, :3], mesh.phase[:, None])
+    np.maximum.at(highest, mesh.triangles[:, :3], mesh.phase[:, None])
+    return lowest == highest
+
+
+def _on_straight_outline(outline: Outline) -> Array:
+    """By node: whether the directions in which the outline leaves it cancel."""
+    start, end, middle = outline.z[outline.nodes].T
+    turn = np.zeros(len(outline.z), complex)
     np.add.at(turn, outline.nodes[:, 0], (middle - start) / np.abs(middle - start))
     np.add.at(turn, outline.nodes[:, 1], (middle - end) / np.abs(middle - end))
-    return np.where((lowest == highest) & (np.abs(turn) < 1e-3), freedom, 0)
+    return np.abs(turn) < 1e-3
 
 
 def _moved_together(outline: Outline, strays: _Strays) -> Mesh | None:
@@ -157,14 +173,17 @@ def _cut(outline: Outline, edges: Array, shares: Array) -> Mesh:
     elements, once = np.unique(outline.element[edges], return_index=True)
     sides = (outline.side[edges[once], None] + np.arange(3)) % 3
     t = shares[once]
+    # Turned so that the cut starts on the edge 01, a share t of the way along it.
     nodes = np.take_along_axis(mesh.triangles[elements], np.hstack([sides, sides + 3]), axis=1)
 
     def at(along: Array, up: float = 0) -> Array:
-        return (shape_functions(np.column_stack([along, up + 0 * t]))[:, 2] * z[nodes]).sum(axis=1)
+        reference = np.column_stack([along, np.full(len(along), up)])
+        return (shape_functions(reference)[:, 2] * z[nodes]).sum(axis=1)
 
     new = len(z) + np.arange(len(elements))
     inner = at(t / 2, 0.5)
     kept = np.setdiff1d(np.arange(len(mesh.phase)), elements)
+    # The kept elements, then the parts at corner 0, then those at corner 1.
     corners = [
         mesh.triangles[kept, :3],
         np.column_stack([nodes[:, 0], new, nodes[:, 2]]),

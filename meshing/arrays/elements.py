@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meshing.mesh import REVERSED, jacobian_ratios
-from meshing.support import Array, place, warn
+from meshing.support import Array, InputError, connected_labels, place, warn
 
 NODE_COUNTS = (3, 6, 4, 8, 9)
 # The halves of a quadrilateral along each diagonal; 4 to 7 are the middles of its edges, and 8 is its centre.
@@ -18,38 +18,55 @@ def _twice_area(z: Array) -> Array:
 
 def as_triangles(z: Array, block: Array) -> tuple[Array, Array, Array]:
     """Anticlockwise corner nodes, the positions of the edges' middles (NaN if straight), and the source elements."""
-    at = z[block]
-    source = np.arange(len(block))
-    if block.shape[1] == 8:
-        at = np.column_stack([at, at[:, 4:].sum(axis=1) / 2 - at[:, :4].sum(axis=1) / 4])
-    quadrilateral = block.shape[1] in (4, 8, 9)
-    at = np.pad(at, ((0, 0), (0, (9 if quadrilateral else 6) - at.shape[1])), constant_values=np.nan)
-    if quadrilateral:
-        # The diagonal with the more even halves lies inside a concave quadrilateral too.
-        areas = _twice_area(at[:, _HALVES[:, :, :3]])
-        lengths = np.abs(at[:, [2, 3]] - at[:, [0, 1]])
-        merit = areas.prod(axis=2) / np.maximum(lengths / lengths.max(), 1e-100)
-        halves = _HALVES[(merit[:, 1] > merit[:, 0] * (1 + 1e-6)).astype(int)]
-        at = at[source[:, None, None], halves].reshape(-1, 6)
-        block = block[source[:, None, None], halves[:, :, :3]].reshape(-1, 3)
-        # A quadrilateral with a node given twice is a triangle.
-        whole = (block != block[:, [1, 2, 0]]).all(axis=1)
-        at = at[whole]
-        block = block[whole]
-        source = np.repeat(source, 2)[whole]
-    corners = block[:, :3].copy()
+    if block.shape[1] in (3, 6):
+        corners = block[:, :3].copy()
+        at = _padded(z[block], 6)
+        source = np.arange(len(block))
+    else:
+        corners, at, source = _halve_quadrilaterals(z, block)
     clockwise = _twice_area(at) < 0
     corners[clockwise] = corners[clockwise][:, REVERSED[:3]]
     at[clockwise] = at[clockwise][:, REVERSED]
     return corners, at[:, 3:], source
 
 
+def _padded(at: Array, node_count: int) -> Array:
+    return np.pad(at, ((0, 0), (0, node_count - at.shape[1])), constant_values=np.nan)
+
+
+def _halve_quadrilaterals(z: Array, block: Array) -> tuple[Array, Array, Array]:
+    """By triangle: its corner nodes, the positions of its six nodes, and its row in `block`."""
+    at = z[block]
+    if block.shape[1] == 8:
+        center = at[:, 4:].sum(axis=1) / 2 - at[:, :4].sum(axis=1) / 4
+        at = np.column_stack([at, center])
+    at = _padded(at, 9)
+    halves = _HALVES[_choose_diagonals(at)]
+    source = np.arange(len(block))
+    at = at[source[:, None, None], halves].reshape(-1, 6)
+    corners = block[source[:, None, None], halves[:, :, :3]].reshape(-1, 3)
+    # A quadrilateral with a node given twice is a triangle.
+    whole = (corners != corners[:, [1, 2, 0]]).all(axis=1)
+    return corners[whole], at[whole], np.repeat(source, 2)[whole]
+
+
+def _choose_diagonals(at: Array) -> Array:
+    """The short diagonal with the more even halves, which lies inside a concave quadrilateral too."""
+    areas = _twice_area(at[:, _HALVES[:, :, :3]])
+    lengths = np.abs(at[:, [2, 3]] - at[:, [0, 1]])
+    merit = areas.prod(axis=2) / np.maximum(lengths / lengths.max(), 1e-100)
+    return (merit[:, 1] > merit[:, 0] * (1 + 1e-6)).astype(int)
+
+
 def tolerances(z: Array, triangles: Array) -> Array:
     """How far round-off may have moved each node: six printed digits' worth, but little against its elements."""
     at = z[triangles[:, :3]]
     extent = max(np.ptp(at.real), np.ptp(at.imag))
-    heights = np.abs(_twice_area(at)) / np.maximum(np.abs(at - at[:, [1, 2, 0]]).max(axis=1), 1e-300)
-    result = np.full(len(z), 2e-5 * max(extent, min(np.abs(at).max() / 2, 20 * extent)))
+    longest_sides = np.abs(at - at[:, [1, 2, 0]]).max(axis=1)
+    heights = np.abs(_twice_area(at)) / np.maximum(longest_sides, 1e-300)
+    # Digits are lost far from (0, 0), but a mesh very far out was not printed with so few.
+    magnitude = max(extent, min(np.abs(at).max() / 2, 20 * extent))
+    result = np.full(len(z), 2e-5 * magnitude)
     np.minimum.at(result, triangles, 0.05 * heights[:, None])
     return result
 
@@ -65,9 +82,8 @@ def joined(count: int, pairs: Array) -> Array:
 def _edges(corners: Array, count: int) -> tuple[Array, Array]:
     """The number of each element's edges, and how many elements each edge has."""
     ends = corners[:, [1, 2, 0]]
-    _, edge, uses = np.unique(
-        np.minimum(corners, ends) * count + np.maximum(corners, ends), return_inverse=True, return_counts=True
-    )
+    keys = np.minimum(corners, ends) * count + np.maximum(corners, ends)
+    _, edge, uses = np.unique(keys, return_inverse=True, return_counts=True)
     return edge.reshape(-1, 3), uses
 
 
@@ -82,21 +98,23 @@ def merge_duplicate_nodes(z: Array, corners: Array) -> Array:
     reach = tolerances(z, corners)[loose]
     xy = np.column_stack([z[loose].real, z[loose].imag])
     near = cKDTree(xy).query_ball_point(xy, reach)
-    pairs = np.column_stack([np.repeat(np.arange(len(loose)), [len(found) for found in near]), np.concatenate(near)])
-    pairs = pairs[np.abs(np.diff(z[loose[pairs]]))[:, 0] <= reach[pairs].min(axis=1)]
-    return joined(len(z), loose[pairs])[corners]
+    own = np.repeat(np.arange(len(loose)), [len(found) for found in near])
+    pairs = np.column_stack([own, np.concatenate(near)])
+    distances = np.abs(np.diff(z[loose[pairs]]))[:, 0]
+    mutual = distances <= reach[pairs].min(axis=1)
+    return joined(len(z), loose[pairs[mutual]])[corners]
 
 
 def without_repeats(z: Array, corners: Array, phase: Array, names: Sequence[str]) -> Array:
     """The elements to keep, where some are listed more than once."""
     _, first, same = np.unique(np.sort(corners, axis=1), axis=0, return_index=True, return_inverse=True)
     original = first[same.ravel()]
-    if (clashes := np.flatnonzero(phase != phase[original])).size:
-        e = clashes[0]
-        raise ValueError(
-            f"the element at {place(z[corners[e]].mean())} is given twice, as {names[phase[original[e]]]!r} and as "
-            f"{names[phase[e]]!r}: keep one"
-        )
+    clashes = np.flatnonzero(phase != phase[original])
+    if clashes.size:
+        element = clashes[0]
+        where = place(z[corners[element]].mean())
+        both = f"as {names[phase[original[element]]]!r} and as {names[phase[element]]!r}"
+        raise InputError(f"the element at {where} is given twice, {both}", "keep one")
     return np.sort(first)
 
 
@@ -109,30 +127,35 @@ def with_middles(z: Array, corners: Array, middles: Array) -> tuple[Array, Array
     positions = np.empty(len(uses), complex)
     positions[edge] = (starts + ends) / 2
     positions[edge[given]] = middles[given]
-    if (apart := np.abs(positions[edge[given]] - middles[given]) > 1e-3 * np.abs(ends - starts)[given]).any():
-        raise ValueError(
-            f"two elements give different mid-side nodes for the edge at {place(middles[given][apart][0])}"
-        )
-    z, triangles = np.concatenate([z, positions]), np.hstack([corners, len(z) + edge])
-    flat = np.abs(_twice_area(starts)) <= 1e-14 * np.abs(ends - starts).max(axis=1) ** 2
-    if (bad := np.flatnonzero((flat & ~given.any(axis=1)) | ~(jacobian_ratios(z, triangles) > 0))).size:
-        raise ValueError(
-            f"the element at {place(starts[bad[0]].mean())} is degenerate (no area) or inverted: mend the mesh, and "
-            "check that the corners come first, then the middles of the edges 01, 12 and 20"
-        )
+    apart = np.abs(positions[edge[given]] - middles[given]) > 1e-3 * np.abs(ends - starts)[given]
+    if apart.any():
+        where = place(middles[given][apart][0])
+        raise InputError(f"two elements give different mid-side nodes for the edge at {where}")
+    triangles = np.hstack([corners, len(z) + edge])
+    z = np.concatenate([z, positions])
+    _refuse_degenerate(z, triangles, straight=~given.any(axis=1))
     return z, triangles
+
+
+def _refuse_degenerate(z: Array, triangles: Array, straight: Array) -> None:
+    at = z[triangles[:, :3]]
+    longest_sides = np.abs(at[:, [1, 2, 0]] - at).max(axis=1)
+    flat = np.abs(_twice_area(at)) <= 1e-14 * longest_sides**2
+    inverted = ~(jacobian_ratios(z, triangles) > 0)
+    bad = np.flatnonzero((flat & straight) | inverted)
+    if bad.size:
+        raise InputError(
+            f"the element at {place(at[bad[0]].mean())} is degenerate (no area) or inverted",
+            "mend the mesh, and check that the corners come first, then the middles of the edges 01, 12 and 20",
+        )
 
 
 def warn_of_closed_cracks(z: Array, corners: Array, merged: Array) -> None:
     """Separate pieces are meant to be joined. Two nodes of one piece in one place may be meant as a crack."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     moved = corners != merged
     if not moved.any():
         return
-    links = coo_array((np.ones(corners.size), (corners.ravel(), corners[:, [1, 2, 0]].ravel())), shape=(len(z),) * 2)
-    piece = connected_components(links, directed=False)[1]
+    _, piece = connected_labels(len(z), corners.ravel(), corners[:, [1, 2, 0]].ravel())
     closed = np.unique(corners[moved & (piece[corners] == piece[merged])])
     if len(closed):
         warn(

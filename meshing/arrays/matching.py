@@ -1,12 +1,22 @@
 """Finds the cell of a user's mesh, and the periodic pairs on its edges."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from meshing.mesh import Mesh, as_complex, compact_mesh, has_other_outline
-from meshing.support import Array, lattice_area, place, warn
+from meshing.support import Array, InputError, place, warn
 
 from .contacts import Outline
 from .elements import joined, tolerances
+
+_WAYS_OUT = (
+    'Mesh opposite edges alike, or pass edges="match" to add the missing nodes, or edges="mirror" to reflect the sample'
+)
+
+
+class NotPeriodicError(InputError):
+    """The mesh does not meet its periodic images node for node."""
 
 
 def find_origin(points: Array, lattice: Array) -> Array:
@@ -14,43 +24,41 @@ def find_origin(points: Array, lattice: Array) -> Array:
     fractions = points @ np.linalg.inv(lattice)
     low = fractions.min(axis=0)
     high = fractions.max(axis=0)
+    spans = np.abs(high - low - 1) < 1e-4
     fits = (low > -1e-9) & (high < 1 + 1e-9)
-    return np.where(np.abs(high - low - 1) < 1e-4, low, np.where(fits, 0, (low + high - 1) / 2)) @ lattice
+    centred = (low + high - 1) / 2
+    return np.select([spans, fits], [low, 0], centred) @ lattice
 
 
-_WAYS_OUT = (
-    'Mesh opposite edges alike, or pass edges="match" to add the missing nodes, or edges="mirror" to reflect the sample'
-)
+def made_periodic(mesh: Mesh, may_face_pores: bool) -> Mesh:
+    """Join the nodes of a mesh to their periodic images, and check that it then conforms.
 
-
-def made_periodic(mesh: Mesh, lattice_given: bool, pores_expected: bool) -> Mesh:
-    """Join the nodes of a mesh to their periodic images, and check that it then conforms."""
-    z = as_complex(mesh.points)
-    lattice = mesh.lattice
+    Solid may face a pore across the cell's edge, but only a given lattice or given pores tell that from a mistake.
+    """
     tiled = has_other_outline(mesh)
-    if tiled:
-        group = _images_on_any_outline(Outline(mesh))
-    else:
-        group = _images_on_opposite_edges(z, mesh.triangles, lattice, mesh.origin, lattice_given or pores_expected)
-    mesh = compact_mesh(mesh.points.copy(), mesh.triangles, mesh.phase, mesh.phase_names, lattice, mesh.origin, group)
+    group = _images_on_any_outline(Outline(mesh)) if tiled else _images_on_opposite_edges(mesh, may_face_pores)
+    points = mesh.points.copy()
+    mesh = compact_mesh(points, mesh.triangles, mesh.phase, mesh.phase_names, mesh.lattice, mesh.origin, group)
     _check_conforming(mesh, tiled)
-    middles = np.unique(mesh.triangles[:, 3:])
-    directions = np.linalg.matrix_rank(
-        np.rint((mesh.points - mesh.points[mesh.master])[middles] @ np.linalg.inv(lattice))
-    )
-    if directions == 0 and tiled:
-        raise ValueError(f"the mesh is not periodic: no edge meets its image under lattice {lattice.tolist()}")
-    if directions == 1 and tiled:
-        warn(
-            f"the mesh meets its images in one direction only, as a strip: check every digit of lattice "
-            f"{lattice.tolist()}"
-        )
-    if directions == 1 and not (lattice_given or pores_expected):
-        warn(
-            "the mesh meets its images in one direction only, and is taken for a strip in its bounding box: if it is a "
-            "hexagon or another tile, or has pores beside it, pass lattice="
-        )
+    _check_directions(mesh, tiled, may_face_pores)
     return mesh
+
+
+def _check_directions(mesh: Mesh, tiled: bool, may_face_pores: bool) -> None:
+    """A mesh that is joined to its images in fewer than two directions may have been given the wrong lattice."""
+    middles = np.unique(mesh.triangles[:, 3:])
+    steps = np.rint((mesh.points - mesh.points[mesh.master])[middles] @ np.linalg.inv(mesh.lattice))
+    directions = np.linalg.matrix_rank(steps)
+    lattice = mesh.lattice.tolist()
+    if directions == 0 and tiled:
+        raise NotPeriodicError(f"the mesh is not periodic: no edge meets its image under lattice {lattice}")
+    if directions == 1 and tiled:
+        warn(f"the mesh meets its images in one direction only, as a strip: check every digit of lattice {lattice}")
+    if directions == 1 and not may_face_pores:
+        warn(
+            "the mesh meets its images in one direction only, and is taken for a strip in its bounding box: "
+            "if it is a hexagon or another tile, or has pores beside it, pass lattice="
+        )
 
 
 def _images_on_any_outline(outline: Outline) -> Array:
@@ -64,94 +72,172 @@ def _images_on_any_outline(outline: Outline) -> Array:
     for step in outline.steps()[1:]:
         distance, nearest = tree.query(outline.mesh.points[nodes] + (step.real, step.imag))
         found = np.column_stack([nodes, nodes[nearest]])
-        pairs.append(
-            found[(distance <= outline.tolerance[found].min(axis=1)) & (is_middle[nodes] == is_middle[found[:, 1]])]
-        )
+        close = distance <= outline.tolerance[found].min(axis=1)
+        alike = is_middle[nodes] == is_middle[found[:, 1]]
+        pairs.append(found[close & alike])
     return joined(len(outline.z), np.concatenate(pairs))
 
 
-def _images_on_opposite_edges(z: Array, triangles: Array, lattice: Array, origin: Array, lattice_given: bool) -> Array:
+@dataclass(frozen=True)
+class _Rim:
+    """The element edges that lack a neighbour, before any node has an image.
+
+    Attributes
+    ----------
+    z, tolerance : by node of the mesh, its position and how far round-off may have moved it.
+    edges : (edges, 3) the start, the end and the middle of each.
+    nodes : all nodes of `edges`, in ascending order.
+    """
+
+    z: Array
+    tolerance: Array
+    edges: Array
+    nodes: Array
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One of the cell's four edges.
+
+    Attributes
+    ----------
+    holds : by node of the mesh, whether it lies on this side.
+    along : by node of the mesh, its distance along this side, which its image on the opposite one shares.
+    step : the lattice vector to the opposite side.
+    """
+
+    holds: Array
+    along: Array
+    step: complex
+
+
+def _images_on_opposite_edges(mesh: Mesh, may_face_pores: bool) -> Array:
     """For each node, the lowest of its periodic images. Every node on the cell's edges is accounted for."""
-    element, side = np.nonzero(np.bincount(triangles[:, 3:].ravel())[triangles[:, 3:]] == 1)
-    free_edges = triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
-    nodes = np.unique(free_edges)
-    fractions = (z.view(float).reshape(-1, 2) - origin) @ np.linalg.inv(lattice)
-    tolerance = tolerances(z, triangles)
-    lengths = np.linalg.norm(lattice, axis=1)
-    pairs = [np.empty((0, 2), np.int64)]
+    rim = _find_rim(mesh)
+    pairs = []
     for axis in (0, 1):
-        width = lattice_area(lattice) / lengths[1 - axis]
-        depth = fractions[:, axis] * width
-        along = fractions[:, 1 - axis] * lengths[1 - axis]
-        beyond = np.maximum(-depth, depth - width)[nodes] - 4 * tolerance[triangles].max()
-        if beyond.max() > 0:
-            raise ValueError(
-                f"the node at {place(z[nodes[beyond.argmax()]])} lies outside the cell with lattice "
-                f"{lattice.tolist()} at {place(origin)}: the mesh is not periodic in it, so check lattice and origin"
-            )
-        on_side = [np.abs(depth - level) <= 2 * tolerance for level in (0, width)]
-        for own, other, step in ((0, 1, lattice[axis]), (1, 0, -lattice[axis])):
-            here = nodes[on_side[own][nodes]]
-            there = nodes[on_side[other][nodes]]
-            partner = there[_nearest(along[there], along[here])] if len(there) else here
-            matched = np.abs(along[here] - along[partner]) <= np.minimum(tolerance[here], tolerance[partner])
-            matched &= partner != here
-            pairs.append(np.column_stack([here, partner])[matched])
-            if matched.all():
-                continue
-            # Solid may face a pore across the edge, but only a given lattice tells that from a mistake.
-            spans = np.sort(along[free_edges[on_side[other][free_edges].all(axis=1), :2]], axis=1)
-            facing_solid = np.searchsorted(np.sort(spans[:, 0]), along[here]) > np.searchsorted(
-                np.sort(spans[:, 1]), along[here]
-            )
-            faulty = ~matched & (facing_solid | (not lattice_given))
-            node = here[np.argmax(faulty if faulty.any() else ~matched)]
-            if faulty.any():
-                raise ValueError(_unmatched(z, node, there if len(there) else nodes, complex(*step), lattice_given))
-            warn(
-                f"{np.count_nonzero(~matched)} nodes on the cell's edge have no partner and are taken to face a pore, "
-                f"the first at {place(z[node])}"
-            )
-    return joined(len(z), np.concatenate(pairs))
+        near, far = _sides_across(mesh, rim, axis)
+        pairs.append(_pair_nodes(rim, near, far, may_face_pores))
+        pairs.append(_pair_nodes(rim, far, near, may_face_pores))
+    return joined(len(mesh.points), np.concatenate(pairs))
+
+
+def _find_rim(mesh: Mesh) -> _Rim:
+    z = as_complex(mesh.points)
+    middles = mesh.triangles[:, 3:]
+    element, side = np.nonzero(np.bincount(middles.ravel())[middles] == 1)
+    edges = mesh.triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
+    return _Rim(z, tolerances(z, mesh.triangles), edges, np.unique(edges))
+
+
+def _sides_across(mesh: Mesh, rim: _Rim, axis: int) -> tuple[_Side, _Side]:
+    """The sides at the start and at the end of one lattice vector. No node may lie beyond them."""
+    fractions = (mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice)
+    side_length = np.linalg.norm(mesh.lattice, axis=1)[1 - axis]
+    width = mesh.cell_area / side_length
+    depth = fractions[:, axis] * width
+    along = fractions[:, 1 - axis] * side_length
+    beyond = np.maximum(-depth, depth - width)[rim.nodes] - 4 * rim.tolerance[mesh.triangles].max()
+    if beyond.max() > 0:
+        where = place(rim.z[rim.nodes[beyond.argmax()]])
+        cell = f"the cell with lattice {mesh.lattice.tolist()} at {place(mesh.origin)}"
+        raise NotPeriodicError(
+            f"the node at {where} lies outside {cell}", "the mesh is not periodic in it, so check lattice and origin"
+        )
+    step = complex(*mesh.lattice[axis])
+    near = _Side(np.abs(depth) <= 2 * rim.tolerance, along, step)
+    far = _Side(np.abs(depth - width) <= 2 * rim.tolerance, along, -step)
+    return near, far
+
+
+def _pair_nodes(rim: _Rim, own: _Side, opposite: _Side, may_face_pores: bool) -> Array:
+    """Rows (node on `own`, its image on `opposite`). A node without an image is refused, or warned of."""
+    here = rim.nodes[own.holds[rim.nodes]]
+    there = rim.nodes[opposite.holds[rim.nodes]]
+    partner = there[_nearest(own.along[there], own.along[here])] if len(there) else here
+    gap = np.abs(own.along[here] - own.along[partner])
+    matched = (gap <= np.minimum(rim.tolerance[here], rim.tolerance[partner])) & (partner != here)
+    lonely = here[~matched]
+    if len(lonely):
+        faulty = lonely[_faces_solid(rim, opposite, lonely)] if may_face_pores else lonely
+        if len(faulty):
+            # Corners are numbered first, so the first unmatched node is one of the user's own if any is.
+            raise _unmatched(rim.z, faulty[0], there if len(there) else rim.nodes, own.step, may_face_pores)
+        warn(
+            f"{len(lonely)} nodes on the cell's edge have no partner and are taken to face a pore, "
+            f"the first at {place(rim.z[lonely[0]])}"
+        )
+    return np.column_stack([here, partner])[matched]
+
+
+def _faces_solid(rim: _Rim, opposite: _Side, nodes: Array) -> Array:
+    """Whether more element edges on the opposite side have begun before each node than have ended."""
+    on_side = opposite.holds[rim.edges].all(axis=1)
+    spans = np.sort(opposite.along[rim.edges[on_side, :2]], axis=1)
+    begun = np.searchsorted(np.sort(spans[:, 0]), opposite.along[nodes])
+    ended = np.searchsorted(np.sort(spans[:, 1]), opposite.along[nodes])
+    return begun > ended
 
 
 def _nearest(values: Array, targets: Array) -> Array:
+    """For each target, the index of the nearest of `values`."""
     order = np.argsort(values)
-    return order[np.searchsorted((values[order[1:]] + values[order[:-1]]) / 2, targets)]
+    halfway = (values[order[1:]] + values[order[:-1]]) / 2
+    return order[np.searchsorted(halfway, targets)]
 
 
-def _unmatched(z: Array, node: int, candidates: Array, step: complex, lattice_given: bool) -> str:
-    # Corners are numbered first, so the first unmatched node is one of the user's own if any is.
+def _unmatched(z: Array, node: int, candidates: Array, step: complex, may_face_pores: bool) -> NotPeriodicError:
     distances = np.abs(z[candidates] - z[node] - step)
     nearest = candidates[distances.argmin()]
-    advice = "" if lattice_given else ". If the cell is skew, or solid faces a pore across its edge, pass lattice="
-    return (
-        f"the mesh is not periodic: node {node} (counting from 0) at {place(z[node])} is unmatched. Its partner should "
-        f"be at {place(z[node] + step)}, and the nearest is node {nearest} at {place(z[nearest])}, "
-        f"{distances.min():.3g} away. {_WAYS_OUT}{advice}"
+    cause = (
+        f"the mesh is not periodic: node {node} (counting from 0) at {place(z[node])} is unmatched. "
+        f"Its partner should be at {place(z[node] + step)}, "
+        f"and the nearest is node {nearest} at {place(z[nearest])}, {distances.min():.3g} away"
     )
+    way_out = _WAYS_OUT
+    if not may_face_pores:
+        way_out += ". If the cell is skew, or solid faces a pore across its edge, pass lattice="
+    return NotPeriodicError(cause, way_out)
 
 
 def _check_conforming(mesh: Mesh, tiled: bool) -> None:
     """Refuse overlaps, and edges that touch without sharing their nodes, which would act as cracks."""
     outline = Outline(mesh)
-    if (excess := mesh.element_areas().sum() / mesh.cell_area) > 1 + 1e-3:
-        raise ValueError(f"elements of the mesh overlap: together they cover {excess:.4g} times the cell")
-    for step in (outline.steps() if tiled else [0j]) if len(outline.nodes) else []:
+    coverage = mesh.element_areas().sum() / mesh.cell_area
+    if coverage > 1 + 1e-3:
+        raise InputError(f"elements of the mesh overlap: together they cover {coverage:.4g} times the cell")
+    if not len(outline.nodes):
+        return
+    steps = outline.steps() if tiled else [0j]
+    for step in steps:
         touching = outline.nodes[outline.touching(step), 2]
+        if len(touching):
+            raise _hanging_nodes(place(outline.z[touching[0]]), step)
         buried = outline.buried(step)
-        if not len(touching) and not len(buried):
-            continue
-        where = place(outline.z[[*touching, *buried][0]])
-        if step:
-            fault = (
-                f"has other nodes than the side that it meets, or lattice lacks digits. {_WAYS_OUT}"
-                if len(touching)
-                else "overlaps the mesh: check lattice"
-            )
-            raise ValueError(f"the mesh is not periodic: moved by {place(step)}, its outline at {where} {fault}")
-        fault = "touch there without sharing their nodes (a hanging node)" if len(touching) else "overlap there"
-        raise ValueError(
-            f"the mesh does not conform at {where}: elements {fault}, as when parts are meshed apart and tied, which "
-            "would act as a crack. Mesh the parts together, so that they share the nodes of their interface"
-        )
+        if len(buried):
+            raise _overlap(place(outline.z[buried[0]]), step)
+
+
+def _hanging_nodes(where: str, step: complex) -> InputError:
+    if step:
+        return _misfit(where, step, "has other nodes than the side that it meets, or lattice lacks digits", _WAYS_OUT)
+    return _not_conforming(where, "touch there without sharing their nodes (a hanging node)")
+
+
+def _overlap(where: str, step: complex) -> InputError:
+    if step:
+        return _misfit(where, step, "overlaps the mesh", "check lattice")
+    return _not_conforming(where, "overlap there")
+
+
+def _misfit(where: str, step: complex, fault: str, way_out: str) -> NotPeriodicError:
+    cause = f"the mesh is not periodic: moved by {place(step)}, its outline at {where} {fault}"
+    return NotPeriodicError(cause, way_out)
+
+
+def _not_conforming(where: str, fault: str) -> InputError:
+    return InputError(
+        f"the mesh does not conform at {where}: elements {fault}, "
+        "as when parts are meshed apart and tied, which would act as a crack",
+        "Mesh the parts together, so that they share the nodes of their interface",
+    )

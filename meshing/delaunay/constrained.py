@@ -15,21 +15,30 @@ _RELIABLE_LENGTH = 1e-6
 
 def build(web: Web) -> None:
     """Triangulate the vertices from scratch, with every segment as an edge. Segments that cross are marked."""
-    web.edges[:6] = [(v, across, NONE, UNLISTED) for v, across in zip((0, 1, 2, 2, 3, 0), (-1, -1, 5, -1, -1, 2))]
+    _start_with_box(web)
+    # Every 2ᵏ-th vertex first: insertion in order along a curve would take quadratically many flips.
+    vertices: Array = np.arange(BOX, web.state[0]["vertices"])
+    lowest_bit = vertices & -vertices
+    order = vertices[np.argsort(-lowest_bit, kind="stable")]
+    crossing = np.empty((3 * len(vertices), 2), np.int64)
+    _build(web, order, crossing)
+
+
+def _start_with_box(web: Web) -> None:
+    """Two triangles, whose half-edges 2 and 5 are the box's diagonal."""
+    starts = (0, 1, 2, 2, 3, 0)
+    opposites = (NONE, NONE, 5, NONE, NONE, 2)
+    web.edges[:6] = [(start, across, NONE, UNLISTED) for start, across in zip(starts, opposites)]
     web.triangles[:2] = (UNKNOWN, UNLISTED)
     state = web.state[0]
     state["triangles"] = 2
     state["pending"] = NONE
     state["head"] = NONE
-    # Every 2ᵏ-th vertex first: insertion in order along a curve would take quadratically many flips.
-    vertices: Array = np.arange(BOX, state["vertices"])
-    _build(
-        web, vertices[np.argsort(-(vertices & -vertices), kind="stable")], np.empty((3 * len(vertices), 2), np.int64)
-    )
 
 
 @kernel
 def _build(web: Web, order: Array, crossing: Array) -> None:
+    """Insert the vertices in this `order`, and then make each segment a wall. `crossing` is work space."""
     t = np.int64(0)
     for v in order:
         t, blocked = walk(web.vertices, web.edges, t, web.vertices[web.edges[3 * t].start].z, web.vertices[v].z)
@@ -52,13 +61,19 @@ def _build(web: Web, order: Array, crossing: Array) -> None:
 
 @helper
 def _clear_the_way(web: Web, s: int, crossing: Array) -> None:
-    """Flip away the edges that cross a segment (S. W. Sloan, Comput. Struct. 47, 1993), unless one is a wall."""
+    """Flip away the edges that cross a segment (S. W. Sloan, Comput. Struct. 47, 1993), unless one is a wall.
+
+    `crossing` holds those edges as pairs of vertices, which outlast flips where half-edges do not. It gives up where
+    the segment runs through a vertex; the caller then finds no edge, and marks the segment.
+    """
     vertices = web.vertices
     edges = web.edges
     start = web.segments[s].start
     end = web.segments[s].end
     a = vertices[start].z
     b = vertices[end].z
+
+    # 1. Turn around a to the triangle through which the segment leaves it.
     h = vertices[start].leaving
     while True:
         _, right, left = corners(vertices, edges, h)
@@ -67,6 +82,8 @@ def _clear_the_way(web: Web, s: int, crossing: Array) -> None:
         h = edges[preceding(h)].across
     if orientation(a, right, b) == 0:
         return
+
+    # 2. Walk to b, and list the edges in the way. Each h runs from the right of the segment to its left.
     h = following(h)
     count = 0
     while True:
@@ -84,6 +101,9 @@ def _clear_the_way(web: Web, s: int, crossing: Array) -> None:
         if side == 0:
             return
         h = following(g) if side > 0 else preceding(g)
+
+    # 3. Treat the list as a ring queue. An edge is flipped if its quadrilateral is convex, and it goes to the back of
+    # the queue for as long as it crosses. Sloan's bound on the rounds is quadratic.
     head = 0
     tail = count
     for _ in range(4 * count * count + 16):
@@ -96,7 +116,8 @@ def _clear_the_way(web: Web, s: int, crossing: Array) -> None:
         p, q, c = corners(vertices, edges, h)
         far = edges[preceding(edges[h].across)].start
         d = vertices[far].z
-        if orientation(p, d, c) > 0 and orientation(d, q, c) > 0:
+        is_convex = orientation(p, d, c) > 0 and orientation(d, q, c) > 0
+        if is_convex:
             u = edges[preceding(h)].start
             v = far
             flip(web, h)
@@ -114,6 +135,7 @@ def fill_regions(web: Web) -> None:
 
 @kernel
 def _fill_regions(web: Web, stack: Array) -> None:
+    """Flood from each wall: first from those of reliable pieces, which must agree, and then from any."""
     edges = web.edges
     triangles = web.triangles
     for least_length in (_RELIABLE_LENGTH, 0.0):

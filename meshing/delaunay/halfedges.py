@@ -23,7 +23,9 @@ def _record(**fields: str) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
-_POINT, _REAL, _WHOLE = "c16", "f8", "i8"
+_POINT = "c16"
+_REAL = "f8"
+_WHOLE = "i8"
 
 VERTEX = _record(
     z=_POINT,  # The position, on the binary grid.
@@ -150,7 +152,7 @@ def _suspect(edges: Array, state: Array, h: int) -> None:
 
 @helper
 def flip(web: Web, h: int) -> None:
-    """Swap the diagonal h of the quadrilateral around it."""
+    """Swap the diagonal h of the quadrilateral c, a, d, b around it, from a–b to c–d."""
     edges = web.edges
     g = edges[h].across
     t = h // 3
@@ -220,7 +222,8 @@ def legalize(web: Web) -> None:
 @helper
 def find_edge(vertices: Array, edges: Array, a: int, b: int) -> int:
     """The half-edge from a to b, or NONE. Vertex a must not belong to the box."""
-    first = h = vertices[a].leaving
+    first = vertices[a].leaving
+    h = first
     while edges[following(h)].start != b:
         h = edges[preceding(h)].across
         if h == first or h == NONE:
@@ -238,10 +241,12 @@ def walk(vertices: Array, edges: Array, t: int, origin: complex, target: complex
             if orientation(a, b, target) < 0:
                 if way_out == NONE:
                     way_out = h
+                # The target lies beyond two edges: the line decides, by the side on which it passes their corner.
                 elif h == way_out + 1:
-                    way_out = h if orientation(origin, target, a) <= 0 else way_out
-                else:
-                    way_out = h if orientation(origin, target, b) > 0 else way_out
+                    if orientation(origin, target, a) <= 0:
+                        way_out = h
+                elif orientation(origin, target, b) > 0:
+                    way_out = h
         if way_out == NONE or edges[way_out].wall != NONE or edges[way_out].across == NONE:
             return t, way_out
         t = edges[way_out].across // 3

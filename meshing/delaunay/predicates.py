@@ -17,6 +17,7 @@ def snap(point: complex, grid: float) -> complex:
 @helper
 def _product(a: float, b: float) -> tuple[float, float]:
     """a·b, and its rounding error."""
+    # Dekker's split into halves of 26 bits, whose products are exact. The factor is 2²⁷ + 1.
     a_high = 134217729.0 * a
     b_high = 134217729.0 * b
     a_high = a_high - (a_high - a)
@@ -51,7 +52,9 @@ def orientation(a: complex, b: complex, c: complex) -> float:
     right = (a.imag - c.imag) * (b.real - c.real)
     if left != right:  # Rounding is monotonic, so it cannot reverse the order of two products.
         return left - right
-    return _product(a.real - c.real, b.imag - c.imag)[1] - _product(a.imag - c.imag, b.real - c.real)[1]
+    _, left_error = _product(a.real - c.real, b.imag - c.imag)
+    _, right_error = _product(a.imag - c.imag, b.real - c.real)
+    return left_error - right_error
 
 
 @kernel
@@ -72,7 +75,8 @@ def in_circle(a: complex, b: complex, c: complex, d: complex) -> float:
     a = a - d
     b = b - d
     c = c - d
-    total = bound = 0.0
+    total = 0.0
+    bound = 0.0
     for p, q, r in ((a, b, c), (b, c, a), (c, a, b)):
         lift = p.real * p.real + p.imag * p.imag
         total += lift * (q.real * r.imag - q.imag * r.real)

@@ -11,10 +11,13 @@ from .predicates import in_circle, snap
 from .segments import SHORTEST, arc_to_split, new_vertex, split_segment
 from .sizing import HAIRLINE, inherit
 
+# An edge may be this many spacings long. Less gives more even meshes, with more triangles for the same error
+# (benchmarks/convergence.py).
 _SLACK = 1.45
 # In a thin wedge or a hairline gap no amount of splitting gives good angles: stop at this fraction of the spacing.
 _SLIVER_FLOOR = 1 / 8
 _SIN_MIN_ANGLE = math.sin(MIN_ANGLE)
+# The height over its base at which an isosceles triangle nearly has the least angle at its tip.
 _TALLEST = 0.95 / (2 * math.tan(MIN_ANGLE / 2))
 
 
@@ -31,8 +34,11 @@ def _may_split(web: Web, wall: int) -> bool:
     spacing = (a.spacing + b.spacing) / 2
     if span > spacing * _SLIVER_FLOOR:
         return span > SHORTEST
-    if span <= SHORTEST or piece.budget <= 0 or max(a.sharpness, b.sharpness) == THIN and span < spacing / 4096:
+    if span <= SHORTEST or piece.budget <= 0:
         return False
+    if max(a.sharpness, b.sharpness) == THIN and span < spacing / 4096:
+        return False
+    # Below the floor, not if the wall faces the other side of a thin wedge or of a hairline.
     for h in (wall, edges[wall].across):
         apex = vertices[edges[preceding(h)].start]
         if apex.piece == NONE or apex.piece == segment.piece:
@@ -74,15 +80,20 @@ def _better_point(vertices: Array, edges: Array, size: float, t: int, frontal: b
     spans = (length(b - a), length(c - b), length(a - c))
     shortest = min(spans)
     longest = max(spans)
-    h = 3 * t + (0 if spans[0] == shortest else 1 if spans[1] == shortest else 2)
+    # From here on, h is the shortest edge, from a to b.
+    h = 3 * t
+    if spans[0] != shortest:
+        h += 1 if spans[1] == shortest else 2
     base = (vertices[edges[h].start].spacing + vertices[edges[following(h)].start].spacing) / 2
     spacing = (2 * base + vertices[edges[preceding(h)].start].spacing) / 3
     a, b, c = corners(vertices, edges, h)
     twice_area = cross(b - a, c - a)
     thin = twice_area < _SIN_MIN_ANGLE * length(a - c) * length(b - c)
+    # An angle between two walls is the drawing's own.
     forced = edges[following(h)].wall != NONE and edges[preceding(h)].wall != NONE
     large = longest > min(size, _SLACK * spacing)
-    if not (large or thin and not forced) or shortest < SHORTEST / 4 or not twice_area > 0:
+    bad = large or (thin and not forced)
+    if not bad or shortest < SHORTEST / 4 or not twice_area > 0:
         return False, a
     # Heights over the shortest edge: the circumcentre is the highest point that is sure to be clear of other vertices.
     height = shortest * dot(a - c, b - c) / (2 * twice_area)
@@ -96,7 +107,10 @@ def _better_point(vertices: Array, edges: Array, size: float, t: int, frontal: b
 
 @helper
 def _encroached_wall(vertices: Array, edges: Array, t: int, point: complex, stack: Array) -> int:
-    """A wall that `point`, in triangle t, would come too close to; or NONE."""
+    """A wall that `point`, in triangle t, would come too close to; or NONE.
+
+    It searches the triangles that the point would replace. `stack` holds the half-edges on their rim so far.
+    """
     stack[0] = 3 * t
     stack[1] = 3 * t + 1
     stack[2] = 3 * t + 2
@@ -139,11 +153,13 @@ def refine_queued(web: Web, frontal: bool, stack: Array, most_vertices: int) -> 
     while state.head != NONE and not state.broken:
         if state.vertices + 2 > min(len(vertices), most_vertices):
             return False
+        # 1. Take the next triangle of the solid.
         t = state.head
         state.head = triangles[t].queued
         triangles[t].queued = UNLISTED
         if triangles[t].region < 0:
             continue
+        # 2. Its own segments come first. If they are sound, seek a new vertex.
         s = _segment_to_split(web, t)
         if s == NONE:
             bad, point = _better_point(vertices, edges, state.size, t, frontal)
@@ -154,6 +170,7 @@ def refine_queued(web: Web, frontal: bool, stack: Array, most_vertices: int) -> 
             host, wall = walk(vertices, edges, t, snap((a + b + c) / 3, state.grid), point)
             if wall == NONE:
                 wall = _encroached_wall(vertices, edges, host, point, stack)
+            # 3. Insert the vertex, or else choose the wall that hides it or that it would crowd.
             if wall == NONE:
                 v = new_vertex(vertices, web.state, point, NONE)
                 if insert(web, host, v):
@@ -163,6 +180,7 @@ def refine_queued(web: Web, frontal: bool, stack: Array, most_vertices: int) -> 
                     state.vertices -= 1
             elif edges[wall].wall != NONE and _may_split(web, wall):
                 s = edges[wall].wall
+        # 4. Split the chosen segment, and look at the triangle again later.
         if s != NONE and not web.segments[s].marked and split_segment(web, s):
             enqueue(triangles, web.state, t)
     return True

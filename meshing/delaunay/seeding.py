@@ -5,19 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.drawing import BOTTOM, LEFT, OUTSIDE, RIGHT, TOP, Arrangement, Drawing, Junctions, Piece
-from meshing.geometry import Curve, Line, Oval
+from meshing.drawing import BOTTOM, LEFT, OUTSIDE, RIGHT, TOP, Arrangement, Drawing, Frame, Junctions, Piece
+from meshing.geometry import Line, Oval
 from meshing.mesh import check_triangle_count
 from meshing.support import Array
 
 from .halfedges import BOX, EDGE, NONE, PIECE, SEGMENT, STATE, TRIANGLE, VERTEX, Web
 from .sizing import CORNER_RADIUS, FILL, GRADING
 
+# Of the tangent along one edge. More makes coarse meshes cheaper, and their parabolas stray from the curve.
 _LARGEST_TURN = math.radians(30)
-# A curve counts as a feature of this share of its radius, which needs the fewest unknowns for a given error.
+# A curve counts as a feature of this share of its radius, which needs the fewest unknowns for a given error
+# (benchmarks/convergence.py).
 _CURVATURE_SHARE = 0.65
 # How often one piece may be split for the sake of angles: enough for a circle 1e-6 from a line.
 _SPLIT_BUDGET = 5000
+# Counts of segments are rounded up from this far above a whole number, which round lengths and sizes do not hit.
+_COUNT_SLACK = 0.123
 
 
 @dataclass(frozen=True)
@@ -34,43 +38,75 @@ def seed(drawing: Drawing, junctions: Junctions, size: float, max_triangles: int
     The vertices are the box, then the ends of the pieces, then the inner vertices of each piece in turn.
     """
     arrangement = drawing.arrangement
-    frame = drawing.frame
-    # Features are graded out to about the distance between them, so a repeated cell is meshed as densely as one.
-    reach = 0.5 / math.sqrt(max(1, drawing.feature_count, float(junctions.singularity.sum()) / 6))
+    reach = _feature_reach(drawing, junctions)
+    chains = _cut_pieces(arrangement, size, reach, max_triangles, cause)
+    # The drawing's vertices that are in use, and the web's number for each.
     ends = sorted({vertex for piece in arrangement.pieces for vertex in (piece.start, piece.end)})
     number = {vertex: BOX + k for k, vertex in enumerate(ends)}
+    at_ends = slice(BOX, BOX + len(ends))
+    pieces, ovals = _piece_table(arrangement, number)
+    segments = _segment_table(pieces, chains, at_ends.stop)
+
+    box, grid = _box_and_grid(drawing.frame)
+    vertices = _vertex_table([*box, *(arrangement.vertices[vertex] for vertex in ends)], chains, grid)
+    _pair_opposite_edges(vertices, segments, np.array([piece.curve for piece in arrangement.pieces]))
+    vertices["master"][at_ends] = [number[arrangement.master[vertex]] for vertex in ends]
+    vertices["sharpness"][at_ends] = junctions.sharpness[ends]
+    _set_features(vertices, segments, junctions.singularity[ends], size, reach)
+
+    state = _first_state(vertices=len(vertices), segments=len(segments), grid=grid, size=size, reach=reach)
+    return Web(vertices, np.zeros(0, EDGE), np.zeros(0, TRIANGLE), segments, pieces, ovals, state)
+
+
+def _feature_reach(drawing: Drawing, junctions: Junctions) -> float:
+    """Features are graded out to about the distance between them, so a repeated cell is meshed as densely as one."""
+    from_corners = float(junctions.singularity.sum()) / 6
+    return 0.5 / math.sqrt(max(1, drawing.feature_count, from_corners))
+
+
+def _cut_pieces(arrangement: Arrangement, size: float, reach: float, max_triangles: int, cause: str) -> list[_Chain]:
     chains = []
-    count = 0
+    segment_count = 0
     for piece in arrangement.pieces:
         start = arrangement.vertices[piece.start]
         end = arrangement.vertices[piece.end]
-        check_triangle_count(count + abs(end - start) / size, 4 * max_triangles, cause)
-        chains.append(_Chain(*_subdivide(arrangement.curves[piece.curve], piece, start, end, size, reach)))
-        count += len(chains[-1].radii)
-    pieces, ovals = _piece_table(arrangement, number)
-    segments = _segment_table(pieces, chains, BOX + len(ends))
+        check_triangle_count(segment_count + abs(end - start) / size, 4 * max_triangles, cause)
+        curve = arrangement.curves[piece.curve]
+        if isinstance(curve, Line):
+            chain = _cut_line(curve, piece, start, end, size)
+        else:
+            chain = _cut_oval(curve, piece, size, reach)
+        chains.append(chain)
+        segment_count += len(chain.radii)
+    return chains
 
+
+def _box_and_grid(frame: Frame) -> tuple[Array, float]:
+    """The corners of a box far around the cell, and the finest binary grid on which differences in it are exact."""
     extent = max(abs(frame.a + frame.b), abs(frame.a - frame.b))
-    grid = 2.0 ** (math.ceil(math.log2(4 * extent)) - 53)
-    box = (frame.a + frame.b) / 2 + 2 * extent * np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
-    z = np.concatenate([box, [arrangement.vertices[vertex] for vertex in ends], *(chain.inner for chain in chains)])
-    vertices = np.zeros(len(z), VERTEX)
-    vertices["z"] = vertices["focus"] = np.round(z / grid) * grid
-    vertices["master"] = np.arange(len(z))
-    vertices["piece"][: BOX + len(ends)] = NONE
-    vertices["piece"][BOX + len(ends) :] = np.repeat(np.arange(len(chains)), [len(chain.inner) for chain in chains])
-    _pair_opposite_edges(vertices, segments, np.array([piece.curve for piece in arrangement.pieces]))
-    vertices["master"][BOX : BOX + len(ends)] = [number[arrangement.master[vertex]] for vertex in ends]
-    vertices["sharpness"][BOX : BOX + len(ends)] = junctions.sharpness[ends]
-    _set_features(vertices, segments, junctions.singularity[ends], size, reach)
+    center = (frame.a + frame.b) / 2
+    box = center + 2 * extent * np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
+    return box, 2.0 ** (math.ceil(math.log2(4 * extent)) - 53)
 
+
+def _vertex_table(on_no_piece: list[complex], chains: list[_Chain], grid: float) -> Array:
+    """The records of these vertices and then of the chains' inner ones, each its own master."""
+    z = np.concatenate([on_no_piece, *(chain.inner for chain in chains)])
+    vertices = np.zeros(len(z), VERTEX)
+    vertices["z"] = np.round(z / grid) * grid
+    vertices["focus"] = vertices["z"]
+    vertices["master"] = np.arange(len(z))
+    inner_counts = [len(chain.inner) for chain in chains]
+    vertices["piece"][: len(on_no_piece)] = NONE
+    vertices["piece"][len(on_no_piece) :] = np.repeat(np.arange(len(chains)), inner_counts)
+    return vertices
+
+
+def _first_state(**fields: float) -> Array:
     state = np.zeros(1, STATE)
-    state["vertices"] = len(z)
-    state["segments"] = count
-    state["grid"] = grid
-    state["size"] = size
-    state["reach"] = reach
-    return Web(vertices, np.zeros(0, EDGE), np.zeros(0, TRIANGLE), segments, pieces, ovals, state)
+    for name, value in fields.items():
+        state[name] = value
+    return state
 
 
 def _piece_table(arrangement: Arrangement, number: dict[int, int]) -> tuple[Array, Array]:
@@ -132,27 +168,37 @@ def _spacing(size: float, radius: Array, reach: Array | float) -> Array:
     return FILL * size * np.minimum(1, radius / reach) ** GRADING
 
 
-def _subdivide(
-    curve: Curve, piece: Piece, start: complex, end: complex, size: float, reach: float
-) -> tuple[Array, Array]:
-    """The inner vertices of a piece, and the feature radius of each segment."""
-    if isinstance(curve, Line):
-        # From the parameters, which opposite cell edges share to the last bit.
-        count = max(1, math.ceil((piece.t1 - piece.t0) * abs(curve.end - curve.start) / (FILL * size) - 0.123))
-        return start + (end - start) * (np.arange(1, count) / count), np.full(count, np.inf)
-    t = np.linspace(piece.t0, piece.t1, 2 if curve.a == curve.b else 257)
-    if curve.a != curve.b:
-        # Equal steps of the tangent's angle resolve the tips of a slender ellipse.
-        angles = np.arange(512) * (math.tau / 512)
-        tips = piece.t0 + (np.arctan2(curve.b * np.sin(angles), curve.a * np.cos(angles)) - piece.t0) % math.tau
-        t = np.union1d(t, tips[tips < piece.t1])
-    speed = np.hypot(curve.a * np.sin(t), curve.b * np.cos(t))
-    radius = speed**3 / (curve.a * curve.b)
-    density = np.maximum(
-        speed / _spacing(size, _CURVATURE_SHARE * radius, reach), np.maximum(1, speed / radius) / _LARGEST_TURN
-    )
-    steps = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(t))])
-    stops = np.interp(np.linspace(0, steps[-1], 2 * max(2, math.ceil(steps[-1] - 0.123)) + 1), steps, t)
+def _cut_line(line: Line, piece: Piece, start: complex, end: complex, size: float) -> _Chain:
+    # From the parameters, which opposite cell edges share to the last bit.
+    length = (piece.t1 - piece.t0) * abs(line.end - line.start)
+    count = max(1, math.ceil(length / (FILL * size) - _COUNT_SLACK))
+    inner = start + (end - start) * (np.arange(1, count) / count)
+    return _Chain(inner, np.full(count, np.inf))
+
+
+def _cut_oval(oval: Oval, piece: Piece, size: float, reach: float) -> _Chain:
+    """Each segment gets an equal share of the integral of the density that spacing and curvature ask for."""
+    t = _sample_parameters(oval, piece)
+    speed = np.hypot(oval.a * np.sin(t), oval.b * np.cos(t))
+    radius = speed**3 / (oval.a * oval.b)
+    # Segments per unit of the parameter.
+    for_spacing = speed / _spacing(size, _CURVATURE_SHARE * radius, reach)
+    for_turning = np.maximum(1, speed / radius) / _LARGEST_TURN
+    density = np.maximum(for_spacing, for_turning)
+    integral = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(t))])
+    count = max(2, math.ceil(integral[-1] - _COUNT_SLACK))
+    # The parameters of the segments' ends and middles, in turn.
+    stops = np.interp(np.linspace(0, integral[-1], 2 * count + 1), integral, t)
     inner = stops[2:-1:2]
-    points = curve.center + curve.axis * (curve.a * np.cos(inner) + 1j * curve.b * np.sin(inner))
-    return points, _CURVATURE_SHARE * np.interp(stops[1::2], t, radius)
+    points = oval.center + oval.axis * (oval.a * np.cos(inner) + 1j * oval.b * np.sin(inner))
+    return _Chain(points, _CURVATURE_SHARE * np.interp(stops[1::2], t, radius))
+
+
+def _sample_parameters(oval: Oval, piece: Piece) -> Array:
+    if oval.a == oval.b:
+        return np.linspace(piece.t0, piece.t1, 2)
+    # Equal steps of the tangent's angle resolve the tips of a slender ellipse.
+    angles = np.arange(512) * (math.tau / 512)
+    at_angles = np.arctan2(oval.b * np.sin(angles), oval.a * np.cos(angles))
+    tips = piece.t0 + (at_angles - piece.t0) % math.tau
+    return np.union1d(np.linspace(piece.t0, piece.t1, 257), tips[tips < piece.t1])

@@ -10,7 +10,9 @@ from .halfedges import NONE, Web, corners, find_edge, flip, legalize, link, spli
 from .predicates import orientation, snap
 from .sizing import FILL, adopt, inherit, share
 
+# No shorter segment is split: it is as long as the distance at which the drawing merges points.
 SHORTEST = 1e-9
+# An arc is split until its triangle has this Jacobian ratio. More gives better elements, and more of them in gaps.
 _LEAST_JACOBIAN = 0.02
 
 
@@ -47,7 +49,10 @@ def _split_points(web: Web, s: int) -> tuple[complex, complex]:
             fraction *= distance / length(point - apex)
             point = point_between(apex, far, fraction, web.ovals, oval)
     point = snap(point, web.state[0].grid)
-    return point, point if segment.twin == NONE else point + (web.vertices[web.segments[segment.twin].start].z - a.z)
+    if segment.twin == NONE:
+        return point, point
+    lattice_step = web.vertices[web.segments[segment.twin].start].z - a.z
+    return point, point + lattice_step
 
 
 @helper
@@ -71,6 +76,7 @@ def _divide(web: Web, s: int, point: complex) -> int:
 
 @helper
 def _pair_newest(web: Web) -> None:
+    """Make twins of the last two segments, and images of the last two vertices."""
     s = web.state[0].segments - 1
     v = web.state[0].vertices - 1
     web.segments[s].twin = s - 1
@@ -85,7 +91,8 @@ def _host(web: Web, s: int, point: complex) -> tuple[int, bool]:
     h = find_edge(web.vertices, web.edges, web.segments[s].start, web.segments[s].end)
     a, b, _ = corners(web.vertices, web.edges, h)
     side = orientation(a, b, point)
-    h = h if side >= 0 else web.edges[h].across
+    if side < 0:
+        h = web.edges[h].across
     a, b, c = corners(web.vertices, web.edges, h)
     _, _, d = corners(web.vertices, web.edges, web.edges[h].across)
     flippable = orientation(a, d, point) > 0 and orientation(d, b, point) > 0
@@ -100,6 +107,7 @@ def split_segment(web: Web, s: int) -> bool:
     both = (s, web.segments[s].twin)
     points = _split_points(web, s)
     count = 1 if both[1] == NONE else 2
+    # Neither is split unless both can be.
     for k in range(count):
         if _host(web, both[k], points[k])[0] == NONE:
             web.segments[s].marked = True

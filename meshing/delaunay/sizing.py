@@ -16,9 +16,13 @@ from .predicates import snap
 
 # Edges are aimed at this fraction of `size`, which leaves room to close the fronts without passing it.
 FILL = 0.8
+# The power above. `adopt` takes it as two square roots.
 GRADING = 0.75
+# The radius of a singular corner, over the cell's length. Zero would ask for endless grading.
 CORNER_RADIUS = 1e-7
+# A ligament counts as a feature of this many widths. Less puts more elements across it (benchmarks/hard_cells.py).
 _RADIUS_PER_WIDTH = 4.0
+# As a share of the reach: thinner ligaments ask for no finer spacing, which bounds their cost.
 _LEAST_LIGAMENT_RADIUS = 0.01
 # Straight sides closer than this fraction of their length form a hairline, which slivers fill.
 HAIRLINE = 2e-4
@@ -45,7 +49,8 @@ def adopt(vertices: Array, size: float, v: int, focus: complex, radius: float, r
 def inherit(vertices: Array, edges: Array, size: float, v: int) -> bool:
     """Take the most demanding focus among the neighbours of v. Returns whether that changed its spacing."""
     changed = False
-    first = h = vertices[v].leaving
+    first = vertices[v].leaving
+    h = first
     while True:
         other = vertices[edges[following(h)].start]
         changed |= adopt(vertices, size, v, other.focus, other.radius, other.reach)
@@ -73,6 +78,7 @@ def _width(web: Web, h: int, limit: float) -> float:
     normal = 1j * (b - a) / length(b - a)
     origin = (a + b) / 2
     own = web.pieces[web.segments[edges[h].wall].piece]
+    # Each round follows the normal to the next wall.
     for _ in range(4):
         grid = web.state[0].grid
         _, h = walk(vertices, edges, h // 3, snap(origin, grid), snap(origin + limit * normal, grid))
@@ -81,16 +87,23 @@ def _width(web: Web, h: int, limit: float) -> float:
         segment = web.segments[edges[h].wall]
         a, b, _ = corners(vertices, edges, h)
         if web.pieces[segment.piece].interface:
+            # Only an interface within 30° of parallel makes a ligament.
             facing = cross(normal, b - a)
-            width = abs(cross(a - origin, b - a)) / facing if facing > 0.87 * length(b - a) else limit
+            if not facing > 0.87 * length(b - a):
+                return limit
+            width = abs(cross(a - origin, b - a)) / facing
             other = web.pieces[segment.piece]
             straight = own.oval == NONE and other.oval == NONE
-            return limit if straight and width < HAIRLINE * min(length(own.chord), length(other.chord)) else width
+            if straight and width < HAIRLINE * min(length(own.chord), length(other.chord)):
+                return limit
+            return width
+        # The wall is an edge of the cell: go on from the opposite one.
         twin = web.segments[segment.twin]
         origin += vertices[twin.start].z - vertices[segment.start].z
         forwards = edges[h].start == segment.start
         h = find_edge(vertices, edges, twin.start, twin.end)
-        h = edges[h].across if forwards else h
+        if forwards:
+            h = edges[h].across
     return limit
 
 
@@ -108,6 +121,7 @@ def spread_spacing(web: Web) -> None:
                 segment.radius = min(segment.radius, max(radius, _LEAST_LIGAMENT_RADIUS * state.reach))
                 for v in (segment.start, segment.end):
                     adopt(vertices, state.size, v, vertices[v].z, segment.radius, state.reach)
+    # Sweeps run down and up in turn, so that a focus travels either way along a chain.
     for sweep in range(12):
         changed = False
         for k in range(BOX, state.vertices):

@@ -2,8 +2,8 @@
 Gives a `Drawing`: the interfaces that stay visible on the torus, and what meets at their junctions.
 """
 
-from .arrangement import BOTTOM, CELL_EDGES, LEFT, OUTSIDE, PORE, RIGHT, TOP, UNKNOWN, Arrangement, Piece, arrange
-from .frame import Frame, rounded
+from .arrangement import OUTSIDE, PORE, UNKNOWN, Arrangement, Piece, arrange
+from .frame import BOTTOM, CELL_EDGES, LEFT, RIGHT, TOP, Frame, rounded
 from .junctions import BLUNT, MIN_ANGLE, THIN, Junctions, classify
 from .painting import Drawing, paint
 

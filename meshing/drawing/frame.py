@@ -7,6 +7,10 @@ import numpy as np
 from meshing.geometry import Oval, cross
 from meshing.support import Array, lattice_area
 
+# The edges of the cell, which are also the first four curves of a drawing.
+CELL_EDGES = range(4)
+BOTTOM, LEFT, TOP, RIGHT = CELL_EDGES
+
 
 def rounded(value: complex) -> complex:
     """Drop the last bits, so that a cell gives the same mesh whatever its unit, origin and orientation."""

@@ -3,17 +3,29 @@
 import cmath
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from meshing.geometry import Oval
 from meshing.support import Array
 
-from .arrangement import CELL_EDGES, LEFT, Arrangement
+from .arrangement import Arrangement
+from .frame import RIGHT, TOP
 
 BLUNT, SHARP, THIN = range(3)
+# The mesher aims at no smaller angle. More gives better elements but more of them, and near 30° it may not end.
 MIN_ANGLE = math.radians(26)
+# A narrower wedge with a curved side counts as tangent contact.
 _CUSP_ANGLE = math.radians(1)
+
+
+class _Ray(NamedTuple):
+    """The direction in which a piece leaves a vertex, the phase anticlockwise of it, and whether it bends."""
+
+    angle: float
+    phase: int
+    curved: bool
 
 
 @dataclass(frozen=True)
@@ -26,41 +38,67 @@ class Junctions:
 
 
 def classify(arrangement: Arrangement, traced: bool) -> Junctions:
-    # A ray is the direction in which a piece leaves a vertex, the phase anticlockwise of it, and whether it bends.
-    in_cell: dict[int, list[tuple[float, int, bool]]] = {}
-    in_material: dict[int, list[tuple[float, int, bool]]] = {}
-    for piece in arrangement.pieces:
-        curve = arrangement.curves[piece.curve]
-        for vertex, direction, phase in (
-            (piece.start, curve.tangent(piece.t0), piece.left),
-            (piece.end, -curve.tangent(piece.t1), piece.right),
-        ):
-            ray = cmath.phase(direction), phase, isinstance(curve, Oval)
-            in_cell.setdefault(vertex, []).append(ray)
-            if piece.left != piece.right and (piece.curve <= LEFT or piece.curve not in CELL_EDGES):
-                in_material.setdefault(arrangement.master[vertex], []).append(ray)
-
+    """Kinks of a `traced` drawing are no corners."""
+    in_cell, in_material = _gather_rays(arrangement)
     sharpness = np.zeros(len(arrangement.vertices), np.int64)
     for vertex, rays in in_cell.items():
-        smallest = min(_wedges(rays))
-        sharpness[vertex] = THIN if smallest < MIN_ANGLE + 0.02 else SHARP if smallest < math.radians(89) else BLUNT
+        sharpness[vertex] = _sharpness(min(_wedges(rays)))
     singularity = np.zeros(len(arrangement.vertices))
     cusps = []
     for vertex, rays in in_material.items():
         wedges = _wedges(rays)
-        if any(wedge < _CUSP_ANGLE and (rays[k][2] or rays[(k + 1) % len(rays)][2]) for k, wedge in enumerate(wedges)):
+        if _has_cusp(rays, wedges):
             cusps.append(arrangement.vertices[vertex])
         elif len(rays) > 2:
             singularity[vertex] = 1.0
         elif not traced:
-            # Only a wedge of solid beyond a half-plane is singular.
-            excess = max((wedge - math.pi for wedge, ray in zip(wedges, rays) if ray[1] >= 0), default=0.0)
-            singularity[vertex] = min(1.0, excess / (math.pi / 2)) if excess > 1e-6 else 0.0
+            singularity[vertex] = _singularity_of_kink(rays, wedges)
     return Junctions(sharpness, singularity[arrangement.master], cusps)
 
 
-def _wedges(rays: list[tuple[float, int, bool]]) -> list[float]:
+def _gather_rays(arrangement: Arrangement) -> tuple[dict[int, list[_Ray]], dict[int, list[_Ray]]]:
+    """By vertex, all its rays; and by master vertex, those that are interfaces of the endless material."""
+    in_cell: dict[int, list[_Ray]] = {}
+    in_material: dict[int, list[_Ray]] = {}
+    for piece in arrangement.pieces:
+        curve = arrangement.curves[piece.curve]
+        curved = isinstance(curve, Oval)
+        at_start = _Ray(cmath.phase(curve.tangent(piece.t0)), piece.left, curved)
+        at_end = _Ray(cmath.phase(-curve.tangent(piece.t1)), piece.right, curved)
+        # The top and right edges only repeat the other two.
+        is_interface = piece.left != piece.right and piece.curve not in (TOP, RIGHT)
+        for vertex, ray in ((piece.start, at_start), (piece.end, at_end)):
+            in_cell.setdefault(vertex, []).append(ray)
+            if is_interface:
+                in_material.setdefault(arrangement.master[vertex], []).append(ray)
+    return in_cell, in_material
+
+
+def _sharpness(wedge: float) -> int:
+    if wedge < MIN_ANGLE + 0.02:
+        return THIN
+    if wedge < math.radians(89):
+        return SHARP
+    return BLUNT
+
+
+def _has_cusp(rays: list[_Ray], wedges: list[float]) -> bool:
+    for ray, after, wedge in zip(rays, [*rays[1:], rays[0]], wedges):
+        if wedge < _CUSP_ANGLE and (ray.curved or after.curved):
+            return True
+    return False
+
+
+def _singularity_of_kink(rays: list[_Ray], wedges: list[float]) -> float:
+    """Only a wedge of solid beyond a half-plane is singular, and fully so from 270°."""
+    excess = max((wedge - math.pi for wedge, ray in zip(wedges, rays) if ray.phase >= 0), default=0.0)
+    if excess <= 1e-6:
+        return 0.0
+    return min(1.0, excess / (math.pi / 2))
+
+
+def _wedges(rays: list[_Ray]) -> list[float]:
     """Sorts the rays, and returns the angle from each to the next."""
     rays.sort()
-    angles = [ray[0] for ray in rays]
+    angles = [ray.angle for ray in rays]
     return [after - before for before, after in zip(angles, [*angles[1:], angles[0] + math.tau])]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, TooLargeError, checks
 
 from .shapes import Shape, moved
 
@@ -38,7 +38,7 @@ class Cell:
         listed = tuple(shapes) if isinstance(shapes, Iterable) else (shapes,)
         for index, shape in enumerate(listed):
             if not isinstance(shape, Shape):
-                raise ValueError(f"shapes[{index}] must be a Circle, Ellipse, Rectangle, Polygon or Strut: {shape!r}")
+                raise InputError(f"shapes[{index}] must be a Circle, Ellipse, Rectangle, Polygon or Strut: {shape!r}")
         object.__setattr__(self, "lattice", checks.lattice_vectors(lattice))
         object.__setattr__(self, "shapes", listed)
         object.__setattr__(self, "background", checks.phase_name(background, "background"))
@@ -63,7 +63,7 @@ class Cell:
         nx = checks.whole_number(nx, "nx")
         ny = checks.whole_number(ny, "ny")
         if nx * ny * len(self.shapes) > 1_000_000:
-            raise checks.TooLargeError(f"nx × ny = {nx} × {ny} gives over a million shapes: repeat the cell less")
+            raise TooLargeError(f"nx × ny = {nx} × {ny} gives over a million shapes", "repeat the cell less")
         # Copies of one shape stay together, so that the painting order holds across the old cell edges.
         offsets = [complex(*(i, j) @ self.lattice) for j in range(ny) for i in range(nx)]
         shapes = [moved(shape, offset) for shape in self.shapes for offset in offsets]
@@ -76,7 +76,8 @@ class Cell:
 
     def rotated(self, angle: float) -> "Cell":
         """The cell and its shapes turned `angle` degrees anticlockwise about (0, 0)."""
-        radians = np.radians(angle := checks.number(angle, "angle"))
+        angle = checks.number(angle, "angle")
+        radians = np.radians(angle)
         turn = np.array([[np.cos(radians), np.sin(radians)], [-np.sin(radians), np.cos(radians)]])
         shapes = [moved(shape, angle=angle) for shape in self.shapes]
         return Cell(self.lattice @ turn, shapes, background=self.background, origin=self.origin @ turn)
@@ -85,6 +86,5 @@ class Cell:
 def with_pores(cell: Cell, phases: Collection[str]) -> Cell:
     """The cell with pores in place of these phases."""
     shapes = [replace(shape, phase=None) if shape.phase in phases else shape for shape in cell.shapes]
-    return Cell(
-        cell.lattice, shapes, background=None if cell.background in phases else cell.background, origin=cell.origin
-    )
+    background = None if cell.background in phases else cell.background
+    return Cell(cell.lattice, shapes, background=background, origin=cell.origin)

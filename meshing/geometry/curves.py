@@ -100,10 +100,13 @@ class Arc(Oval):
     def stops(self, step: float) -> list[float]:
         """Its ends, and between them a quarter turn and every `step` from there."""
         first = math.floor((self.t0 - math.pi / 2) / step) + 1
-        return [self.t0, *(t for k in (first, first + 1) if (t := math.pi / 2 + k * step) < self.t1), self.t1]
+        between = [math.pi / 2 + k * step for k in (first, first + 1)]
+        return [self.t0, *(t for t in between if t < self.t1), self.t1]
 
     def box(self) -> Box:
-        x, y = zip(*((z.real, z.imag) for z in map(self.at, self.stops(math.pi / 2))))
+        extremes = [self.at(t) for t in self.stops(math.pi / 2)]
+        x = [point.real for point in extremes]
+        y = [point.imag for point in extremes]
         return min(x), min(y), max(x), max(y)
 
     def nearest(self, point: complex) -> tuple[float, float]:
@@ -122,8 +125,9 @@ def is_closed(curve: Curve) -> bool:
 def meeting_points(first: Curve, second: Curve, tolerance: float) -> list[complex]:
     """Where two curves cross, or touch within `tolerance`. Ends of lines and shared stretches are not reported."""
     points = _whole_curves(first, second, tolerance)
-    for arc in (curve for curve in (first, second) if isinstance(curve, Arc)):
-        points = [point for point in points if arc.nearest(point)[1] <= 2 * tolerance]
+    for curve in (first, second):
+        if isinstance(curve, Arc):
+            points = [point for point in points if curve.nearest(point)[1] <= 2 * tolerance]
     return points
 
 
@@ -180,17 +184,15 @@ def _two_circles(first: Oval, second: Oval, tolerance: float) -> list[complex]:
 
 
 def _two_ovals(first: Oval, second: Oval, tolerance: float) -> list[complex]:
-    # Along `first`, the level function of `second` is a trigonometric polynomial of degree two. Its extrema give the
-    # touching points and bracket the crossings, which is stable where its own roots are not.
-    samples = [abs(second.to_disc(first.at(k * math.tau / 8))) ** 2 for k in range(8)]
-    _, one, two = np.fft.rfft(samples)[:3]
-    if abs(two) < 1e-12 * abs(one):
-        two = 0
-    roots = np.roots([2 * two, one, 0, -np.conj(one), -2 * np.conj(two)])
-    extrema = sorted(float(t) for t in np.angle(roots[np.abs(np.abs(roots) - 1) < 1e-3]))
+    """Extrema of the height over `second` give the touching points and bracket the crossings.
+
+    That is stable where the height's own roots are not.
+    """
+    extrema = _extrema_of_height(first, second)
     heights = [second.height(first.at(t)) for t in extrema]
     if not any(abs(height) > tolerance for height in heights):
         return []
+    # Go once round from the farthest extremum, so that no stretch of contact is cut in two.
     begin = int(np.argmax(np.abs(heights)))
     extrema = extrema[begin:] + [t + math.tau for t in extrema[: begin + 1]]
     heights = heights[begin:] + heights[: begin + 1]
@@ -203,10 +205,28 @@ def _two_ovals(first: Oval, second: Oval, tolerance: float) -> list[complex]:
             found.append(sum(touching) / len(touching))
             touching = []
         elif heights[k - 1] * heights[k] < 0:
-            low = extrema[k - 1]
-            high = extrema[k]
-            for _ in range(56):
-                middle = (low + high) / 2
-                low, high = (low, middle) if second.height(first.at(middle)) * heights[k] > 0 else (middle, high)
-            found.append(low)
+            found.append(_bisect(first, second, extrema[k - 1], extrema[k], heights[k]))
     return [first.at(t) for t in found]
+
+
+def _extrema_of_height(first: Oval, second: Oval) -> list[float]:
+    """Along `first`, the level function of `second` is a trigonometric polynomial of degree two."""
+    samples = [abs(second.to_disc(first.at(k * math.tau / 8))) ** 2 for k in range(8)]
+    _, one, two = np.fft.rfft(samples)[:3]
+    if abs(two) < 1e-12 * abs(one):
+        two = 0
+    # Its derivative, as a polynomial in exp(it).
+    roots = np.roots([2 * two, one, 0, -np.conj(one), -2 * np.conj(two)])
+    on_unit_circle = np.abs(np.abs(roots) - 1) < 1e-3
+    return sorted(float(t) for t in np.angle(roots[on_unit_circle]))
+
+
+def _bisect(first: Oval, second: Oval, low: float, high: float, height_at_high: float) -> float:
+    """The parameter between `low` and `high` at which `first` crosses `second`, to the last bit."""
+    for _ in range(56):
+        middle = (low + high) / 2
+        if second.height(first.at(middle)) * height_at_high > 0:
+            high = middle
+        else:
+            low = middle
+    return low

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meshing.support import place
+from meshing.support import InputError, place
 
 from .boxes import overlapping_pairs
 from .curves import Arc, Line, meeting_points
@@ -27,10 +27,8 @@ def filleted(corners: Sequence[complex], radius: float, shortest: float) -> list
         left = abs(after - corner) - setback - next_setback
         if left < -shortest:
             most = radius * abs(after - corner) / (setback + next_setback)
-            raise ValueError(
-                f"fillet={radius:g} does not fit the side from {place(corner)} to {place(after)}, which takes "
-                f"{most:.6g} at most"
-            )
+            side = f"the side from {place(corner)} to {place(after)}"
+            raise InputError(f"fillet={radius:g} does not fit {side}, which takes {most:.6g} at most")
         if setback:
             center = start + 1j * heading * math.copysign(radius, turn)
             t0 = cmath.phase(start - center) - max(turn, 0)
@@ -45,5 +43,11 @@ def check_fillet(corners: Sequence[complex], radius: float) -> None:
     tolerance = 1e-10 * max(abs(corner - corners[0]) for corner in corners) + 1e-15 * abs(corners[0])
     curves = filleted(corners, radius, tolerance)
     for i, j in overlapping_pairs(np.array([curve.box() for curve in curves]), 0.0).tolist():
-        if j - i not in (1, len(curves) - 1) and (points := meeting_points(curves[i], curves[j], tolerance)):
-            raise ValueError(f"fillet={radius:g} makes the outline cross itself at {place(points[0])}: make it smaller")
+        are_neighbours = j - i in (1, len(curves) - 1)
+        if are_neighbours:
+            continue
+        points = meeting_points(curves[i], curves[j], tolerance)
+        if points:
+            raise InputError(
+                f"fillet={radius:g} makes the outline cross itself at {place(points[0])}", "make it smaller"
+            )

@@ -5,15 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, TooLargeError, checks
 
 from .cell import Cell
 from .shapes import Circle
 
 _MOST_CIRCLES = 80_000
-# Circles within this many least distances are listed as neighbours.
-_NEAR = 1.5
+# The fraction that the hexagonal packing covers.
 _DENSEST = math.pi / math.sqrt(12)
+# Centres within this many least distances are listed as neighbours. More makes each step dearer, and lists rarer.
+_NEAR = 1.5
+# The list holds until a centre has moved this far along x or y: two of them then close in by less than `_NEAR` - 1.
+_DRIFT = 0.17
+# Aiming a little beyond contact ends the search in finitely many steps.
+_AIM = 1.004
 # The gaps tried when none is asked for, over the radius.
 _DEFAULT_GAPS = (0.1, 0.02)
 
@@ -38,29 +43,37 @@ def random_circles(
     count = checks.whole_number(count, "count")
     fraction = checks.positive(fraction, "fraction")
     if count > _MOST_CIRCLES:
-        raise checks.TooLargeError(
+        raise TooLargeError(
             f"count={count} is past the limit of {_MOST_CIRCLES:,} circles, which is more than can be solved"
         )
     random = np.random.default_rng(checks.whole_number(seed, "seed", least=0))
     radius = math.sqrt(fraction * checks.lattice_area(vectors) / (count * math.pi))
     gaps = _DEFAULT_GAPS if min_gap is None else (checks.number(min_gap, "min_gap") / radius,)
     if gaps[0] < 0:
-        raise ValueError(f"min_gap must not be negative, got {min_gap}")
+        raise InputError(f"min_gap must not be negative, got {min_gap}")
     for gap in gaps:
-        # In units of the least distance between centres.
-        unit = (2 + gap) * radius
-        basis = _reduced(vectors / unit)
-        if fraction * (1 + gap / 2) ** 2 > _DENSEST or np.linalg.norm(basis[0]) < 1:
+        if fraction * (1 + gap / 2) ** 2 > _DENSEST:
             continue
-        for _ in range(max(1, min(20, 400 // count))):
-            centers = _push_apart(random.random((count, 2)) @ basis, basis)
-            if centers is not None:
-                centers = (unit * centers @ np.linalg.inv(vectors)) % 1 @ vectors
-                return Cell(vectors, [Circle(center, radius, phase) for center in centers])
-    raise ValueError(
-        f"cannot pack count={count} circles at fraction={fraction:g} with a gap of {gaps[-1] * radius:.3g} into this "
-        "cell: lower fraction or min_gap, or change count"
-    )
+        centers = _scatter(vectors, count, (2 + gap) * radius, random)
+        if centers is not None:
+            return Cell(vectors, [Circle(center, radius, phase) for center in centers])
+    circles = f"count={count} circles at fraction={fraction:g} with a gap of {gaps[-1] * radius:.3g}"
+    raise InputError(f"cannot pack {circles} into this cell", "lower fraction or min_gap, or change count")
+
+
+def _scatter(lattice: Array, count: int, least_distance: float, random: np.random.Generator) -> Array | None:
+    """Random points in the cell that keep their distance, from periodic images too; None if every try jams."""
+    basis = _reduced(lattice / least_distance)
+    if np.linalg.norm(basis[0]) < 1:
+        return None
+    # Few circles jam by chance, and many for good.
+    tries = max(1, min(20, 400 // count))
+    for _ in range(tries):
+        centers = _push_apart(random.random((count, 2)) @ basis, basis)
+        if centers is not None:
+            fractions = (least_distance * centers @ np.linalg.inv(lattice)) % 1
+            return fractions @ lattice
+    return None
 
 
 def _reduced(basis: Array) -> Array:
@@ -80,12 +93,11 @@ def _near_pairs(centers: Array, basis: Array, shifts: Array) -> tuple[Array, Arr
     count = len(centers)
     inverse = np.linalg.inv(basis)
     images = (shifts[:, None] + centers).reshape(-1, 2)
-    close = np.flatnonzero(
-        (np.abs(images @ inverse - 0.5) < 0.501 + _NEAR * np.linalg.norm(inverse, axis=0)).all(axis=1)
-    )
-    near = cKDTree(centers, balanced_tree=False).sparse_distance_matrix(
-        cKDTree(images[close], balanced_tree=False), _NEAR, output_type="ndarray"
-    )
+    reach = 0.501 + _NEAR * np.linalg.norm(inverse, axis=0)
+    close = np.flatnonzero((np.abs(images @ inverse - 0.5) < reach).all(axis=1))
+    center_tree = cKDTree(centers, balanced_tree=False)
+    image_tree = cKDTree(images[close], balanced_tree=False)
+    near = center_tree.sparse_distance_matrix(image_tree, _NEAR, output_type="ndarray")
     own, image = np.divmod(np.sort(near["i"] * len(images) + close[near["j"]]), len(images))
     apart = own != image % count
     return own[apart], image[apart] % count, image[apart] // count
@@ -98,22 +110,25 @@ def _push_apart(centers: Array, basis: Array) -> Array | None:
     count = len(centers)
     velocity = np.zeros_like(centers)
     listed_at = centers + 1
-    lowest = math.inf
+    last_energy = math.inf
     for step in range(4000):
-        if np.abs(centers - listed_at).max() > 0.17:
-            listed_at = centers = centers @ inverse % 1 @ basis
+        if np.abs(centers - listed_at).max() > _DRIFT:
+            centers = centers @ inverse % 1 @ basis
+            listed_at = centers
             own, other, shift = _near_pairs(centers, basis, shifts)
         apart = centers[own] - centers[other] - shifts[shift]
         distance = np.hypot(*apart.T)
         if distance.min(initial=2) >= 1 + 1e-9:
             return centers
-        # Aiming a little beyond contact ends the search in finitely many steps.
-        overlap = np.maximum(0, 1.004 - distance)
+        overlap = np.maximum(0, _AIM - distance)
         if step % 100 == 99:
-            if overlap @ overlap > 0.97 * lowest:
-                break
-            lowest = overlap @ overlap
+            energy = overlap @ overlap
+            if energy > 0.97 * last_energy:
+                return None
+            last_energy = energy
         force = np.column_stack([np.bincount(own, overlap / distance * part, count) for part in apart.T])
-        velocity = (0.9 if step > 30 and np.vdot(force, velocity) > 0 else 0) * velocity + 0.25 * force
+        is_downhill = step > 30 and np.vdot(force, velocity) > 0
+        momentum = 0.9 if is_downhill else 0
+        velocity = momentum * velocity + 0.25 * force
         centers = centers + velocity
     return None

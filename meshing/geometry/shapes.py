@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Point, checks
+from meshing.support import Array, InputError, Point, checks
 
 from .boxes import overlapping_pairs
 from .curves import Line, Oval, cross, meeting_points
@@ -17,13 +17,17 @@ from .fillets import check_fillet
 
 
 def _validate(shape: Any, **rules: Any) -> None:
-    for name, rule in (rules | {"phase": checks.phase_name}).items():
-        object.__setattr__(shape, name, rule(getattr(shape, name), f"{type(shape).__name__} {name}"))
+    """Replace each field of a frozen shape by what its rule makes of it."""
+    rules["phase"] = checks.phase_name
+    for name, rule in rules.items():
+        checked = rule(getattr(shape, name), f"{type(shape).__name__} {name}")
+        object.__setattr__(shape, name, checked)
 
 
 def _radius(value: Any, name: str) -> float:
-    if (radius := checks.number(value, name)) < 0:
-        raise ValueError(f"{name} must not be negative, got {radius:g}")
+    radius = checks.number(value, name)
+    if radius < 0:
+        raise InputError(f"{name} must not be negative, got {radius:g}")
     return radius
 
 
@@ -72,9 +76,9 @@ class Rectangle:
     def __post_init__(self) -> None:
         _validate(self, center=checks.point, size=checks.positive_pair, angle=checks.number, fillet=_radius)
         if self.fillet > min(self.size) / 2 * (1 + 1e-12):
-            raise ValueError(
-                f"fillet={self.fillet:g} does not fit a Rectangle of size {self.size}, which takes half its shorter "
-                f"side at most"
+            raise InputError(
+                f"fillet={self.fillet:g} does not fit a Rectangle of size {self.size}, "
+                "which takes half its shorter side at most"
             )
 
 
@@ -107,7 +111,7 @@ class Strut:
     def __post_init__(self) -> None:
         _validate(self, start=checks.point, end=checks.point, width=checks.positive)
         if self.start == self.end:
-            raise ValueError(f"Strut start and end must differ, got {self.start} for both")
+            raise InputError(f"Strut start and end must differ, got {self.start} for both")
 
 
 Shape = Circle | Ellipse | Rectangle | Polygon | Strut
@@ -156,41 +160,56 @@ def sides(corners: Sequence[complex]) -> list[Line]:
 
 
 def _simple_polygon(value: Any, name: str) -> tuple[Point, ...]:
+    """The points without repeats, if they bound an area."""
     points = checks.finite_array(value, name, (-1, 2))
     tolerance = 1e-12 * float(np.ptp(points, axis=0).max()) if len(points) else 0.0
-    points = points[np.abs(points - np.roll(points, -1, axis=0)).max(axis=1) > tolerance]
+    to_next = np.abs(points - np.roll(points, -1, axis=0)).max(axis=1)
+    points = points[to_next > tolerance]
     if len(points) < 3:
-        raise ValueError(f"{name} must hold at least three different points")
+        raise InputError(f"{name} must hold at least three different points")
     lines = sides([complex(*point) for point in points])
-    for i, j in overlapping_pairs(np.array([line.box() for line in lines]), tolerance).tolist():
+    boxes = np.array([line.box() for line in lines])
+    for i, j in overlapping_pairs(boxes, tolerance).tolist():
         contacts = meeting_points(lines[i], lines[j], tolerance)
-        for own, other in ((i, j), (j, i)):
-            for corner in (own, (own + 1) % len(lines)):
-                shared = corner in (other, (other + 1) % len(lines))
-                if not shared and lines[other].nearest(lines[corner].start)[1] <= tolerance:
-                    contacts.append(lines[corner].start)
+        contacts += _corners_on_side(lines, i, j, tolerance)
+        contacts += _corners_on_side(lines, j, i, tolerance)
         if contacts:
-            raise ValueError(
-                f"Polygon is self-crossing or touches itself at {checks.place(contacts[0])}: "
-                "list its points in order around an area, or use several polygons"
+            raise InputError(
+                f"Polygon is self-crossing or touches itself at {checks.place(contacts[0])}",
+                "list its points in order around an area, or use several polygons",
             )
     return tuple((x, y) for x, y in points.tolist())
+
+
+def _corners_on_side(lines: list[Line], own: int, other: int, tolerance: float) -> list[complex]:
+    """The ends of the side `own` that lie on the side `other` without being its ends."""
+    contacts = []
+    for corner in (own, (own + 1) % len(lines)):
+        shared = corner in (other, (other + 1) % len(lines))
+        if not shared and lines[other].nearest(lines[corner].start)[1] <= tolerance:
+            contacts.append(lines[corner].start)
+    return contacts
 
 
 def thinned(polygon: Polygon, tolerance: float) -> Polygon:
     """Without the points that lie within `tolerance` of the outline through the others (Douglas and Peucker, 1973)."""
     z = np.array([*polygon.points, polygon.points[0]]) @ (1, 1j)
-    kept = np.isin(np.arange(len(z)), [0, np.abs(z - z[0]).argmax(), len(z) - 1])
+    farthest = np.abs(z - z[0]).argmax()
+    kept = np.isin(np.arange(len(z)), [0, farthest, len(z) - 1])
     for _ in range(100):
         ends = np.flatnonzero(kept)
+        # By point: the chord between kept points that stands for it.
         span = np.cumsum(kept)[:-1] - 1
-        start = z[ends[span]]
-        chord = np.diff(z[ends])[span]
-        along = (z[:-1] - start) / chord
-        gaps = np.abs(along - np.clip(along.real, 0, 1)) * np.abs(chord)
+        gaps = _distances_to_chords(z[:-1], z[ends[span]], np.diff(z[ends])[span])
         if gaps.max() <= tolerance:
             with suppress(ValueError):  # It may now cross itself.
                 return replace(polygon, points=np.array(polygon.points)[kept[:-1]].tolist())
             break
-        kept[:-1] |= (gaps > tolerance) & (gaps == np.maximum.reduceat(gaps, ends[:-1])[span])
+        widest_in_span = np.maximum.reduceat(gaps, ends[:-1])[span]
+        kept[:-1] |= (gaps > tolerance) & (gaps == widest_in_span)
     return polygon
+
+
+def _distances_to_chords(points: Array, starts: Array, chords: Array) -> Array:
+    along = (points - starts) / chords
+    return np.abs(along - np.clip(along.real, 0, 1)) * np.abs(chords)

@@ -9,7 +9,7 @@ import numpy as np
 from meshing.arrays import check_edges
 from meshing.delaunay import mesh_drawing
 from meshing.mesh import MAX_TRIANGLES, Mesh, check_triangle_count, grid_mesh
-from meshing.support import checks
+from meshing.support import Array, InputError, checks
 
 from .labels import label_pixels, phase_table
 from .pixels import load_pixels
@@ -54,24 +54,39 @@ def from_image(
     table = phase_table(phases)
     edges = check_edges(edges)
     if size is not None and not smooth:
-        raise ValueError("size goes with smooth=True: otherwise the pixels are the mesh")
+        raise InputError("size goes with smooth=True: otherwise the pixels are the mesh")
     found = label_pixels(load_pixels(image, _PIXELS_PER_TRIANGLE * limit), table, threshold, values)
     labels = found.index
-    names = found.names
     rows, columns = labels.shape
-    sides = checks.finite_array(1 if extent is None else extent, "extent", (), (2,))
-    sides = sides * np.array([1, rows / columns]) if sides.ndim == 0 else sides
-    lattice = checks.lattice_vectors(checks.positive_pair(sides, "extent"))
-    if not names:
-        raise ValueError("the image has no solid: every pixel is a pore")
+    lattice = _lattice_of(extent, rows / columns)
+    if not found.names:
+        raise InputError("the image has no solid: every pixel is a pore")
     if edges == "mirror":
         labels = np.pad(labels, ((0, rows), (columns, 0)), "symmetric")
         lattice = 2 * lattice
     else:
         warn_of_seams(labels)
-    if not smooth:
-        cause = f"a cell of {labels.shape[1]} × {labels.shape[0]} pixels, without smooth=True or downsampling,"
-        check_triangle_count(2 * np.count_nonzero(labels >= 0), limit, cause)
-        return grid_mesh(lattice, np.zeros(2), labels[::-1], names)
-    size = checks.lattice_area(lattice) ** 0.5 / 32 if size is None else size
-    return mesh_drawing(partial(draw_interfaces, trace(labels[::-1], limit), lattice, names), size, limit)
+    bottom_up = labels[::-1]
+    if smooth:
+        return _smooth_mesh(bottom_up, lattice, found.names, size, limit)
+    return _pixel_mesh(bottom_up, lattice, found.names, limit)
+
+
+def _lattice_of(extent: Any, height_over_width: float) -> Array:
+    sides = checks.finite_array(1 if extent is None else extent, "extent", (), (2,))
+    if sides.ndim == 0:
+        sides = sides * np.array([1, height_over_width])
+    return checks.lattice_vectors(checks.positive_pair(sides, "extent"))
+
+
+def _pixel_mesh(labels: Array, lattice: Array, names: list[str], max_triangles: int) -> Mesh:
+    cause = f"a cell of {labels.shape[1]} × {labels.shape[0]} pixels, without smooth=True or downsampling,"
+    check_triangle_count(2 * np.count_nonzero(labels >= 0), max_triangles, cause)
+    return grid_mesh(lattice, np.zeros(2), labels, names)
+
+
+def _smooth_mesh(labels: Array, lattice: Array, names: list[str], size: float | None, max_triangles: int) -> Mesh:
+    if size is None:
+        size = checks.lattice_area(lattice) ** 0.5 / 32
+    interfaces = trace(labels, max_triangles)
+    return mesh_drawing(partial(draw_interfaces, interfaces, lattice, names), size, max_triangles)

@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 
 from meshing.arrays import numbered
-from meshing.support import Array, checks, warn
+from meshing.support import Array, InputError, checks, warn
 
 from .pictures import Pixels
 
+# The weights of red, green and blue in brightness (ITU-R BT.601).
 _LUMA = (0.299, 0.587, 0.114)
+# An image with more distinct values is grey or noisy, and listing them all would take seconds.
+_MOST_VALUES = 2**16
+_VALUES_NAMED = 12
+
 Table = dict[Any, str | None]
 
 
@@ -28,53 +33,67 @@ class Labels:
         return np.array_equal(self.index, np.array(renumbered)[other.index])
 
 
-class _NoEntryError(ValueError):
-    pass
+class _NoEntryError(InputError):
+    """The table of phases lacks a pixel value."""
 
 
 def phase_table(phases: Any) -> Table:
     phases = dict(enumerate(phases)) if isinstance(phases, list | tuple) else phases
     if not isinstance(phases, Mapping):
-        raise ValueError(f"phases must map pixel values or colours to names or None, got {phases!r}")
+        raise InputError(f"phases must map pixel values or colours to names or None, got {phases!r}")
     return {_key(key): checks.phase_name(name, f"phases[{key!r}]") for key, name in phases.items()}
 
 
 def label_pixels(pixels: Pixels, table: Table, threshold: Any, values: str | None) -> Labels:
     """By the reading that `values` names, or else by the one that `table` and `threshold` fit."""
     if values not in (None, "stored", "shown"):
-        raise ValueError(f'values must be "stored", "shown" or None, got {values!r}')
-    readings = pixels.readings
+        raise InputError(f'values must be "stored", "shown" or None, got {values!r}')
     # A threshold is a brightness, which a place in a palette does not have.
-    values = values or ("shown" if threshold is not None and pixels.palette else None)
-    readings = {values: readings[values]} if values in readings else readings
+    if values is None and threshold is not None and pixels.palette:
+        values = "shown"
+    readings = pixels.readings
+    if values in readings:
+        readings = {values: readings[values]}
     if threshold is not None:
-        greys = {name: _grey(reading) for name, reading in readings.items()}
-        classes = {name: _classes(grey, threshold) for name, grey in greys.items()}
-        readings = {name: found for name, found in classes.items() if found.min() < found.max()}
-        if not readings:
-            name, grey = next(iter(greys.items()))
-            readings = {name: classes[name]}
-            warn(
-                f"threshold={threshold} puts every pixel in one phase: the grey levels run from {grey.min():g} to "
-                f"{grey.max():g}"
-            )
+        readings = _thresholded(readings, threshold)
+    return _likeliest(_fitting_readings(readings, table), pixels.palette)
+
+
+def _thresholded(readings: dict[str, Array], threshold: Any) -> dict[str, Array]:
+    """The classes of the readings that the threshold divides; or of the first one, if it divides none."""
+    greys = {name: _grey(reading) for name, reading in readings.items()}
+    classes = {name: _classes(grey, threshold) for name, grey in greys.items()}
+    divided = {name: found for name, found in classes.items() if found.min() < found.max()}
+    if divided:
+        return divided
+    name, grey = next(iter(greys.items()))
+    levels = f"the grey levels run from {grey.min():g} to {grey.max():g}"
+    warn(f"threshold={threshold} puts every pixel in one phase: {levels}")
+    return {name: classes[name]}
+
+
+def _fitting_readings(readings: dict[str, Array], table: Table) -> dict[str, Labels]:
     fitting = {}
     faults = []
     for name, reading in readings.items():
         try:
             fitting[name] = _label(reading, table)
         except _NoEntryError as error:
-            faults.append(f"As {name}: " * (len(readings) > 1) + str(error))
+            faults.append(f"As {name}: {error.cause}" if len(readings) > 1 else error.cause)
     if not fitting:
-        raise ValueError(f"{'. '.join(faults)}: name each in phases, or give a threshold for a grey image")
-    (name, labels), *others = fitting.items()
-    if others and not labels.equals(others[0][1]):
-        choice = 'choose with values="stored" or values="shown"'
-        if pixels.palette:
-            raise ValueError(
-                f"phases fits both the stored palette indices and the colours shown, which differ: {choice}"
-            )
-        warn(f"the picture stores other values than it shows, and both fit. It is read as {name}: {choice}")
+        raise InputError(". ".join(faults), "name each in phases, or give a threshold for a grey image")
+    return fitting
+
+
+def _likeliest(fitting: dict[str, Labels], palette: bool) -> Labels:
+    name, *other_names = fitting
+    labels = fitting[name]
+    if all(labels.equals(fitting[other]) for other in other_names):
+        return labels
+    choice = 'choose with values="stored" or values="shown"'
+    if palette:
+        raise InputError("phases fits both the stored palette indices and the colours shown, which differ", choice)
+    warn(f"the picture stores other values than it shows, and both fit. It is read as {name}: {choice}")
     return labels
 
 
@@ -86,7 +105,7 @@ def _key(key: Any) -> Any:
 
 def _grey(values: Array) -> Array:
     if values.dtype.kind == "U":
-        raise ValueError("threshold needs an image of numbers")
+        raise InputError("threshold needs an image of numbers")
     if values.ndim == 2:
         return values
     white = 1.0 if values.dtype.kind == "f" and values.max() <= 1 else max(255, values.max())
@@ -97,30 +116,41 @@ def _grey(values: Array) -> Array:
 def _classes(grey: Array, threshold: Any) -> Array:
     levels = np.sort(np.atleast_1d(checks.finite_array(threshold, "threshold", (), (-1,))))
     # In single precision, 0.7 reaches 0.7.
-    return np.searchsorted(levels.astype(grey.dtype) if grey.dtype.kind == "f" else levels, grey, side="right")
+    if grey.dtype.kind == "f":
+        levels = levels.astype(grey.dtype)
+    return np.searchsorted(levels, grey, side="right")
 
 
 def _label(values: Array, table: Table) -> Labels:
     if values.dtype.kind == "f" and values.itemsize < 8:
         table = {_rounded(key, values.dtype): name for key, name in table.items()} | table
-    flat = values.reshape(values.shape[0] * values.shape[1], -1)
-    # One item for each pixel: sorting whole rows is many times slower.
-    items = (
-        flat[:, 0] if values.ndim == 2 else np.ascontiguousarray(flat).view(f"V{flat.itemsize * flat.shape[1]}")[:, 0]
-    )
-    _, first, index, counts = np.unique(items, return_index=True, return_inverse=True, return_counts=True)
-    found = [row[0] if values.ndim == 2 else tuple(row) for row in _plain(flat[first[: 2**16]])]
+    found, index, counts = _distinct_values(values)
     visible = {value[:3] for value in found if isinstance(value, tuple) and value[3:] != (0,)}
-    keys = [next((key for key in _keys_for(value, visible) if key in table), None) for value in found]
-    if None in keys or len(found) < len(first):
+    keys = [_first_in(table, _keys_for(value, visible)) for value in found]
+    if None in keys or len(found) < len(counts):
         commonest = np.argsort(-counts[: len(found)], kind="stable")
         missing = [found[k] for k in commonest if keys[k] is None]
         raise _NoEntryError(
-            f"phases has no entry for the pixel values {_listing(missing)}. The values found are "
-            f"{_listing([found[k] for k in commonest])}"
+            f"phases has no entry for the pixel values {_listing(missing)}. "
+            f"The values found are {_listing([found[k] for k in commonest])}"
         )
     numbers, names = numbered([table[key] for key in keys])
     return Labels(numbers[index].reshape(values.shape[:2]), names)
+
+
+def _distinct_values(values: Array) -> tuple[list[Any], Array, Array]:
+    """The first `_MOST_VALUES` as numbers or colour tuples; each pixel's index among all; and the count of each."""
+    rows = values.reshape(values.shape[0] * values.shape[1], -1)
+    in_colour = values.ndim == 3
+    # One item for each pixel: sorting whole rows is many times slower.
+    items = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}") if in_colour else rows
+    _, first, index, counts = np.unique(items[:, 0], return_index=True, return_inverse=True, return_counts=True)
+    found = [tuple(row) if in_colour else row[0] for row in _plain(rows[first[:_MOST_VALUES]])]
+    return found, index, counts
+
+
+def _first_in(table: Table, keys: list[Any]) -> Any:
+    return next((key for key in keys if key in table), None)
 
 
 def _rounded(key: Any, dtype: np.dtype) -> Any:
@@ -147,8 +177,15 @@ def _keys_for(value: Any, visible: set[tuple[Any, ...]]) -> list[Any]:
     # The colour under a fully transparent pixel says nothing, if visible pixels have it too.
     if value[3:] == (0,) and value[:3] in visible:
         return [value]
-    return [value, (*value, 255), value[:3], *value[: value[0] == value[1] == value[2]]]
+    keys = [value, (*value, 255), value[:3]]
+    is_grey = value[0] == value[1] == value[2]
+    if is_grey:
+        keys.append(value[0])
+    return keys
 
 
 def _listing(values: list[Any]) -> str:
-    return ", ".join(map(repr, values[:12])) + (f" and {len(values) - 12} more" if len(values) > 12 else "")
+    named = ", ".join(map(repr, values[:_VALUES_NAMED]))
+    if len(values) <= _VALUES_NAMED:
+        return named
+    return f"{named} and {len(values) - _VALUES_NAMED} more"

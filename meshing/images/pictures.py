@@ -10,10 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, TooLargeError
+from meshing.support import Array, InputError, TooLargeError
 
-_BITS, _PHOTOMETRIC, _SAMPLE_FORMAT = 258, 262, 339  # TIFF's tags.
-_WHITE_IS_ZERO, _UNSIGNED, _SIGNED = 0, 1, 2
+# The numbers of TIFF's tags, each with those of its values that matter here.
+_BITS = 258
+_PHOTOMETRIC = 262
+_WHITE_IS_ZERO = 0
+_SAMPLE_FORMAT = 339
+_UNSIGNED = 1
+_SIGNED = 2
 
 
 @dataclass(frozen=True)
@@ -33,38 +38,54 @@ def read_picture(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
     try:
         opened = Image.open(path)
     except (Image.DecompressionBombError, Image.DecompressionBombWarning) as error:
-        raise TooLargeError(f"{path} is past the size limit: crop or downsample it. {error}") from None
+        raise TooLargeError(f"{path} is past the size limit", f"crop or downsample it. {error}") from None
     with opened:
         check_pixels(opened.width * opened.height)
         if getattr(opened, "n_frames", 1) > 1:
-            raise ValueError("it is a 3D stack of several frames: give one slice")
-        packing = _packing(opened)
-        pixels = pillow_pixels(opened)
-        if opened.mode == "1":
-            inverted = opened.format == "TIFF" and opened.tag_v2.get(_PHOTOMETRIC) == _WHITE_IS_ZERO  # type: ignore[attr-defined]
-            return _bilevel(pixels, inverted, opened.format == "PPM")
-        if pixels.palette:
-            return pixels
-        shown = stored = _upright(opened)
-        if opened.format == "PPM" and opened.mode != "F":
-            stored = _netpbm_values(path.read_bytes(), shown.shape)
-        elif ";16" in packing and shown.ndim == 3:
-            stored = _with_low_bytes(path, shown, packing)
-        elif opened.format == "TIFF":
-            stored = _tiff_values(opened, shown)
-        elif packing in ("L;2", "L;4"):
-            stored = shown // (255 // (2 ** int(packing[2]) - 1))
-        if np.array_equal(stored, shown):
-            return pixels
-        hidden = _transparent(opened, stored)
-        return Pixels({"stored": _with_alpha(stored, hidden), "shown": _with_alpha(shown, hidden)})
+            raise InputError("it is a 3D stack of several frames", "give one slice")
+        return _readings_of(opened, path)
+
+
+def _readings_of(opened: Any, path: Path) -> Pixels:
+    # Pillow forgets the packing once it has loaded the pixels.
+    packing = _packing(opened)
+    pixels = pillow_pixels(opened)
+    if opened.mode == "1":
+        return _bilevel(opened, pixels)
+    if pixels.palette:
+        return pixels
+    shown = _upright(opened)
+    stored = _stored_values(opened, path, packing, shown)
+    if np.array_equal(stored, shown):
+        return pixels
+    hidden = _transparent(opened, stored)
+    return Pixels({"stored": _with_alpha(stored, hidden), "shown": _with_alpha(shown, hidden)})
+
+
+def _stored_values(opened: Any, path: Path, packing: str, shown: Array) -> Array:
+    """Undo what Pillow did to show them."""
+    if opened.format == "PPM" and opened.mode != "F":
+        return _netpbm_values(path.read_bytes(), shown.shape)
+    if ";16" in packing and shown.ndim == 3:
+        return _with_low_bytes(path, shown, packing)
+    if opened.format == "TIFF":
+        return _tiff_values(opened, shown)
+    if packing in ("L;2", "L;4"):
+        return _unstretched(shown, bits=int(packing[2]))
+    return shown
+
+
+def _unstretched(shown: Array, bits: int) -> Array:
+    """Grey levels of so few bits are shown stretched over 0 to 255."""
+    return shown // (255 // (2**bits - 1))
 
 
 def pillow_pixels(picture: Any) -> Pixels:
     values = _upright(picture)
     if picture.mode in ("P", "PA"):
         colours = picture.convert("RGBA" if "transparency" in picture.info or picture.mode == "PA" else "RGB")
-        return Pixels({"stored": values if values.ndim == 2 else values[:, :, 0], "shown": _upright(colours)}, True)
+        indices = values if values.ndim == 2 else values[:, :, 0]
+        return Pixels({"stored": indices, "shown": _upright(colours)}, palette=True)
     if picture.mode == "1":
         shown = _upright(picture.convert("L"))
         return Pixels({"stored": shown // 255, "shown": _with_alpha(shown, _transparent(picture, shown))})
@@ -79,12 +100,13 @@ def _upright(picture: Any) -> Array:
     return np.array(picture if plain else picture.convert("RGBA"))
 
 
-def _bilevel(pixels: Pixels, inverted: bool, inked: bool) -> Pixels:
+def _bilevel(opened: Any, pixels: Pixels) -> Pixels:
     """Black can be stored as 1: in a TIFF that says so, and always in a PBM, where programs hide that."""
     bright = pixels.readings["stored"]
-    if inverted or inked:
-        readings = {"stored": 1 - bright, "shown": bright.astype(bool)}
-        return Pixels(readings if inverted else dict(reversed(readings.items())))
+    if opened.format == "TIFF" and opened.tag_v2.get(_PHOTOMETRIC) == _WHITE_IS_ZERO:
+        return Pixels({"stored": 1 - bright, "shown": bright.astype(bool)})
+    if opened.format == "PPM":
+        return Pixels({"shown": bright.astype(bool), "stored": 1 - bright})
     return pixels
 
 
@@ -98,16 +120,28 @@ def _with_low_bytes(path: Path, high: Array, packing: str) -> Array:
     """Pillow keeps the high byte of 16-bit colours. Told the other byte order, it keeps the low one."""
     from PIL import Image
 
-    order = packing[-1].replace("N", "L" if sys.byteorder == "little" else "B")
-    other = "RGBA" if packing.startswith("LA") else packing[:-1] + ("B" if order == "L" else "L")
+    grey_with_alpha = packing.startswith("LA")
+    # Its four bytes are unpacked as if they were four channels.
+    other = "RGBA" if grey_with_alpha else _in_other_byte_order(packing)
     with Image.open(path) as again:
-        tiles: list[Any] = list(again.tile)
-        for k, tile in enumerate(tiles):
-            parts = (*tile[:3], other if isinstance(tile[3], str) else (other, *tile[3][1:]))
-            tiles[k] = tile._make(parts) if hasattr(tile, "_make") else parts
-        again.tile = tiles
+        again.tile = [_repacked(tile, other) for tile in again.tile]
         low = _upright(again)
-    return high.astype(np.uint16) << 8 | (low[:, :, [1, 1, 1, 3]] if packing.startswith("LA") else low)
+    if grey_with_alpha:
+        low = low[:, :, [1, 1, 1, 3]]
+    return high.astype(np.uint16) << 8 | low
+
+
+def _in_other_byte_order(packing: str) -> str:
+    native = "L" if sys.byteorder == "little" else "B"
+    order = packing[-1].replace("N", native)
+    return packing[:-1] + ("B" if order == "L" else "L")
+
+
+def _repacked(tile: Any, packing: str) -> Any:
+    """A tile is a plain tuple in older versions of Pillow, and a named one in newer."""
+    arguments = packing if isinstance(tile[3], str) else (packing, *tile[3][1:])
+    parts = (*tile[:3], arguments)
+    return tile._make(parts) if hasattr(tile, "_make") else parts
 
 
 def _tiff_values(opened: Any, shown: Array) -> Array:
@@ -115,7 +149,8 @@ def _tiff_values(opened: Any, shown: Array) -> Array:
     bits = np.ravel(tags.get(_BITS, 1))[0]
     form = np.ravel(tags.get(_SAMPLE_FORMAT, _UNSIGNED))[0]
     if opened.mode == "L":
-        levels = (255 - shown if tags.get(_PHOTOMETRIC) == _WHITE_IS_ZERO else shown) // (255 // (2 ** int(bits) - 1))
+        inverted = tags.get(_PHOTOMETRIC) == _WHITE_IS_ZERO
+        levels = _unstretched(255 - shown if inverted else shown, int(bits))
         return levels.view(np.int8) if form == _SIGNED else levels
     return shown.view(np.uint32) if opened.mode == "I" and bits == 32 and form == _UNSIGNED else shown
 
@@ -123,7 +158,7 @@ def _tiff_values(opened: Any, shown: Array) -> Array:
 def _netpbm_values(data: bytes, shape: tuple[int, ...]) -> Array:
     header = re.match(rb"P(\d)(?:(?:\s|#.*)+(\d+)){3}\s", data)
     if header is None:
-        raise ValueError("its header is not that of a PGM or PPM file")
+        raise InputError("its header is not that of a PGM or PPM file")
     body = data[header.end() :]
     count = math.prod(shape)
     if header[1] in b"23":
@@ -136,13 +171,17 @@ def _transparent(picture: Any, stored: Array) -> Array | None:
     if "transparency" not in picture.info:
         return None
     key = picture.info["transparency"]
-    return (
-        (stored == key).all(axis=2) if stored.ndim == 3 else stored == (255 * bool(key) if picture.mode == "1" else key)
-    )
+    if stored.ndim == 3:
+        return (stored == key).all(axis=2)
+    if picture.mode == "1":
+        return stored == (255 if key else 0)
+    return stored == key
 
 
 def _with_alpha(values: Array, hidden: Array | None) -> Array:
     if hidden is None or not hidden.any():
         return values
     colours = values if values.ndim == 3 else np.repeat(values[:, :, None], 3, axis=2)
-    return np.dstack([colours, np.where(hidden, 0, 255 if values.itemsize == 1 else 65535).astype(values.dtype)])
+    opaque = 255 if values.itemsize == 1 else 65535
+    alpha = np.where(hidden, 0, opaque).astype(values.dtype)
+    return np.dstack([colours, alpha])

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from meshing.support import Array, TooLargeError, decode, existing_file
+from meshing.support import Array, InputError, TooLargeError, as_input_error, decode, existing_file
 
 from .pictures import Pixels, pillow_pixels, read_picture
 from .table import parse_table, refuse_list_of_points
@@ -22,8 +22,8 @@ def load_pixels(image: Any, most_pixels: int) -> Pixels:
     def check_pixels(count: int) -> None:
         if count > most_pixels:
             raise TooLargeError(
-                f"the image has {count:,} pixels, past the size limit of {most_pixels:,}: crop or downsample it, "
-                "or raise max_triangles"
+                f"the image has {count:,} pixels, past the size limit of {most_pixels:,}",
+                "crop or downsample it, or raise max_triangles",
             )
 
     if type(image).__module__.startswith("PIL."):
@@ -32,7 +32,7 @@ def load_pixels(image: Any, most_pixels: int) -> Pixels:
         try:
             pixels = Pixels({"stored": np.asarray(image)})
         except ValueError:
-            raise ValueError("image must have rows of equal length") from None
+            raise InputError("image must have rows of equal length") from None
     else:
         path = existing_file(image, 10**6 + 32 * most_pixels)
         try:
@@ -40,20 +40,22 @@ def load_pixels(image: Any, most_pixels: int) -> Pixels:
         except (TooLargeError, MemoryError):
             raise
         except Exception as error:  # Damage shows as any of a dozen errors of Pillow, zipfile and NumPy.
-            raise ValueError(f"cannot read the image {path}: {error}") from error
+            raise as_input_error(error).within(f"cannot read the image {path}") from error
     return replace(pixels, readings={name: _checked(values, check_pixels) for name, values in pixels.readings.items()})
 
 
 def _checked(values: Array, check_pixels: Callable[[int], None]) -> Array:
-    values = values[:, :, 0] if values.ndim == 3 and values.shape[2] == 1 else values
-    if not values.size or not (values.ndim == 2 or values.ndim == 3 and values.shape[2] in (3, 4)):
-        raise ValueError(f"image must be 2D and not empty, with 3 or 4 channels if in colour, got shape {values.shape}")
+    if values.ndim == 3 and values.shape[2] == 1:
+        values = values[:, :, 0]
+    in_colour = values.ndim == 3 and values.shape[2] in (3, 4)
+    if not values.size or not (values.ndim == 2 or in_colour):
+        raise InputError(f"image must be 2D and not empty, with 3 or 4 channels if in colour, got shape {values.shape}")
     check_pixels(values.shape[0] * values.shape[1])
     if values.dtype.kind not in ("biufU" if values.ndim == 2 else "iuf"):
-        raise ValueError(f"image must hold real numbers, got {values.dtype}")
+        raise InputError(f"image must hold real numbers, got {values.dtype}")
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0, :2]
-        raise ValueError(f"image holds NaN or infinity, first in row {row}, column {column} (counting from 0)")
+        raise InputError(f"image holds NaN or infinity, first in row {row}, column {column} (counting from 0)")
     refuse_list_of_points(values, 12)
     return values
 
@@ -66,34 +68,39 @@ def _read(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
         with open(path, "rb") as file:
             return _read_array(file, check_pixels)
     if suffix == ".npz":
-        with zipfile.ZipFile(path) as archive:
-            shapes = {}
-            for name in archive.namelist():
-                with archive.open(name) as member:
-                    shapes[name] = _array_shape(member)
-            images = [name for name, shape in shapes.items() if len(shape) >= 2]
-            if len(images) != 1:
-                names = [name.removesuffix(".npy") for name in shapes]
-                raise ValueError(f"it must hold one 2D array, but holds {names}: pass numpy.load(path)[name] instead")
-            with archive.open(images[0]) as member:
-                return _read_array(member, check_pixels)
+        return _read_archive(path, check_pixels)
     text = decode(path.read_bytes())
     if "\0" in text:
-        raise ValueError("it is not text, and its ending is not that of a picture, .npy or .npz")
+        raise InputError("it is not text, and its ending is not that of a picture, .npy or .npz")
     table = parse_table(text, check_pixels)
     refuse_list_of_points(table, 4)
     return Pixels({"stored": table})
 
 
+def _read_archive(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
+    with zipfile.ZipFile(path) as archive:
+        shapes = {}
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                shapes[name] = _array_shape(member)
+        images = [name for name, shape in shapes.items() if len(shape) >= 2]
+        if len(images) != 1:
+            names = [name.removesuffix(".npy") for name in shapes]
+            raise InputError(f"it must hold one 2D array, but holds {names}", "pass numpy.load(path)[name] instead")
+        with archive.open(images[0]) as member:
+            return _read_array(member, check_pixels)
+
+
 def _array_shape(file: IO[bytes]) -> tuple[int, ...]:
-    version = np.lib.format.read_magic(file)
-    return (np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0)(file)[0]
+    if np.lib.format.read_magic(file) == (1, 0):
+        return np.lib.format.read_array_header_1_0(file)[0]
+    return np.lib.format.read_array_header_2_0(file)[0]
 
 
 def _read_array(file: IO[bytes], check_pixels: Callable[[int], None]) -> Pixels:
     shape = _array_shape(file)
     if len(shape) > 3 or math.prod(shape[2:]) > 4:
-        raise ValueError(f"it is 3D, with shape {shape}: give one slice")
+        raise InputError(f"it is 3D, with shape {shape}", "give one slice")
     check_pixels(math.prod(shape[:2]))
     file.seek(0)
     return Pixels({"stored": np.lib.format.read_array(file, allow_pickle=False)})

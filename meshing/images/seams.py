@@ -26,19 +26,25 @@ def _has_seam(labels: Array) -> bool:
     pixels = changed.sum(axis=1)
     if np.count_nonzero(pixels) < _LEAST_CHANGES:
         return False
-    starts = changed & ~np.roll(changed, 1, axis=1)
-    for step in range(1, _BREAK):
-        starts &= np.roll(changed, -step, axis=1)
     # A shape that ends on the edge changes pixels one way. Unrelated rows change them both ways, so less will do.
     rises = (labels > before).sum(axis=1)
     mutual = np.minimum(rises, pixels - rises)
-
-    def stands_out(counts: Array, margin: float) -> bool:
-        return bool(counts[0] > margin * counts[1:].max(initial=0) + 1)
-
-    unrelated = stands_out(mutual, 1.2) or (stands_out(pixels, 1.2) and mutual[0] > pixels[0] / 8)
+    unrelated = _stands_out(mutual, 1.2) or (_stands_out(pixels, 1.2) and mutual[0] > pixels[0] / 8)
     return (
-        stands_out(pixels - 1, 1.5)
-        or stands_out(starts.sum(axis=1), 1.5)
+        _stands_out(pixels - 1, 1.5)
+        or _stands_out(_count_breaks(changed), 1.5)
         or (unrelated and pixels[0] > 2.5 * pixels.mean())
     )
+
+
+def _count_breaks(changed: Array) -> Array:
+    """By row: its runs of at least `_BREAK` changed pixels."""
+    starts = changed & ~np.roll(changed, 1, axis=1)
+    for step in range(1, _BREAK):
+        starts &= np.roll(changed, -step, axis=1)
+    return starts.sum(axis=1)
+
+
+def _stands_out(counts: Array, margin: float) -> bool:
+    """Whether the count across the edge, which is the first, passes all others by this factor."""
+    return bool(counts[0] > margin * counts[1:].max(initial=0) + 1)

@@ -2,56 +2,97 @@
 
 import re
 from collections.abc import Callable
+from itertools import dropwhile
+from typing import NamedTuple
 
 import numpy as np
 
-from meshing.support import Array, warn
+from meshing.support import Array, InputError, warn
 
 _WORDS = {"true": 1.0, "false": 0.0}
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 
 
+class _Row(NamedTuple):
+    """A line of the file, with its number there for messages."""
+
+    line: int
+    cells: list[str]
+
+
 def parse_table(text: str, check_pixels: Callable[[int], None]) -> Array:
     """The numbers of a table. Blank rows, comments, headers and a column of row labels are passed over."""
-    # Such a row would pass for a comment.
-    if error := _SPREADSHEET_ERROR.search(text):
-        number = text.count("\n", 0, error.start()) + 1
-        raise ValueError(f"line {number} holds the spreadsheet error {error[0]}")
-    lines = [
-        (n, line)
-        for n, line in enumerate(text.split("\n"), 1)
-        if line.strip(" \t\xa0,;|\"'") and not line.lstrip().startswith(("#", "%", "```"))
-    ]
+    _refuse_spreadsheet_errors(text)
+    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if _has_content(line)}
     if not lines:
-        raise ValueError("it is empty")
-    split = _splitter(lines[len(lines) // 2][1] if len(lines) > 2 else lines[-1][1])
-    check_pixels(len(lines) * len(split(lines[-1][1])))
-    rows = [(number, split(line)) for number, line in lines]
-    while rows and _is_heading(rows[0][1], len(rows[-1][1])):
-        rows.pop(0)
+        raise InputError("it is empty")
+    texts = list(lines.values())
+    split = _splitter(texts[len(texts) // 2])
+    check_pixels(len(texts) * len(split(texts[-1])))
+    rows = [_Row(number, split(line)) for number, line in lines.items()]
+    rows = _without_row_labels(_without_headings(rows))
+    _warn_of_lost_column(rows, lines)
+    return _to_numbers(rows)
+
+
+def _refuse_spreadsheet_errors(text: str) -> None:
+    """A row that starts with one would pass for a comment."""
+    found = _SPREADSHEET_ERROR.search(text)
+    if found:
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"line {line} holds the spreadsheet error {found[0]}")
+
+
+def _has_content(line: str) -> bool:
+    is_blank = not line.strip(" \t\xa0,;|\"'")
+    is_comment = line.lstrip().startswith(("#", "%", "```"))
+    return not is_blank and not is_comment
+
+
+def _without_headings(rows: list[_Row]) -> list[_Row]:
+    """Also without the empty columns on the left, which would hide a heading of numbers."""
+    width = len(rows[-1].cells)
+    rows = list(dropwhile(lambda row: _is_heading(row.cells, width), rows))
     if not rows:
-        raise ValueError("it holds no table of numbers")
-    while all(cells[:1] == [""] for _, cells in rows):
-        rows = [(number, cells[1:]) for number, cells in rows]
-    if len(rows) > 1 and _is_numeric_heading([cell for cell in rows[0][1] if cell], rows[1:]):
-        rows.pop(0)
-    labels = [cells[0] for _, cells in rows]
-    if len(rows[0][1]) > 1 and (all(_number(cell) is None for cell in labels) or _counts_up(labels, rows)):
-        rows = [(number, cells[1:]) for number, cells in rows]
-    if len(rows) == len(rows[-1][1]) + 1 and all(
-        line.rstrip(" ").endswith(tuple(",;\t")) for _, line in lines[-len(rows) :]
-    ):
+        raise InputError("it holds no table of numbers")
+    while all(row.cells[:1] == [""] for row in rows):
+        rows = _without_first_column(rows)
+    first_cells = [cell for cell in rows[0].cells if cell]
+    if len(rows) > 1 and _is_numeric_heading(first_cells, rows[1:]):
+        return rows[1:]
+    return rows
+
+
+def _without_row_labels(rows: list[_Row]) -> list[_Row]:
+    labels = [row.cells[0] for row in rows]
+    are_words = all(_number(cell) is None for cell in labels)
+    if len(rows[0].cells) > 1 and (are_words or _counts_up(labels, rows)):
+        return _without_first_column(rows)
+    return rows
+
+
+def _without_first_column(rows: list[_Row]) -> list[_Row]:
+    return [_Row(row.line, row.cells[1:]) for row in rows]
+
+
+def _warn_of_lost_column(rows: list[_Row], lines: dict[int, str]) -> None:
+    nearly_square = len(rows) == len(rows[-1].cells) + 1
+    if nearly_square and all(lines[row.line].rstrip(" ").endswith((",", ";", "\t")) for row in rows):
         warn(
             "every row ends in a separator, which is passed over: if the last column has lost its values, restore them"
         )
-    table = np.empty((len(rows), len(rows[-1][1])))
-    for k, (number, cells) in enumerate(rows):
-        if len(cells) != table.shape[1]:
-            raise ValueError(f"line {number} has {len(cells)} values, but line {rows[-1][0]} has {table.shape[1]}")
+
+
+def _to_numbers(rows: list[_Row]) -> Array:
+    width = len(rows[-1].cells)
+    table = np.empty((len(rows), width))
+    for k, (line, cells) in enumerate(rows):
+        if len(cells) != width:
+            raise InputError(f"line {line} has {len(cells)} values, but line {rows[-1].line} has {width}")
         values = [_number(cell) for cell in cells]
         if None in values:
             column = values.index(None)
-            raise ValueError(f"line {number}, column {column + 1} holds {cells[column]!r}, which is not a number")
+            raise InputError(f"line {line}, column {column + 1} holds {cells[column]!r}, which is not a number")
         table[k] = values
     return table
 
@@ -88,22 +129,23 @@ def _is_heading(cells: list[str], width: int) -> bool:
     """Mostly words, or a title of another width than the table; not a row of numbers with a slip in it."""
     numbers = sum(_number(cell) is not None for cell in cells)
     words = sum(map(bool, cells)) - numbers
-    title = 0 < len(cells) != width and bool(cells[0]) and _number(cells[0]) is None
+    title = len(cells) not in (0, width) and bool(cells[0]) and _number(cells[0]) is None
     return numbers == 0 or title or (words >= numbers and len(cells) > 2)
 
 
-def _is_numeric_heading(cells: list[str], body: list[tuple[int, list[str]]]) -> bool:
+def _is_numeric_heading(cells: list[str], body: list[_Row]) -> bool:
     """The table's own size, or column numbers such as pandas writes."""
-    width = len(body[-1][1])
-    if len(cells) == 2 != width:
+    width = len(body[-1].cells)
+    if len(cells) == 2 and width != 2:
         return sorted(cells) == sorted([str(len(body)), str(width)])
     numbered = cells if _number(cells[0]) is not None else cells[1:]
     return _counts_up(numbered, body)
 
 
-def _counts_up(cells: list[str], rows: list[tuple[int, list[str]]]) -> bool:
+def _counts_up(cells: list[str], rows: list[_Row]) -> bool:
     """Whether the cells run 0, 1, 2, … or 1, 2, 3, … to a number that the pixel values do not reach."""
-    if len(cells) < 3 or cells not in [[str(k) for k in range(start, start + len(cells))] for start in (0, 1)]:
+    counting = [str(k) for k in range(len(cells) + 1)]
+    if len(cells) < 3 or cells not in (counting[:-1], counting[1:]):
         return False
     values = {_number(cell) for _, row in rows for cell in row[1:]}
     return len(values) < len(cells) and not {float(cell) for cell in cells} <= values
@@ -118,7 +160,7 @@ def refuse_list_of_points(table: Array, least_rows: int) -> None:
         counts = [len(np.unique(column)) for column in pairs.T]
         on_grid = counts[0] * counts[1] == len(table) or (len(table) >= 12 and max(counts) < len(table))
         if min(counts) > 1 and on_grid and len(np.unique(pairs, axis=0)) == len(table):
-            raise ValueError(
-                f"the table has {len(table)} rows of x, y and value, and is no picture: put the values in a 2D array "
-                "whose top row is the top of the cell, as with image[-1 - j, i] = value"
+            raise InputError(
+                f"the table has {len(table)} rows of x, y and value, and is no picture",
+                "put the values in a 2D array whose top row is the top of the cell, as with image[-1 - j, i] = value",
             )

@@ -13,9 +13,11 @@ import numpy as np
 from meshing.drawing import CELL_EDGES, PORE, Drawing, Frame, arrange
 from meshing.geometry import Line
 from meshing.mesh import check_triangle_count
-from meshing.support import Array
+from meshing.support import Array, connected_labels
 
+# How far a vertex may slide, in pixels. At a half it would reach a pixel centre, where interfaces could touch.
 _SLIDE = 0.45
+# More steps smooth longer stairs, and round off more of the true corners.
 _SMOOTHING_STEPS = 60
 # From a pixel corner to the middles of its four sides: east, north, west and south.
 _SPOKES = np.array([0.5, 0.5j, -0.5, -0.5j])
@@ -32,44 +34,83 @@ class Interfaces:
     chain_count: int
 
 
+@dataclass(frozen=True)
+class _Net:
+    """Links between sliding vertices. Each link belongs to one pixel corner, and positions are relative to that.
+
+    Attributes
+    ----------
+    vertex : (links, 2) the vertex at each end.
+    offsets : (links, 2) complex, where each end lies before it slides.
+    axis : (vertices,) 1 or 1j, the direction in which it slides; 0 if it is fixed.
+    inner : (vertices,) true if it joins two links. The others end one link at a junction.
+    """
+
+    vertex: Array
+    offsets: Array
+    axis: Array
+    inner: Array
+
+    def shifts(self, slide: Array) -> Array:
+        """(links, 2): how far each end has moved, if the vertices slide this far."""
+        return (slide * self.axis)[self.vertex]
+
+
 def trace(labels: Array, max_triangles: int) -> Interfaces:
     """`labels[j, i]` is the phase of the pixel whose lower left corner is at (i, j)."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+    i, j, around = _corners_on_interfaces(labels, max_triangles)
+    if not len(i):
+        return Interfaces(labels, np.empty((0, 2), complex), i, i, 0)
+    corner, spokes = _links(around)
+    net = _join_links(i[corner], j[corner], spokes, labels.shape)
+    right = around[corner, spokes[:, 0]]
+    left = around[corner, spokes[:, 0] - 1]
+    chain_count, chain = connected_labels(len(net.axis), net.vertex[:, 0], net.vertex[:, 1])
 
-    ny, nx = labels.shape
-    # The pixels anticlockwise of each spoke.
+    slide = _smoothed(net)
+    # Each stretch of interface gives back the area that smoothing took; then each pair of phases makes up the rest.
+    sign = np.where(left < right, 1, -1)
+    slide = _keep_areas(net, slide, sign, chain[net.vertex[:, 0]])
+    slide = _keep_areas(net, slide, sign, _number_pairs(left, right))
+    ends = (i + 1j * j)[corner, None] + net.offsets + net.shifts(slide)
+    return Interfaces(labels, ends, left, right, chain_count)
+
+
+def _corners_on_interfaces(labels: Array, max_triangles: int) -> tuple[Array, Array, Array]:
+    """The pixel corners (i, j) between unlike pixels, and (corners, 4) the label anticlockwise of each spoke."""
     quadrants = [np.roll(labels, shift, (0, 1)) for shift in ((0, 0), (0, 1), (1, 1), (1, 0))]
     j, i = np.nonzero((quadrants[0] != quadrants[1]) | (quadrants[1] != quadrants[2]) | (quadrants[2] != quadrants[3]))
     check_triangle_count(4 * len(i), max_triangles, "smoothing this image")
-    if not len(i):
-        return Interfaces(labels, np.empty((0, 2), complex), i, i, 0)
-    around = np.column_stack([quadrant[j, i] for quadrant in quadrants])
-    corner, spokes = _links(around)
-    sides = np.column_stack(
-        [2 * (j * nx + i), 2 * (j * nx + i) + 1, 2 * (j * nx + (i - 1) % nx), 2 * ((j - 1) % ny * nx + i) + 1]
-    )
-    at_junction = spokes < 0
-    side = np.where(at_junction, -1 - np.arange(len(corner))[:, None], sides[corner[:, None], spokes])
-    ids, vertex = np.unique(side, return_inverse=True)
-    vertex = vertex.reshape(-1, 2)
-    offsets = np.where(at_junction, 0, _SPOKES[spokes])
-    # Vertices on the cell's edge stay there, or they would leave slivers beside it.
-    free = (ids >= 0) & np.where(ids % 2, ids // 2 % nx > 0, ids // 2 >= nx)
-    axis = np.where(ids % 2, 1, 1j) * free
-    right = around[corner, spokes[:, 0]]
-    left = around[corner, spokes[:, 0] - 1]
+    return i, j, np.column_stack([quadrant[j, i] for quadrant in quadrants])
 
-    slide = _smoothed(vertex, offsets, axis, ids >= 0)
-    chains, chain = connected_components(
-        coo_array((np.ones(len(vertex)), vertex.T), shape=(len(ids),) * 2), directed=False
-    )
-    # Each stretch of interface gives back the area that smoothing took; then each pair of phases makes up the rest.
-    pair = np.unique(np.minimum(left, right) * (labels.max() + 2) + np.maximum(left, right), return_inverse=True)[1]
-    for group in (chain[vertex[:, 0]], pair):
-        slide = _keep_areas(slide, vertex, offsets, axis, np.where(left < right, 1, -1), group)
-    ends = (i + 1j * j)[corner, None] + offsets + (slide * axis)[vertex]
-    return Interfaces(labels, ends, left, right, chains)
+
+def _join_links(i: Array, j: Array, spokes: Array, shape: tuple[int, ...]) -> _Net:
+    """Links at the corners (i, j) share a vertex where their spokes lie on one pixel side.
+
+    Pixel p has the sides 2p at its bottom and 2p + 1 on its left. An end at a junction gets a negative number.
+    """
+    ny, nx = shape
+    east = 2 * (j * nx + i)
+    north = east + 1
+    west = 2 * (j * nx + (i - 1) % nx)
+    south = 2 * ((j - 1) % ny * nx + i) + 1
+    link = np.arange(len(spokes))[:, None]
+    at_junction = spokes < 0
+    side_of_end = np.where(at_junction, -1 - link, np.column_stack([east, north, west, south])[link, spokes])
+    side, vertex = np.unique(side_of_end, return_inverse=True)
+    pixel, upright = np.divmod(side, 2)
+    inner = side >= 0
+    # Vertices on the cell's edge stay there, or they would leave slivers beside it.
+    off_edge = np.where(upright, pixel % nx > 0, pixel >= nx)
+    axis = np.where(upright, 1, 1j) * (inner & off_edge)
+    return _Net(vertex.reshape(-1, 2), np.where(at_junction, 0, _SPOKES[spokes]), axis, inner)
+
+
+def _number_pairs(left: Array, right: Array) -> Array:
+    """By link: a number for the two labels beside it, in either order."""
+    low = np.minimum(left, right)
+    high = np.maximum(left, right)
+    return np.unique(low * (high.max() + 2) + high, return_inverse=True)[1]
 
 
 def _links(around: Array) -> tuple[Array, Array]:
@@ -87,68 +128,93 @@ def _links(around: Array) -> tuple[Array, Array]:
             corners.append(np.flatnonzero(saddle))
             spokes.append(np.tile([solid, (solid + 1) % 4], (saddle.sum(), 1)))
     corner, spoke = np.nonzero(unlike & junction[:, None])
-    return np.concatenate([*corners, corner]), np.concatenate(
-        [*spokes, np.column_stack([spoke, np.full(len(spoke), -1)])]
-    )
+    corners.append(corner)
+    spokes.append(np.column_stack([spoke, np.full(len(spoke), -1)]))
+    return np.concatenate(corners), np.concatenate(spokes)
 
 
-def _smoothed(vertex: Array, offsets: Array, axis: Array, inner: Array) -> Array:
+def _smoothed(net: _Net) -> Array:
     """How far each vertex slides to the curve that Taubin's low-pass filter (SIGGRAPH 1995) makes of the steps."""
-    order = np.argsort(vertex.ravel(), kind="stable")
-    first = np.searchsorted(vertex.ravel()[order], np.arange(len(axis)))
-    slots = order[np.column_stack([first, first + inner])]
-    neighbours = vertex.ravel()[slots ^ 1]
-    steps = offsets.ravel()[slots ^ 1] - offsets.ravel()[slots]
-    moved = np.zeros(len(axis), complex)
+    neighbours, steps = _neighbours(net)
+    moved = np.zeros(len(net.axis), complex)
     for factor in (0.6, -0.61) * _SMOOTHING_STEPS:
-        moved += factor * inner * ((steps + moved[neighbours]).mean(axis=1) - moved)
+        to_mean = (steps + moved[neighbours]).mean(axis=1) - moved
+        moved += factor * net.inner * to_mean
+    # Each vertex goes along its own axis to the tangent of that curve, unless the two are nearly parallel.
     tangent = np.diff(steps + moved[neighbours])[:, 0]
     tangent /= np.maximum(np.abs(tangent), 1e-12)
-    across = (axis * np.conj(tangent)).imag
+    across = (net.axis * np.conj(tangent)).imag
     slide = (moved * np.conj(tangent)).imag * across / np.maximum(across**2, 0.05)
     return np.clip(slide, -0.4, 0.4)
 
 
-def _keep_areas(slide: Array, vertex: Array, offsets: Array, axis: Array, sign: Array, group: Array) -> Array:
+def _neighbours(net: _Net) -> tuple[Array, Array]:
+    """(vertices, 2) each: the vertices at the other ends of its links, and the steps to them."""
+    vertex = net.vertex.ravel()
+    offsets = net.offsets.ravel()
+    order = np.argsort(vertex, kind="stable")
+    first = np.searchsorted(vertex[order], np.arange(len(net.axis)))
+    # A vertex with one link takes it twice. End e of a link lies opposite end e ^ 1.
+    ends = order[np.column_stack([first, first + net.inner])]
+    return vertex[ends ^ 1], offsets[ends ^ 1] - offsets[ends]
+
+
+def _cross(a: Array, b: Array) -> Array:
+    return (np.conj(a) * b).imag
+
+
+def _keep_areas(net: _Net, slide: Array, sign: Array, group: Array) -> Array:
     """Shift each group of links sideways until it encloses what the pixel sides do. `sign` orients the links."""
-
-    def cross(a: Array, b: Array) -> Array:
-        return (np.conj(a) * b).imag
-
-    # The sense in which sliding a vertex adds area on the left of its oriented links, and the group that moves it.
+    # By vertex: the sense in which sliding adds area on the left of its oriented links, and the group that moves it.
     sense = np.zeros(len(slide))
+    sense[net.vertex] = sign[:, None] * np.sign(_cross(net.axis[net.vertex], net.offsets * (-1, 1)))
     owner = np.zeros(len(slide), np.int64)
-    sense[vertex] = sign[:, None] * np.sign(cross(axis[vertex], offsets * (-1, 1)))
-    owner[vertex] = group[:, None]
+    owner[net.vertex] = group[:, None]
+    # Bisection on the shift of every group at once.
     low = np.full(group.max() + 1, -1.0)
     high = np.full(group.max() + 1, 1.0)
     for _ in range(45):
         shift = (low + high) / 2
         result = np.clip(slide + sense * shift[owner], -_SLIDE, _SLIDE)
-        a, b = (offsets + (result * axis)[vertex]).T
-        gained = np.bincount(group, sign * (cross(offsets[:, 0], a) + cross(a, b) + cross(b, offsets[:, 1])))
+        gained = np.bincount(group, sign * _twice_area_gained(net, result))
         # A group that is exact already, or cannot move, stays.
         low = np.where(gained <= 0, shift, low)
         high = np.where(gained >= 0, shift, high)
     return result
 
 
+def _twice_area_gained(net: _Net, slide: Array) -> Array:
+    """By link: between it and the two spokes that it stands for."""
+    start, end = (net.offsets + net.shifts(slide)).T
+    return _cross(net.offsets[:, 0], start) + _cross(start, end) + _cross(end, net.offsets[:, 1])
+
+
 def draw_interfaces(interfaces: Interfaces, lattice: Array, names: Sequence[str], tolerance: float) -> Drawing:
     frame = Frame(lattice, np.zeros(2))
-    (ny, nx) = interfaces.labels.shape
+    lines, sides = _lines_in_cell(interfaces, frame)
+    arrangement = arrange(frame, lines, tolerance)
+    for piece in arrangement.pieces:
+        if not lines:
+            piece.left = 0
+            piece.right = 0
+        for curve, same_way in piece.owners:
+            if curve not in CELL_EDGES:
+                left, right = sides[curve - len(CELL_EDGES)]
+                piece.left = left if same_way else right
+                piece.right = right if same_way else left
+    solid_area = float(np.mean(interfaces.labels >= 0))
+    return Drawing(frame, arrangement, tuple(names), solid_area, interfaces.chain_count, traced=True)
+
+
+def _lines_in_cell(interfaces: Interfaces, frame: Frame) -> tuple[list[Line], list[list[int]]]:
+    """The links and those of their images that reach the cell, each with the labels on its left and right."""
+    ny, nx = interfaces.labels.shape
     lines = []
     sides = []
     for shift in (0, nx, 1j * ny, nx + 1j * ny):
         ends = interfaces.ends + shift
         inside = (ends.real.min(axis=1) <= nx) & (ends.imag.min(axis=1) <= ny)
-        lines += [Line(*link) for link in (ends.real / nx * frame.a + ends.imag / ny * frame.b)[inside].tolist()]
+        in_frame = ends.real / nx * frame.a + ends.imag / ny * frame.b
+        lines += [Line(start, end) for start, end in in_frame[inside].tolist()]
         sides += np.column_stack([interfaces.left, interfaces.right])[inside].tolist()
-    arrangement = arrange(frame, lines, tolerance)
-    for piece in arrangement.pieces:
-        for curve, same_way in piece.owners:
-            if curve not in CELL_EDGES:
-                piece.left, piece.right = sides[curve - 4][:: 1 if same_way else -1]
-        if not lines:
-            piece.left = piece.right = 0
-    solid_area = float(np.mean(interfaces.labels >= 0))
-    return Drawing(frame, arrangement, tuple(names), solid_area, interfaces.chain_count, traced=True)
+    return lines, sides

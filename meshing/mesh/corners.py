@@ -26,13 +26,23 @@ class Corners:
 def find_corners(mesh: Mesh, across: Array) -> Corners:
     """`across` is (elements, 3): the opposite of each half-edge."""
     vertex = mesh.master[mesh.triangles[:, :3]]
-    n = len(mesh.points)
-    free = np.bincount(vertex[across < 0], minlength=n)
-    interfaces = np.bincount(vertex[(across >= 0) & (mesh.phase[across // 3] != mesh.phase[:, None])], minlength=n)
+    node_count = len(mesh.points)
+    is_interface = (across >= 0) & (mesh.phase[across // 3] != mesh.phase[:, None])
+    interfaces = np.bincount(vertex[is_interface], minlength=node_count)
+    # For each free half-edge that leaves a vertex, another arrives.
+    free = np.bincount(vertex[across < 0], minlength=node_count)
+    on_surface = free > 0
+    # Any one phase will do, as the other has the rest.
+    angle = _angle_of_one_phase(mesh, vertex)
+    wider = np.where(on_surface, angle, np.maximum(angle, math.tau - angle))
+    return Corners(2 * free + interfaces, wider, on_surface)
+
+
+def _angle_of_one_phase(mesh: Mesh, vertex: Array) -> Array:
+    """By master node: the angle that one of the phases around it fills."""
     leaving, arriving = edge_tangents(mesh)
     angles = np.abs(np.angle(-arriving[:, [2, 0, 1]] * np.conj(leaving)))
-    # Any one phase will do, as the other has the rest.
-    chosen = np.zeros(n, np.int64)
+    chosen = np.zeros(len(mesh.points), np.int64)
     chosen[vertex] = mesh.phase[:, None]
-    angle = np.bincount(vertex.ravel(), (angles * (chosen[vertex] == mesh.phase[:, None])).ravel(), n)
-    return Corners(2 * free + interfaces, np.where(free > 0, angle, np.maximum(angle, math.tau - angle)), free > 0)
+    is_chosen = chosen[vertex] == mesh.phase[:, None]
+    return np.bincount(vertex.ravel(), (angles * is_chosen).ravel(), len(mesh.points))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from meshing.support import Array, TooLargeError, lattice_area
+from meshing.support import Array, InputError, TooLargeError, lattice_area
 
 from .quadratic import as_complex
 
@@ -44,28 +44,26 @@ class Mesh:
     _arcs: Arcs | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        # Compiled kernels do not check their indices, so no mesh may hold a wild one.
-        for name in ("points", "lattice", "origin", "triangles", "phase", "master"):
-            kind = float if name in ("points", "lattice", "origin") else np.int64
-            object.__setattr__(self, name, np.require(getattr(self, name), kind, ["C", "W"]))
+        for name in ("points", "lattice", "origin"):
+            self._store_as(name, float)
+        for name in ("triangles", "phase", "master"):
+            self._store_as(name, np.int64)
         object.__setattr__(self, "phase_names", tuple(self.phase_names))
-        n = len(self.points)
-        m = len(self.triangles)
-        if m == 0:
-            raise ValueError("the cell has no solid: give the background or a shape a phase other than None")
-        for name, shape, limit in (
-            ("points", (n, 2), None),
-            ("lattice", (2, 2), None),
-            ("origin", (2,), None),
-            ("triangles", (m, 6), n),
-            ("phase", (m,), len(self.phase_names)),
-            ("master", (n,), n),
-        ):
-            array = getattr(self, name)
-            if array.shape != shape:
-                raise ValueError(f"Mesh {name} must have shape {shape}, got {array.shape}: see from_arrays")
-            if not (np.isfinite(array).all() if limit is None else 0 <= array.min() and array.max() < limit):
-                raise ValueError(f"Mesh {name} holds NaN or a value out of range: see from_arrays")
+        node_count = len(self.points)
+        element_count = len(self.triangles)
+        if element_count == 0:
+            raise InputError("the cell has no solid", "give the background or a shape a phase other than None")
+        _check_coordinates("points", self.points, (node_count, 2))
+        _check_coordinates("lattice", self.lattice, (2, 2))
+        _check_coordinates("origin", self.origin, (2,))
+        # Compiled kernels do not check their indices, so no mesh may hold a wild one.
+        _check_indices("triangles", self.triangles, (element_count, 6), node_count)
+        _check_indices("phase", self.phase, (element_count,), len(self.phase_names))
+        _check_indices("master", self.master, (node_count,), node_count)
+
+    def _store_as(self, name: str, kind: type) -> None:
+        """Kernels are compiled for contiguous, writable arrays of one type."""
+        object.__setattr__(self, name, np.require(getattr(self, name), kind, ["C", "W"]))
 
     def __repr__(self) -> str:
         return f"Mesh({len(self.points)} nodes, {len(self.triangles)} triangles, phases {list(self.phase_names)})"
@@ -90,6 +88,27 @@ class Mesh:
     def phase_areas(self) -> dict[str, float]:
         """The area of each phase."""
         return dict(zip(self.phase_names, sum_by_phase(self, self.element_areas()).tolist()))
+
+
+def _check_coordinates(name: str, array: Array, shape: tuple[int, ...]) -> None:
+    _check_shape(name, array, shape)
+    if not np.isfinite(array).all():
+        raise _wild_value(name)
+
+
+def _check_indices(name: str, array: Array, shape: tuple[int, ...], count: int) -> None:
+    _check_shape(name, array, shape)
+    if array.min() < 0 or array.max() >= count:
+        raise _wild_value(name)
+
+
+def _check_shape(name: str, array: Array, shape: tuple[int, ...]) -> None:
+    if array.shape != shape:
+        raise InputError(f"Mesh {name} must have shape {shape}, got {array.shape}", "see from_arrays")
+
+
+def _wild_value(name: str) -> InputError:
+    return InputError(f"Mesh {name} holds NaN or a value out of range", "see from_arrays")
 
 
 def sum_by_phase(mesh: Mesh, values: Array) -> Array:
@@ -117,13 +136,8 @@ def compact_mesh(
     used[triangles] = True
     points = points[used]
     group = group[used]
-    nodes = np.arange(len(points))
-    first = np.full(group.max(initial=0) + 1, len(points))
-    np.minimum.at(first, group, nodes)
-    master = first[group]
-    copies = np.flatnonzero(master != nodes)
-    steps = np.rint((points[copies] - points[master[copies]]) @ np.linalg.inv(lattice))
-    points[copies] = points[master[copies]] + steps @ lattice
+    master = _first_in_group(group)
+    _align_images(points, master, lattice)
     present = np.bincount(phase, minlength=len(names)) > 0
     return Mesh(
         points,
@@ -135,6 +149,19 @@ def compact_mesh(
         master,
         _arcs=arcs and Arcs(arcs.ovals, arcs.of_node[used]),
     )
+
+
+def _first_in_group(group: Array) -> Array:
+    first = np.full(group.max(initial=0) + 1, len(group))
+    np.minimum.at(first, group, np.arange(len(group)))
+    return first[group]
+
+
+def _align_images(points: Array, master: Array, lattice: Array) -> None:
+    """Place each node exactly a lattice step from its master."""
+    copies = np.flatnonzero(master != np.arange(len(points)))
+    steps = np.rint((points[copies] - points[master[copies]]) @ np.linalg.inv(lattice))
+    points[copies] = points[master[copies]] + steps @ lattice
 
 
 def only_phases(mesh: Mesh, phases: Collection[str]) -> Mesh:
@@ -152,7 +179,8 @@ def only_phases(mesh: Mesh, phases: Collection[str]) -> Mesh:
 def rotated_mesh(mesh: Mesh, turn: Array) -> Mesh:
     arcs = mesh._arcs
     if arcs:
-        ovals = np.hstack([arcs.ovals[:, :2] @ turn.T, arcs.ovals[:, 2:4], arcs.ovals[:, 4:] @ turn.T])
+        centers, semi_axes, directions = np.hsplit(arcs.ovals, 3)
+        ovals = np.hstack([centers @ turn.T, semi_axes, directions @ turn.T])
         arcs = Arcs(ovals, arcs.of_node)
     return replace(
         mesh, points=mesh.points @ turn.T, lattice=mesh.lattice @ turn.T, origin=turn @ mesh.origin, _arcs=arcs

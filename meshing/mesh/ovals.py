@@ -10,7 +10,9 @@ from .quadratic import as_complex
 
 def edge_ovals(mesh: Mesh) -> Array:
     """(elements, 3): each edge's row in the oval table, or -1."""
-    return np.full((len(mesh.phase), 3), -1) if mesh._arcs is None else mesh._arcs.of_node[mesh.triangles[:, 3:]]
+    if mesh._arcs is None:
+        return np.full((len(mesh.phase), 3), -1)
+    return mesh._arcs.of_node[mesh.triangles[:, 3:]]
 
 
 def _in_disc(mesh: Mesh, element: Array, side: Array) -> tuple[Array, Array, Array]:
@@ -19,14 +21,16 @@ def _in_disc(mesh: Mesh, element: Array, side: Array) -> tuple[Array, Array, Arr
     z = as_complex(mesh.points)
     ovals = mesh._arcs.ovals[mesh._arcs.of_node[mesh.triangles[element, side + 3]]]
     ends = z[np.stack([mesh.triangles[element, side], mesh.triangles[element, (side + 1) % 3]])]
-    ends = (ends - (ovals[:, 0] + 1j * ovals[:, 1])) * (ovals[:, 4] - 1j * ovals[:, 5])
-    start, end = ends.real / ovals[:, 2] + 1j * (ends.imag / ovals[:, 3])
+    x, y, a, b, cosine, sine = ovals.T
+    along_axes = (ends - (x + 1j * y)) * (cosine - 1j * sine)
+    start, end = along_axes.real / a + 1j * (along_axes.imag / b)
     return ovals, start, end
 
 
 def _from_disc(ovals: Array, steps: Array) -> Array:
     """For (edges, points) differences of positions."""
-    return (steps.real * ovals[:, 2:3] + 1j * (steps.imag * ovals[:, 3:4])) * (ovals[:, 4:5] + 1j * ovals[:, 5:6])
+    a, b, cosine, sine = ovals.T[2:, :, None]
+    return (steps.real * a + 1j * (steps.imag * b)) * (cosine + 1j * sine)
 
 
 def offsets_to_curves(mesh: Mesh, element: Array, side: Array, t: Array) -> Array:
@@ -36,8 +40,11 @@ def offsets_to_curves(mesh: Mesh, element: Array, side: Array, t: Array) -> Arra
     turn = np.log(end / start)[:, None]
     from_chord = _from_disc(ovals, start[:, None] * (np.expm1(t * turn) - t * np.expm1(turn)))
     z = as_complex(mesh.points)
-    a, b, middle = (z[mesh.triangles[element, k]] for k in (side, (side + 1) % 3, side + 3))
-    return from_chord - 4 * t * (1 - t) * ((middle - a) - (b - a) / 2)[:, None]
+    first = z[mesh.triangles[element, side]]
+    last = z[mesh.triangles[element, (side + 1) % 3]]
+    middle = z[mesh.triangles[element, side + 3]]
+    bulge = (middle - first) - (last - first) / 2
+    return from_chord - 4 * t * (1 - t) * bulge[:, None]
 
 
 def edge_tangents(mesh: Mesh) -> tuple[Array, Array]:

@@ -10,7 +10,9 @@ import numpy as np
 from meshing.support import Array, helper, kernel
 
 NODES = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5, 0.5], [0, 0.5]])
+# The same element, run through the other way round.
 REVERSED = [0, 2, 1, 5, 4, 3]
+# Shares of the way to safety: small ones keep the curve, and the whole ones end the search.
 _UNTANGLING_STEPS = [*np.geomspace(1e-6, 0.5, 20), *[1.0] * 20]
 
 
@@ -66,7 +68,12 @@ def point_between(a: complex, b: complex, fraction: float, ovals: Array, oval: i
 
 @helper
 def jacobian_ratio(a: complex, b: complex, c: complex, ab: complex, bc: complex, ca: complex) -> float:
-    """The least Jacobian of an element over its typical one: 1 if straight, not positive if flat or inverted."""
+    """The least Jacobian of an element over its typical one: 1 if straight, not positive if flat or inverted.
+
+    The tangents ∂x/∂s and ∂x/∂t are linear, so J = ∂x/∂s × ∂x/∂t is a quadratic form in the barycentric coordinates:
+    J = Σ corner[k] λ_k² + 2 Σ mixed[k] λ_k λ_(k+1).
+    """
+    # The tangents at the three corners, from positions relative to the first.
     b = b - a
     c = c - a
     ab = ab - a
@@ -74,19 +81,25 @@ def jacobian_ratio(a: complex, b: complex, c: complex, ab: complex, bc: complex,
     ca = ca - a
     ds = (4 * ab - b, 3 * b - 4 * ab, 4 * (bc - ca) - b)
     dt = (4 * ca - c, 4 * (bc - ab) - c, 3 * c - 4 * ca)
-    # The Jacobian is a quadratic form in the barycentric coordinates: seek its least value on each edge, then inside.
     corner = (cross(ds[0], dt[0]), cross(ds[1], dt[1]), cross(ds[2], dt[2]))
     mixed = (
         (cross(ds[0], dt[1]) + cross(ds[1], dt[0])) / 2,
         (cross(ds[1], dt[2]) + cross(ds[2], dt[1])) / 2,
         (cross(ds[2], dt[0]) + cross(ds[0], dt[2])) / 2,
     )
+
+    # The least value on each edge: at its start, or at the bottom of its parabola.
     least = math.inf
     for k in range(3):
         p = corner[k]
         q = corner[(k + 1) % 3]
         m = mixed[k]
-        least = min(least, p - (p - m) ** 2 / ((p - m) + (q - m)) if m < p and m < q else p)
+        on_edge = p
+        if m < p and m < q:
+            on_edge = p - (p - m) ** 2 / ((p - m) + (q - m))
+        least = min(least, on_edge)
+
+    # A minimum inside, of J = corner[0] + 2 (gs s + gt t) + hss s² + 2 hst s t + htt t².
     gs = mixed[0] - corner[0]
     gt = mixed[2] - corner[0]
     hss = corner[1] - mixed[0] - gs
@@ -98,6 +111,7 @@ def jacobian_ratio(a: complex, b: complex, c: complex, ab: complex, bc: complex,
         t = (hst * gs - hss * gt) / determinant
         if s > 0 and t > 0 and s + t < 1:
             least = min(least, corner[0] + gs * s + gt * t)
+
     typical = (abs(corner[0]) + abs(corner[1]) + abs(corner[2]) + abs(mixed[0] + mixed[1] + mixed[2])) / 6
     return least / typical if typical > 0 else 0.0
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .mesh import Arcs, Mesh, compact_mesh
 from .quadratic import NODES, as_complex, edge_middles, shape_functions, untangle
@@ -40,10 +40,8 @@ class Refinement:
 
     def then(self, finer: "Refinement") -> "Refinement":
         """From this one's parents to the mesh of a refinement of it."""
-        outer = self.corners[finer.parent]
-        return Refinement(
-            finer.mesh, self.parent[finer.parent], outer[:, :1] + finer.corners @ (outer[:, 1:] - outer[:, :1])
-        )
+        corners = points_within(self.corners[finer.parent], finer.corners)
+        return Refinement(finer.mesh, self.parent[finer.parent], corners)
 
     def areas(self) -> Array:
         """Each element's share of its parent's reference triangle."""
@@ -53,6 +51,17 @@ class Refinement:
     def nodes(self) -> Array:
         """(elements, 6, 2): the reference points of all six nodes."""
         return np.concatenate([self.corners, (self.corners + self.corners[:, [1, 2, 0]]) / 2], axis=1)
+
+
+def points_within(corners: Array, reference: Array) -> Array:
+    """(triangles, points, 2): where `reference` points lie in straight triangles with these `corners`."""
+    return corners[:, :1] + reference @ (corners[:, 1:] - corners[:, :1])
+
+
+def refined_mesh(mesh: Mesh, z: Array, triangles: Array, parent: Array, group: Array, arcs: Arcs | None) -> Mesh:
+    """The same cell in new triangles with complex nodes `z`. Each has the phase of its `parent`."""
+    points = z.view(float).reshape(-1, 2)
+    return compact_mesh(points, triangles, mesh.phase[parent], mesh.phase_names, mesh.lattice, mesh.origin, group, arcs)
 
 
 def refine(mesh: Mesh, marked: Any = None) -> Mesh:
@@ -66,67 +75,117 @@ def refine(mesh: Mesh, marked: Any = None) -> Mesh:
     """
     marked = np.ones(len(mesh.triangles), bool) if marked is None else np.asarray(marked)
     if marked.dtype != bool or marked.shape != mesh.phase.shape:
-        raise ValueError(f"marked must hold one boolean for each of the {len(mesh.triangles)} elements")
+        raise InputError(f"marked must hold one boolean for each of the {len(mesh.triangles)} elements")
     return split(mesh, marked).mesh
 
 
 def split(mesh: Mesh, marked: Array) -> Refinement:
-    z = as_complex(mesh.points)
-    n = len(mesh.points)
-    sides = _sides_from_longest(z[mesh.triangles[:, :3]])
-    # Each element is turned so that its longest edge is the first.
+    """`refine`, with the place of each child in its parent."""
+    sides = _sides_from_longest(as_complex(mesh.points)[mesh.triangles[:, :3]])
+    # (elements, 6): the order of each element's nodes that makes its longest edge the first.
     turned = np.hstack([sides, sides + 3])
     triangles = np.take_along_axis(mesh.triangles, turned, axis=1)
-    edge = mesh.master[triangles[:, 3:]]
-    halved = np.zeros(n, bool)
-    halved[edge[marked]] = True
-    while (unclosed := halved[edge[:, 1:]].any(axis=1) & ~halved[edge[:, 0]]).any():
-        halved[edge[unclosed, 0]] = True
+    pattern = _choose_patterns(mesh, triangles, marked)
+    backwards = _runs_backwards(mesh, sides)
 
-    # The new nodes on the edge through node v are n + 2v and n + 2v + 1, in an order that both its elements agree on.
-    half_edges = 3 * np.arange(len(triangles))[:, None] + sides
-    backwards = opposite_half_edges(mesh)[half_edges] > half_edges
-    positions = [np.concatenate([z, np.zeros(2 * n)])]
-    count = 3 * n
+    new_nodes = _NewNodes(mesh)
     children = []
     parents = []
     places = []
-    pattern = halved[edge] @ (1, 2, 4)
-    for code, corners in _CHILDREN.items():
+    for code, child_corners in _CHILDREN.items():
         elements = np.flatnonzero(pattern == code)
         if not len(elements):
             continue
         nodes = triangles[elements]
-        offsets = z[nodes] - z[nodes[:, :1]]
-        between = {frozenset((k, (k + 1) % 3)): nodes[:, 3 + k] for k in range(3)}
-        for pair in dict.fromkeys(frozenset((c[k], c[(k + 1) % 3])) for c in corners for k in range(3)):
-            if pair in between:
-                continue
-            low, high = sorted(pair)
-            position = z[nodes[:, 0]] + (offsets * _HALFWAY[low, high]).sum(axis=1)
-            if low < 3 and low in (high - 3, (high - 2) % 3):
-                between[pair] = n + 2 * nodes[:, high] + (backwards[elements, high - 3] ^ (low != high - 3))
-                positions[0][between[pair]] = position
-            else:
-                between[pair] = count + np.arange(len(elements))
-                positions.append(position)
-                count += len(elements)
-        for child in corners:
-            middles = [between[frozenset((child[k], child[(k + 1) % 3]))] for k in range(3)]
-            children.append(np.column_stack([nodes[:, child], *middles]))
-            parents.append(elements)
-            places.append(turned[elements][:, child])
+        children += new_nodes.divide(nodes, backwards[elements], child_corners)
+        parents += [elements for _ in child_corners]
+        places += [turned[elements][:, corners] for corners in child_corners]
 
-    z = np.concatenate(positions)
+    z = new_nodes.positions()
     triangles = np.concatenate(children)
-    group = np.concatenate([mesh.master, (n + 2 * mesh.master[:, None] + (0, 1)).ravel(), np.arange(3 * n, count)])
-    arcs = mesh._arcs and _move_onto_curves(z, triangles, mesh._arcs)
     parent = np.concatenate(parents)
-    points = z.view(float).reshape(-1, 2)
-    finer = compact_mesh(
-        points, triangles, mesh.phase[parent], mesh.phase_names, mesh.lattice, mesh.origin, group, arcs
-    )
+    arcs = mesh._arcs and _move_onto_curves(z, triangles, mesh._arcs)
+    finer = refined_mesh(mesh, z, triangles, parent, new_nodes.periodic_groups(), arcs)
     return Refinement(finer, parent, NODES[np.concatenate(places)])
+
+
+def _choose_patterns(mesh: Mesh, triangles: Array, marked: Array) -> Array:
+    """Each element's key in `_CHILDREN`. Whoever has an edge halved has its longest one halved too."""
+    edge = mesh.master[triangles[:, 3:]]
+    halved = np.zeros(len(mesh.points), bool)
+    halved[edge[marked]] = True
+    while True:
+        unclosed = halved[edge[:, 1:]].any(axis=1) & ~halved[edge[:, 0]]
+        if not unclosed.any():
+            return halved[edge] @ (1, 2, 4)
+        halved[edge[unclosed, 0]] = True
+
+
+def _runs_backwards(mesh: Mesh, sides: Array) -> Array:
+    """(elements, 3): true for just one of the two elements at an edge, so that they agree on its direction."""
+    half_edges = 3 * np.arange(len(sides))[:, None] + sides
+    return opposite_half_edges(mesh)[half_edges] > half_edges
+
+
+class _NewNodes:
+    """Numbers and places the middle nodes of children, in a mesh of n nodes.
+
+    The two on the halves of the edge through node v are n + 2v and n + 2v + 1, whichever element asks for them.
+    Those inside elements follow from 3n on. Numbers that are not used are dropped afterwards.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._master = mesh.master
+        self._old = as_complex(mesh.points)
+        self._on_edges = np.zeros(2 * len(self._old), complex)
+        self._inside: list[Array] = []
+        self._count = 3 * len(self._old)
+
+    def divide(self, nodes: Array, backwards: Array, child_corners: list[tuple[int, int, int]]) -> list[Array]:
+        """For each child of one pattern, its (elements, 6) nodes in the parents that have these `nodes`."""
+        first = self._old[nodes[:, 0]]
+        offsets = self._old[nodes] - first[:, None]
+        # By the two nodes of the parent that it lies between: a middle node in each element.
+        between = {ends: nodes[:, 3 + k] for k, ends in enumerate(_edges_of((0, 1, 2)))}
+        children = []
+        for corners in child_corners:
+            for ends in _edges_of(corners):
+                if ends not in between:
+                    position = first + (offsets * _HALFWAY[ends]).sum(axis=1)
+                    between[ends] = self._add(position, ends, nodes, backwards)
+            middles = [between[ends] for ends in _edges_of(corners)]
+            children.append(np.column_stack([nodes[:, corners], *middles]))
+        return children
+
+    def _add(self, position: Array, ends: tuple[int, int], nodes: Array, backwards: Array) -> Array:
+        low, high = ends
+        side = high - 3
+        is_half_of_side = low in (side, (side + 1) % 3)
+        if is_half_of_side:
+            is_second_half = backwards[:, side] ^ (low != side)
+            slots = 2 * nodes[:, high] + is_second_half
+            self._on_edges[slots] = position
+            return len(self._old) + slots
+        numbers = self._count + np.arange(len(position))
+        self._inside.append(position)
+        self._count += len(position)
+        return numbers
+
+    def positions(self) -> Array:
+        """Of all nodes, as complex numbers."""
+        return np.concatenate([self._old, self._on_edges, *self._inside])
+
+    def periodic_groups(self) -> Array:
+        """By node: a number that it shares with its periodic images alone."""
+        n = len(self._old)
+        on_edges = n + 2 * self._master[:, None] + (0, 1)
+        return np.concatenate([self._master, on_edges.ravel(), np.arange(3 * n, self._count)])
+
+
+def _edges_of(corners: tuple[int, int, int]) -> list[tuple[int, int]]:
+    """The edges 01, 12 and 20, each as its lower and its higher end."""
+    following = (*corners[1:], corners[0])
+    return [(min(ends), max(ends)) for ends in zip(corners, following)]
 
 
 def _sides_from_longest(corners: Array) -> Array:
@@ -137,13 +196,17 @@ def _sides_from_longest(corners: Array) -> Array:
 
 
 def _move_onto_curves(z: Array, triangles: Array, arcs: Arcs) -> Arcs:
+    """Move the new middles of edges on ovals there, as far as no element inverts. `z` is numbered by `_NewNodes`."""
     n = len(arcs.of_node)
     oval = np.concatenate([arcs.of_node, np.repeat(arcs.of_node, 2), np.full(len(z) - 3 * n, -1)])
-    element, side = np.nonzero((oval[triangles[:, 3:]] >= 0) & (triangles[:, 3:] >= n))
-    nodes = triangles[element, 3 + side]
+    middles = triangles[:, 3:]
+    element, side = np.nonzero((oval[middles] >= 0) & (middles >= n))
+    nodes = middles[element, side]
+    starts = z[triangles[element, side]]
+    ends = z[triangles[element, (side + 1) % 3]]
+    on_curve = edge_middles(starts, ends, arcs.ovals, oval[nodes])
     safe = z.copy()
-    ends = z[triangles[element, side]], z[triangles[element, (side + 1) % 3]]
-    z[nodes] = on_curve = edge_middles(*ends, arcs.ovals, oval[nodes])
+    z[nodes] = on_curve
     untangle(z, triangles[element], safe, np.abs(z).max())
     oval[nodes[z[nodes] != on_curve]] = -1
     return Arcs(arcs.ovals, oval)

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from meshing.support import Array, helper, kernel, place, warn
+from meshing.support import Array, InputError, helper, kernel, place, plural, warn
 
 from .corners import Corners, find_corners
 from .mesh import Arcs, Mesh, compact_mesh, only_phases
 from .quadratic import as_complex, jacobian_ratios
 
 
-class NoLoadPathError(ValueError):
-    pass
+class NoLoadPathError(InputError):
+    """No solid runs through the cell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,66 +60,86 @@ def opposite_half_edges(mesh: Mesh) -> Array:
     across, clash = _pair_half_edges(mesh.triangles, mesh.master)
     if clash >= 0:
         where = place(mesh.points[mesh.triangles[clash // 3, 3 + clash % 3]])
-        raise ValueError(f"elements of the mesh overlap at the edge through {where}: remove the extra ones")
+        raise InputError(f"elements of the mesh overlap at the edge through {where}", "remove the extra ones")
     return across
 
 
 def load_paths(mesh: Mesh) -> Solid:
     """Find what is joined through element edges and runs through the cell; warn of what is left out."""
-    ratios = jacobian_ratios(as_complex(mesh.points), mesh.triangles)
-    if not ratios.min() > 0:
-        where = place(mesh.points[mesh.triangles[ratios.argmin()]].mean(axis=0))
-        raise ValueError(f"the element at {where} is flat or inverted: mend the mesh there")
+    _refuse_inverted(mesh)
     across = opposite_half_edges(mesh)
     fractions = as_complex((mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice))
     part, steps, ranks = _find_parts(mesh.triangles, across, fractions)
     if not ranks.any():
         raise NoLoadPathError(
-            "there is no load path: no solid runs through the cell from one side to the opposite one. "
-            "Material is joined through edges, and contact at a point carries nothing"
+            "there is no load path: no solid runs through the cell from one side to the opposite one",
+            "Material is joined through edges, and contact at a point carries nothing",
         )
     kept = ranks[part] > 0
-    if not kept.all():
-        count = np.count_nonzero(ranks == 0)
-        area = mesh.element_areas()[~kept].sum()
-        where = place(mesh.points[mesh.triangles[kept.argmin()]].mean(axis=0))
-        warn(
-            f"left out {count} floating island{'s' * (int(count) > 1)} of total area {area:.6g}, the first at {where}: "
-            "solid that shares no element edge with a load path carries nothing, even where it touches one, as when "
-            "parts "
-            "are meshed apart"
-        )
+    has_islands = not kept.all()
+    if has_islands:
+        _warn_of_islands(mesh, kept, np.count_nonzero(ranks == 0))
     fans, fan_count = _find_fans(across)
+    if has_islands or not _has_one_node_to_a_fan(mesh, across, fan_count):
+        mesh = _separate(mesh, kept, fans.reshape(-1, 3))
+        across = opposite_half_edges(mesh)
+    path = (np.cumsum(ranks > 0) - 1)[part[kept]]
+    return Solid(mesh, across, path, _only_direction(mesh, steps, ranks), np.flatnonzero(kept))
+
+
+def _middle_of(mesh: Mesh, element: np.integer) -> str:
+    return place(mesh.points[mesh.triangles[element]].mean(axis=0))
+
+
+def _refuse_inverted(mesh: Mesh) -> None:
+    ratios = jacobian_ratios(as_complex(mesh.points), mesh.triangles)
+    if not ratios.min() > 0:
+        where = _middle_of(mesh, ratios.argmin())
+        raise InputError(f"the element at {where} is flat or inverted", "mend the mesh there")
+
+
+def _warn_of_islands(mesh: Mesh, kept: Array, count: int | np.integer) -> None:
+    area = mesh.element_areas()[~kept].sum()
+    where = _middle_of(mesh, kept.argmin())
+    warn(
+        f"left out {count} floating {plural('island', count)} of total area {area:.6g}, the first at {where}: "
+        "solid that shares no element edge with a load path carries nothing, "
+        "even where it touches one, as when parts are meshed apart"
+    )
+
+
+def _has_one_node_to_a_fan(mesh: Mesh, across: Array, fan_count: int) -> bool:
+    """Whether each fan and each edge has one master node, and no other is left over. Point contacts have fewer."""
     is_corner = np.zeros(len(mesh.points), bool)
     is_corner[mesh.master[mesh.triangles[:, :3]]] = True
     master_count = np.count_nonzero(mesh.master == np.arange(len(mesh.points)))
-    if (
-        not kept.all()
-        or fan_count != is_corner.sum()
-        or master_count != fan_count + (len(across) + (across < 0).sum()) // 2
-    ):
-        mesh = _separate(mesh, kept, fans.reshape(-1, 3))
-        across = opposite_half_edges(mesh)
-    direction = None
-    if ranks.max() == 1:
-        step = steps[ranks.argmax()]
-        direction = step.real * mesh.lattice[0] + step.imag * mesh.lattice[1]
-        direction /= np.linalg.norm(direction)
-    return Solid(mesh, across, (np.cumsum(ranks > 0) - 1)[part[kept]], direction, np.flatnonzero(kept))
+    edge_count = (len(across) + (across < 0).sum()) // 2
+    return fan_count == is_corner.sum() and master_count == fan_count + edge_count
+
+
+def _only_direction(mesh: Mesh, steps: Array, ranks: Array) -> Array | None:
+    """`Solid.direction`, from what `_find_parts` gives."""
+    if ranks.max() > 1:
+        return None
+    step = steps[ranks.argmax()]
+    direction = step.real * mesh.lattice[0] + step.imag * mesh.lattice[1]
+    return direction / np.linalg.norm(direction)
 
 
 def load_paths_within(mesh: Mesh, phases: Collection[str]) -> Solid:
     """`load_paths`, as if all other phases were pores."""
     solid = load_paths(only_phases(mesh, phases))
-    return replace(solid, source=np.flatnonzero(np.isin(mesh.phase_names, list(phases))[mesh.phase])[solid.source])
+    within = np.flatnonzero(np.isin(mesh.phase_names, list(phases))[mesh.phase])
+    return replace(solid, source=within[solid.source])
 
 
 def cut_open(mesh: Mesh) -> tuple[Mesh, Array]:
     """The same elements without periodic images, and the number of the piece that each then belongs to."""
     mesh = replace(mesh, master=np.arange(len(mesh.points)))
     across = opposite_half_edges(mesh)
-    piece = _find_parts(mesh.triangles, across, np.zeros(len(mesh.points), complex))[0]
-    return _separate(mesh, np.ones(len(piece), bool), _find_fans(across)[0].reshape(-1, 3)), piece
+    piece, _, _ = _find_parts(mesh.triangles, across, np.zeros(len(mesh.points), complex))
+    fans, _ = _find_fans(across)
+    return _separate(mesh, np.ones(len(piece), bool), fans.reshape(-1, 3)), piece
 
 
 def _separate(mesh: Mesh, kept: Array, fans: Array) -> Mesh:
@@ -144,13 +164,16 @@ def _separate(mesh: Mesh, kept: Array, fans: Array) -> Mesh:
 
 @kernel
 def _pair_half_edges(triangles: Array, master: Array) -> tuple[Array, int]:
+    """The opposite of each half-edge, and the first one that is a third at its edge or runs the wrong way, or -1."""
     # An edge is known by its mid-side node: on a coarse torus, different edges can have the same ends.
+    # By that node: the half-edge that was met first.
     first = np.empty(len(master), np.int64)
     across = np.empty(3 * len(triangles), np.int64)
     first[:] = -1
     for h in range(len(across)):
         middle = master[triangles[h // 3, 3 + h % 3]]
-        g = across[h] = first[middle]
+        g = first[middle]
+        across[h] = g
         if g < 0:
             first[middle] = h
         elif across[g] >= 0 or master[triangles[h // 3, h % 3]] != master[triangles[g // 3, (g + 1) % 3]]:
@@ -162,7 +185,11 @@ def _pair_half_edges(triangles: Array, master: Array) -> tuple[Array, int]:
 
 @kernel
 def _find_parts(triangles: Array, across: Array, fractions: Array) -> tuple[Array, Array, Array]:
-    """Each element's part; and by part, a lattice step along which it closes, and how many are independent."""
+    """Each element's part; and by part, a lattice step along which it closes, and how many are independent.
+
+    A flood fill unrolls each part from the torus into the plane: `shift[e]` is the lattice step, as a complex number,
+    to the copy of element e that it reached. Reaching another copy of it closes a loop around the torus.
+    """
     m = len(triangles)
     part = np.empty(m, np.int64)
     stack = np.empty(m, np.int64)
@@ -212,6 +239,7 @@ def _find_fans(across: Array) -> tuple[Array, int]:
     count = 0
     for seed in range(len(across)):
         if fan[seed] < 0:
+            # Anticlockwise round the vertex, and then clockwise if a free surface came in the way.
             h = seed
             while h >= 0 and fan[h] < 0:
                 fan[h] = count

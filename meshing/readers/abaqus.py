@@ -5,14 +5,30 @@ import itertools
 import math
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from meshing.support import Array, warn
+from meshing.support import Array, InputError, as_input_error, warn
 
-from .abaqus_cards import GENERATORS, HARMLESS, SECTIONS, STIFFENING, Card, cards, key, real
-from .contents import Contents, DamagedError, by_width, unsupported
+from .abaqus_cards import (
+    GENERATORS,
+    HARMLESS,
+    SECTIONS,
+    STIFFENING,
+    Card,
+    cards,
+    elements_of,
+    generated,
+    is_cartesian,
+    key,
+    real,
+    reals,
+    turn_about_z,
+)
+from .contents import Contents, by_width, damaged, undefined_node, unsupported
 from .sources import Deck
 
 _PLANE = re.compile(r"(?:CPS|CPEG?|DC2D|DCC2D|AC2D|R3D|M3D|SFM3D|STRI|DS|S|C2D)([34689])")
@@ -36,8 +52,14 @@ class _Scope:
 
     def instance(self, rows: list[list[str]]) -> "_Scope":
         placement = [[real(cell) for cell in row] for row in rows]
-        copies = dict(self.nodes), dict(self.elements), list(self.sets), list(self.sections), dict(self.orientations)
-        return _Scope(*copies, placement)
+        return _Scope(
+            dict(self.nodes),
+            dict(self.elements),
+            list(self.sets),
+            list(self.sections),
+            dict(self.orientations),
+            placement,
+        )
 
     @property
     def angle(self) -> float:
@@ -46,12 +68,13 @@ class _Scope:
             return 0.0
         x, y, z, x2, y2, z2, angle = self.placement[1]
         if angle % 360 and abs(complex(x2 - x, y2 - y)) > 1e-6 * abs(z2 - z):
-            raise ValueError("an instance is turned out of the plane, so the mesh is 3D")
+            raise InputError("an instance is turned out of the plane, so the mesh is 3D")
         return angle if z2 > z else -angle
 
     def points(self) -> Array:
         points = np.array(list(self.nodes.values())).reshape(-1, 3)
-        points += [*self.placement[0], 0, 0][:3] if self.placement else 0
+        translation = [*self.placement[0], 0, 0][:3] if self.placement else 0
+        points += translation
         if self.angle:
             pivot = complex(*self.placement[1][:2])
             turned = pivot + cmath.rect(1, math.radians(self.angle)) * (points[:, :2] @ (1, 1j) - pivot)
@@ -61,40 +84,65 @@ class _Scope:
 
 
 def read_abaqus(deck: Deck) -> Contents:
-    model = current = _Scope()
-    parts: dict[str, _Scope] = {}
-    instances: dict[str, _Scope] = {}
-    unread: list[str] = []
-    unclosed = 0
-    in_step = False
-    in_material = False
+    reader = _Reader()
     for card in cards(deck):
         try:
-            if card.keyword == "part":
-                current = parts[key(card.options["name"])] = _Scope()
-            elif card.keyword == "instance":
-                name = key(card.options.get("name", str(len(instances))))
-                current = instances[name] = parts[key(card.options["part"])].instance(card.rows)
-            elif card.keyword in ("endpart", "endinstance"):
-                current = model
-            elif card.keyword in ("step", "endstep", "assembly", "endassembly"):
-                in_step = card.keyword == "step"
-            elif not _apply(card, current, unread):
-                # What follows *Material or *Step describes these, and not the cell.
-                if card.keyword in STIFFENING or not (in_step or in_material or card.keyword in HARMLESS):
-                    unread.append(f"*{card.written}")
-                in_material |= card.keyword == "material"
-                continue
+            reader.take(card)
         except (KeyError, IndexError, ValueError) as error:
-            problem = f"{error} is missing" if isinstance(error, KeyError) else error
-            raise ValueError(f"in the card *{card.written} at line {card.line}: {problem}") from None
-        in_material = False
-        unclosed += (card.keyword in ("part", "assembly")) - (card.keyword in ("endpart", "endassembly"))
-    if unclosed > 0:
-        raise DamagedError("a *Part or the *Assembly is not closed")
-    if unread:
-        warn(f"these can bear on the stiffness, and are left out: {', '.join(dict.fromkeys(unread))}")
-    return _Assembly({"": model} | (instances or parts)).contents()
+            fault = (
+                InputError(f"{error.args[0]!r} is missing") if isinstance(error, KeyError) else as_input_error(error)
+            )
+            raise fault.within(f"in the card *{card.written} at line {card.line}") from None
+    if reader.unclosed > 0:
+        raise damaged("a *Part or the *Assembly is not closed")
+    if reader.unread:
+        warn(f"these can bear on the stiffness, and are left out: {', '.join(dict.fromkeys(reader.unread))}")
+    return _Assembly({"": reader.model} | (reader.instances or reader.parts)).contents()
+
+
+class _Reader:
+    """Sorts the cards into their scopes."""
+
+    def __init__(self) -> None:
+        self.model = _Scope()
+        self.parts: dict[str, _Scope] = {}
+        self.instances: dict[str, _Scope] = {}
+        self.current = self.model
+        self.unread: list[str] = []
+        self.unclosed = 0
+        self.in_step = False
+        self.in_material = False
+
+    def take(self, card: Card) -> None:
+        if self._change_scope(card) or _apply(card, self.current, self.unread):
+            self.in_material = False
+            return
+        # What follows *Material or *Step describes these, and not the cell.
+        harmless = self.in_step or self.in_material or card.keyword in HARMLESS
+        if card.keyword in STIFFENING or not harmless:
+            self.unread.append(f"*{card.written}")
+        if card.keyword == "material":
+            self.in_material = True
+
+    def _change_scope(self, card: Card) -> bool:
+        """Returns whether the card opens or closes one."""
+        if card.keyword == "part":
+            self.current = _Scope()
+            self.parts[key(card.options["name"])] = self.current
+        elif card.keyword == "instance":
+            self.current = self.parts[key(card.options["part"])].instance(card.rows)
+            self.instances[key(card.options.get("name", str(len(self.instances))))] = self.current
+        elif card.keyword in ("endpart", "endinstance"):
+            self.current = self.model
+        elif card.keyword in ("step", "endstep", "assembly", "endassembly"):
+            self.in_step = card.keyword == "step"
+        else:
+            return False
+        if card.keyword in ("part", "assembly"):
+            self.unclosed += 1
+        elif card.keyword in ("endpart", "endassembly"):
+            self.unclosed -= 1
+        return True
 
 
 def _apply(card: Card, scope: _Scope, unread: list[str]) -> bool:
@@ -102,9 +150,9 @@ def _apply(card: Card, scope: _Scope, unread: list[str]) -> bool:
     if card.keyword in ("elset", *SECTIONS) and "elset" not in card.options:
         raise KeyError("elset")
     if card.keyword == "node":
-        if not "rectangular".startswith(key(card.options.get("system", "r"))):
-            raise ValueError("only Cartesian nodes are supported")
-        scope.nodes |= {int(row[0]): [*map(real, row[1:4]), 0.0, 0.0, 0.0][:3] for row in card.rows if row[0]}
+        if not is_cartesian(card):
+            raise InputError("only Cartesian nodes are supported")
+        scope.nodes |= {int(row[0]): reals(row[1:4], 3) for row in card.rows if row[0]}
     elif card.keyword == "element":
         _add_elements(card, scope, unread)
     elif card.keyword == "elset":
@@ -114,7 +162,7 @@ def _apply(card: Card, scope: _Scope, unread: list[str]) -> bool:
     elif card.keyword == "orientation":
         scope.orientations[key(card.options["name"])] = card
     elif card.keyword in GENERATORS or (card.keyword == "system" and card.rows):
-        raise ValueError("this is not supported: write the nodes and elements out in full")
+        raise InputError("this is not supported", "write the nodes and elements out in full")
     else:
         return card.keyword == "system"
     return True
@@ -124,25 +172,24 @@ def _add_elements(card: Card, scope: _Scope, unread: list[str]) -> None:
     kind = key(card.options["type"]).upper()
     name = card.options.get("elset", "")
     labels = []
-    if plane := _PLANE.match(kind):
-        width = int(plane[1]) + 1
-        row = list[int]()
-        for cells in card.rows:
-            row += [int(cell) for cell in cells if cell]
-            if len(row) >= width:
-                if any(row[width:]):
-                    raise ValueError(f"element {row[0]} has more nodes than a {kind}")
-                scope.elements[row[0]] = row[1:width]
-                labels.append(str(row[0]))
-                row = []
-        if row:
-            raise DamagedError(f"element {row[0]} lacks nodes")
+    plane = _PLANE.match(kind)
+    if plane:
+        for label, nodes in elements_of(card, kind, node_count=int(plane[1])):
+            scope.elements[label] = nodes
+            labels.append(str(label))
     elif not _LINE_OR_POINT.match(kind):
         raise unsupported(kind, 3 if _SOLID.match(kind) else 2)
     elif not (kind.startswith("T3D") and _GMSH_ENTITY.fullmatch(key(name))):
-        unread.append(f"the {kind} elements" + f" of the set {name}" * bool(name))
+        unread.append(f"the {kind} elements of the set {name}" if name else f"the {kind} elements")
     if name:
         scope.sets.append(replace(card, options={"elset": name}, rows=[labels]))
+
+
+class _Variant(NamedTuple):
+    """What sections of one material can differ in."""
+
+    direction: str
+    thickness: float
 
 
 class _Assembly:
@@ -160,80 +207,81 @@ class _Assembly:
 
     def contents(self) -> Contents:
         points = [np.empty((0, 3))]
-        elements = list[list[int]]()
+        elements: list[list[int]] = []
         for scope in self.scopes.values():
             index = {label: k for k, label in enumerate(scope.nodes, sum(map(len, points)))}
             points.append(scope.points())
             try:
                 elements += [[index[label] for label in nodes] for nodes in scope.elements.values()]
             except KeyError as error:
-                raise ValueError(f"an element refers to node {error}, which the file does not define") from None
+                raise undefined_node(error.args[0]) from None
         blocks, order = by_width(elements)
         place = np.argsort(order)
-        groups = {name: np.unique(place[members]) for name, members in (self._sections() or self._named_sets()).items()}
+        named = self._sections() or self._named_sets()
+        groups = {name: np.unique(place[members]) for name, members in named.items()}
         return Contents(np.concatenate(points), blocks, groups)
 
     def _members(self, scope: str, name: str, within: tuple[tuple[str, str], ...] = ()) -> list[int]:
-        """The elements that a label or the name of a set stands for; in the model, also with an instance before it."""
+        """The elements that a label or the name of a set stands for. `within` holds the sets that led here."""
         name = key(name).replace('"', "")
-        if (scope, name) not in self.sets:
-            if name.isdigit():
-                return [self.index[scope][int(name)]] if int(name) in self.index[scope] else []
-            inner = next((other for other in self.scopes if other and name.startswith(other + ".")), None)
-            if scope or inner is None:
-                raise ValueError(f"it refers to the set {name!r}, which it does not define")
-            return self._members(inner, name[len(inner) + 1 :], within)
+        if (scope, name) in within:
+            return []
+        if (scope, name) in self.sets:
+            return self._members_of_set(scope, name, (*within, (scope, name)))
+        if name.isdigit():
+            labels = self.index[scope]
+            return [labels[int(name)]] if int(name) in labels else []
+        # In the model, the name of an instance may stand before it.
+        inner = next((other for other in self.scopes if other and name.startswith(other + ".")), None)
+        if scope or inner is None:
+            raise InputError(f"it refers to the set {name!r}, which it does not define")
+        return self._members(inner, name.removeprefix(inner + "."), within)
+
+    def _members_of_set(self, scope: str, name: str, within: tuple[tuple[str, str], ...]) -> list[int]:
         found: list[int] = []
-        for card in () if (scope, name) in within else self.sets[scope, name]:
+        for card in self.sets[scope, name]:
             owner = key(card.options.get("instance", scope))
             if owner not in self.index:
-                raise ValueError(f"the set {name!r} refers to the instance {owner!r}, which it does not define")
-            labels = self.index[owner]
+                raise InputError(f"the set {name!r} refers to the instance {owner!r}, which it does not define")
             for row in card.rows:
                 if "generate" in card.options:
-                    span = range(int(row[0]), int(row[1]) + 1, int(row[2]) if row[2:] else 1)
-                    found += [
-                        labels[k] for k in (span if len(span) < len(labels) else labels) if k in span and k in labels
-                    ]
+                    found += generated(row, self.index[owner])
                 else:
-                    found += [k for cell in row if cell for k in self._members(owner, cell, (*within, (scope, name)))]
+                    found += [k for cell in row if cell for k in self._members(owner, cell, within)]
         return found
 
     def _sections(self) -> dict[str, list[int]]:
         """By material; and also by direction and thickness, where these differ within a material."""
-        found: dict[str, dict[tuple[str, float], list[int]]] = defaultdict(lambda: defaultdict(list))
+        groups = {}
+        variant_of = {}
+        for material, variants in self._variants().items():
+            for variant, members in variants.items():
+                name = _name_variant(material, variant, variants)
+                groups[name] = members
+                variant_of[name] = variant
+        _warn_of_variants(variant_of)
+        bare = self.count - len({k for members in groups.values() for k in members})
+        if groups and bare:
+            raise InputError(f"{bare} elements have no section", "give each a material")
+        return groups
+
+    def _variants(self) -> dict[str, dict[_Variant, list[int]]]:
+        """The elements of each variant of each material, which keeps its first spelling."""
+        found: dict[str, dict[_Variant, list[int]]] = defaultdict(lambda: defaultdict(list))
         spelling: dict[str, str] = {}
         for name, scope in self.scopes.items():
             for card in scope.sections:
-                if members := self._members(name, card.options["elset"]):
-                    material = card.options.get("material", card.options["elset"])
-                    if "material" not in card.options or "nodalthickness" in card.options:
-                        warn(f"the layers or thicknesses of the section of {card.options['elset']!r} are not read")
-                    given = card.rows[0][0] if card.rows and "material" in card.options else ""
-                    variant = self._direction(card, scope), real(given) or 1.0
-                    found[spelling.setdefault(key(material), material)][variant] += members
-        groups = {}
-        turned = dict[str, str]()
-        thicknesses = {}
-        for material, variants in found.items():
-            directions, depths = ({variant[k] for variant in variants} for k in (0, 1))
-            for (direction, thickness), members in variants.items():
-                name = material + f"@{direction or 0}" * (len(directions) > 1) + f" t={thickness:g}" * (len(depths) > 1)
-                groups[name] = members
-                thicknesses[name] = thickness
-                turned |= {name: direction} if direction else {}
-        if turned:
-            warn(
-                f"the sections have the orientations {turned}, in degrees or by name: apply them with Material.rotated"
-            )
-        if len(set(thicknesses.values())) > 1:
-            warn(
-                f"the sections have the thicknesses {thicknesses}, which a plane cell lacks: scale the materials by "
-                f"them"
-            )
-        if groups and (bare := self.count - len({k for members in groups.values() for k in members})):
-            raise ValueError(f"{bare} elements have no section: give each a material")
-        return groups
+                members = self._members(name, card.options["elset"])
+                if not members:
+                    continue
+                has_material = "material" in card.options
+                material = card.options.get("material", card.options["elset"])
+                if not has_material or "nodalthickness" in card.options:
+                    warn(f"the layers or thicknesses of the section of {card.options['elset']!r} are not read")
+                thickness = card.rows[0][0] if card.rows and has_material else ""
+                variant = _Variant(self._direction(card, scope), real(thickness) or 1.0)
+                found[spelling.setdefault(key(material), material)][variant] += members
+        return found
 
     def _direction(self, section: Card, scope: _Scope) -> str:
         """The angle of a section's first axis, or "" for x; its orientation's name if that is no turn about z."""
@@ -242,19 +290,12 @@ class _Assembly:
         name = section.options["orientation"]
         card = scope.orientations.get(key(name)) or self.scopes[""].orientations.get(key(name))
         if card is None:
-            raise ValueError(f"it refers to the orientation {name!r}, which it does not define")
-        plain = "rectangular".startswith(key(card.options.get("system", "r")))
-        try:
-            a, b, origin = np.reshape([*map(real, card.rows[0]), *[0.0] * 9][:9], (3, 3))
-            axis, extra = [*map(real, card.rows[1]), 0.0][:2] if card.rows[1:] else (3, 0.0)
-        except (ValueError, IndexError):  # A distribution gives each element its own.
+            raise InputError(f"it refers to the orientation {name!r}, which it does not define")
+        turn = turn_about_z(card)
+        if turn is None:
             return name
-        a = a - origin
-        b = b - origin
-        if not plain or "definition" in card.options or a[2] or b[2] or (extra and axis != 3):
-            return name
-        angle = math.degrees(math.atan2(a[1], a[0])) + extra * np.sign(np.cross(a, b)[2]) + scope.angle
-        return f"{angle:g}" if (angle := round(angle, 4) % 180) else ""
+        angle = round(turn + scope.angle, 4) % 180
+        return f"{angle:g}" if angle else ""
 
     def _named_sets(self) -> dict[str, list[int]]:
         """Without sections: the sets of *Elset cards, helped out by those of *Element cards."""
@@ -262,11 +303,30 @@ class _Assembly:
         made: dict[str, list[int]] = defaultdict(list)
         spelling: dict[str, str] = {}
         for (scope, name), (card, *_) in self.sets.items():
-            if "internal" not in card.options and (members := self._members(scope, name)):
-                (listed if card.keyword == "elset" else made)[spelling.setdefault(name, card.options["elset"])] += (
-                    members
-                )
-        proper = {k for members in listed.values() if len(set(members)) < self.count for k in members}
-        if len(proper) == self.count or (listed and all(_GMSH_ENTITY.fullmatch(key(name)) for name in made)):
+            members = [] if "internal" in card.options else self._members(scope, name)
+            if members:
+                kind = listed if card.keyword == "elset" else made
+                kind[spelling.setdefault(name, card.options["elset"])] += members
+        in_proper_subsets = {k for members in listed.values() if len(set(members)) < self.count for k in members}
+        made_say_nothing = len(made) < 2 or all(_GMSH_ENTITY.fullmatch(key(name)) for name in made)
+        if len(in_proper_subsets) == self.count or (listed and made_say_nothing):
             return listed
-        return listed if listed and len(made) < 2 else made | listed
+        return made | listed
+
+
+def _name_variant(material: str, variant: _Variant, among: Collection[_Variant]) -> str:
+    name = material
+    if any(other.direction != variant.direction for other in among):
+        name += f"@{variant.direction or 0}"
+    if len({other.thickness for other in among}) > 1:
+        name += f" t={variant.thickness:g}"
+    return name
+
+
+def _warn_of_variants(variant_of: dict[str, _Variant]) -> None:
+    turned = {name: variant.direction for name, variant in variant_of.items() if variant.direction}
+    if turned:
+        warn(f"the sections have the orientations {turned}, in degrees or by name: apply them with Material.rotated")
+    thicknesses = {name: variant.thickness for name, variant in variant_of.items()}
+    if len(set(thicknesses.values())) > 1:
+        warn(f"the sections have the thicknesses {thicknesses}, which a plane cell lacks: scale the materials by them")

@@ -1,9 +1,15 @@
-"""The syntax of Abaqus input files: its keyword lines ignore case and blanks, and may be cut short."""
+"""The cards of Abaqus input files, and what their rows say. Keywords ignore case and blanks, and may be cut short."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from meshing.support import InputError
+
+from .contents import damaged
 from .sources import Deck
 
 SECTIONS = ("solidsection", "shellsection", "membranesection", "shellgeneralsection")
@@ -57,21 +63,30 @@ def key(name: str) -> str:
 def _spelled_out(word: str, known: Sequence[str]) -> str:
     candidates = sorted((name for name in known if name.startswith(word)), key=len)
     if not all(name.startswith(candidates[0]) for name in candidates):
-        raise ValueError(f"{word!r} is short for any of {candidates}: write it out")
+        raise InputError(f"{word!r} is short for any of {candidates}", "write it out")
     return candidates[0] if candidates else word
+
+
+def _parameters_of(card: Card) -> list[str]:
+    return _PARAMETERS.get(card.keyword, "").split()
 
 
 def _keyword_card(line: str, number: int) -> Card:
     written, *entries = re.findall(r'(?:"[^"]*"|[^,])+', line[1:]) or [""]
     card = Card(_spelled_out(key(written), _KEYWORDS), written=written.strip(), line=number)
-    for name, _, value in (entry.partition("=") for entry in entries if entry.strip()):
-        card.options[_spelled_out(key(name), _PARAMETERS.get(card.keyword, "").split())] = value.strip().strip('"')
+    known = _parameters_of(card)
+    for entry in entries:
+        if entry.strip():
+            name, _, value = entry.partition("=")
+            card.options[_spelled_out(key(name), known)] = value.strip().strip('"')
     return card
 
 
 def _statements(deck: Deck) -> Iterator[Card | list[str]]:
     """Keyword lines and the cells of data lines, with included files in their places."""
-    lines = [(n, line) for n, text in enumerate(deck.lines(), 1) if (line := text.strip()) and line[:2] != "**"]
+    stripped = [line.strip() for line in deck.lines()]
+    lines = [(number, line) for number, line in enumerate(stripped, 1) if line and not line.startswith("**")]
+    # As a stack, so that a keyword line can take the lines that continue it.
     lines.reverse()
     while lines:
         number, line = lines.pop()
@@ -89,11 +104,12 @@ def _statements(deck: Deck) -> Iterator[Card | list[str]]:
 
 def _continues(keyword_line: str, line: str) -> bool:
     """Many programs end a whole keyword line in a comma, so the next line must look like parameters."""
-    known = _PARAMETERS.get(_keyword_card(keyword_line, 0).keyword, "").split()
+    if line.startswith("*"):
+        return False
+    known = _parameters_of(_keyword_card(keyword_line, 0))
     first = key(line.partition(",")[0])
-    return not line.startswith("*") and (
-        "=" in line or len(first) > 2 and any(name.startswith(first) for name in known)
-    )
+    starts_with_parameter = len(first) > 2 and any(name.startswith(first) for name in known)
+    return "=" in line or starts_with_parameter
 
 
 def cards(deck: Deck) -> Iterator[Card]:
@@ -111,3 +127,52 @@ def cards(deck: Deck) -> Iterator[Card]:
 
 def real(cell: str) -> float:
     return float(key(cell).replace("d", "e") or 0)
+
+
+def reals(cells: Sequence[str], count: int) -> list[float]:
+    """The first `count` numbers of a row. Those left out are zero."""
+    numbers = [real(cell) for cell in cells]
+    return (numbers + [0.0] * count)[:count]
+
+
+def is_cartesian(card: Card) -> bool:
+    return "rectangular".startswith(key(card.options.get("system", "r")))
+
+
+def elements_of(card: Card, kind: str, node_count: int) -> Iterator[tuple[int, list[int]]]:
+    """The label and the nodes of each element of an *Element card. One element may run over several rows."""
+    numbers: list[int] = []
+    for cells in card.rows:
+        numbers += [int(cell) for cell in cells if cell]
+        if len(numbers) > node_count:
+            label, *nodes = numbers
+            if any(nodes[node_count:]):
+                raise InputError(f"element {label} has more nodes than a {kind}")
+            yield label, nodes[:node_count]
+            numbers = []
+    if numbers:
+        raise damaged(f"element {numbers[0]} lacks nodes")
+
+
+def generated(row: list[str], index: dict[int, int]) -> list[int]:
+    """The entries of `index` for the labels from a first to a last one, in steps."""
+    step = int(row[2]) if len(row) > 2 else 1
+    span = range(int(row[0]), int(row[1]) + 1, step)
+    # A span can be far longer than the mesh.
+    candidates = span if len(span) < len(index) else index
+    return [index[label] for label in candidates if label in span and label in index]
+
+
+def turn_about_z(orientation: Card) -> float | None:
+    """The degrees from x to the first axis of an *Orientation; None if it is no such turn."""
+    try:
+        a, b, origin = np.reshape(reals(orientation.rows[0], 9), (3, 3))
+        axis, extra = reals(orientation.rows[1], 2) if len(orientation.rows) > 1 else (3, 0.0)
+    except (ValueError, IndexError):  # A distribution gives each element its own.
+        return None
+    a = a - origin
+    b = b - origin
+    leaves_plane = a[2] or b[2] or (extra and axis != 3)
+    if leaves_plane or not is_cartesian(orientation) or "definition" in orientation.options:
+        return None
+    return math.degrees(math.atan2(a[1], a[0])) + extra * np.sign(np.cross(a, b)[2])

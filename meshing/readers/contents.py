@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 
 @dataclass
@@ -35,9 +35,9 @@ class Contents:
         return sum(map(len, self.blocks))
 
 
-class DamagedError(ValueError):
-    def __init__(self, sign: str) -> None:
-        super().__init__(f"it is truncated or damaged: {sign}")
+def damaged(sign: str | Exception) -> InputError:
+    """`sign` is what shows the damage: our own words, or the error of a parser."""
+    return InputError(f"it is truncated or damaged: {sign}")
 
 
 def by_width(elements: Sequence[Sequence[int]]) -> tuple[list[Array], Array]:
@@ -53,11 +53,15 @@ def indices_of(labels: Array, wanted: Array) -> Array:
     places = np.searchsorted(labels[order], wanted, side="right") - 1
     missing = labels[order][places] != wanted if len(labels) else np.ones(wanted.shape, bool)
     if missing.any():
-        raise ValueError(f"an element refers to node {int(wanted[missing][0])}, which the file does not define")
+        raise undefined_node(int(wanted[missing][0]))
     return order[places]
 
 
-def unsupported(kind: str, dimension: int = 2) -> ValueError:
+def unsupported(kind: str, dimension: int = 2) -> InputError:
     if dimension == 3:
-        return ValueError(f"the mesh is 3D, with {kind} elements: give a plane mesh")
-    return ValueError(f"{kind} elements are not supported: use linear or quadratic triangles or quadrilaterals")
+        return InputError(f"the mesh is 3D, with {kind} elements", "give a plane mesh")
+    return InputError(f"{kind} elements are not supported", "use linear or quadratic triangles or quadrilaterals")
+
+
+def undefined_node(label: int) -> InputError:
+    return InputError(f"an element refers to node {label}, which the file does not define")

@@ -5,16 +5,25 @@ import os
 import re
 import zlib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meshing.arrays import Sample, build_mesh, check_blocks, check_edges
+from meshing.arrays import NotPeriodicError, Sample, build_mesh, check_blocks, check_edges
 from meshing.mesh import MAX_TRIANGLES, Mesh
-from meshing.support import MissingFileError, TooLargeError, checks, existing_file, warn
+from meshing.support import (
+    Array,
+    InputError,
+    MissingFileError,
+    as_input_error,
+    checks,
+    existing_file,
+    warn,
+)
 
 from .abaqus import read_abaqus
-from .contents import Contents, DamagedError
+from .contents import Contents, damaged
 from .gmsh import read_gmsh
 from .medit import read_medit
 from .nastran import read_nastran
@@ -52,25 +61,32 @@ def read(
     file = existing_file(path, most_bytes)
     try:
         with checks.collected_warnings() as remarks, np.errstate(all="ignore"):
-            contents = _contents(Deck((file,), most_bytes))
-            if not contents.blocks:
-                raise ValueError("it has no triangles or quadrilaterals: it is cut short, or holds only lines")
-            check_blocks(contents.blocks, max_triangles)
-            _warn_of_bars(contents)
-            phases = find_phases(contents, phase_data)
-            mesh = build_mesh(contents.points, contents.blocks, *phases, sample)
+            mesh = _read_mesh(Deck((file,), most_bytes), sample, phase_data, max_triangles)
     except (MissingFileError, MissingExtraError):
         raise
     except ValueError as error:
-        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
-        # This format has no counts and no closing line.
-        maybe_cut = "not periodic" in str(error) and file.suffix.lower() == ".obj"
-        raise kind(
-            f"cannot use {file}: {error}{'. A file that was cut short looks like this too' * maybe_cut}"
-        ) from error
+        raise _explained(as_input_error(error), file) from error
     for remark in remarks:
         warn(f"{file.name}: {remark}")
     return mesh
+
+
+def _read_mesh(deck: Deck, sample: Sample, phase_data: str | Sequence[str] | None, max_triangles: int) -> Mesh:
+    contents = _contents(deck)
+    if not contents.blocks:
+        raise InputError("it has no triangles or quadrilaterals: it is cut short, or holds only lines")
+    check_blocks(contents.blocks, max_triangles)
+    _warn_of_bars(contents)
+    phase, names = find_phases(contents, phase_data)
+    return build_mesh(contents.points, contents.blocks, phase, names, sample)
+
+
+def _explained(error: InputError, file: Path) -> InputError:
+    # This format has no counts and no closing line.
+    if isinstance(error, NotPeriodicError) and file.suffix.lower() == ".obj":
+        hint = "A file that was cut short looks like this too"
+        error = NotPeriodicError(error.cause, f"{error.way_out}. {hint}" if error.way_out else hint)
+    return error.within(f"cannot use {file}")
 
 
 def _contents(deck: Deck) -> Contents:
@@ -83,13 +99,18 @@ def _contents(deck: Deck) -> Contents:
             return read_nastran(deck)
         if suffix in (".vtu", ".vtp", ".pvtu", ".pvtp"):
             return read_vtk_xml(deck)
-        if suffix in (".vtk", ".mesh"):
-            return (read_legacy_vtk if suffix == ".vtk" else read_medit)(tidied(file.read_bytes()))
-        # ANSYS uses the same ending as gmsh.
-        if re.fullmatch(r"\.msh\d*", suffix) and not (data := tidied(file.read_bytes())).lstrip().startswith(b"("):
-            return read_gmsh(data)
+        if suffix == ".vtk":
+            return read_legacy_vtk(tidied(file.read_bytes()))
+        if suffix == ".mesh":
+            return read_medit(tidied(file.read_bytes()))
+        if re.fullmatch(r"\.msh\d*", suffix):
+            data = tidied(file.read_bytes())
+            # ANSYS uses the same ending as gmsh.
+            is_ansys = data.lstrip().startswith(b"(")
+            if not is_ansys:
+                return read_gmsh(data)
     except (LookupError, ArithmeticError, TypeError, zlib.error, lzma.LZMAError) as error:
-        raise DamagedError(f"it breaks off, or breaks the rules of its format ({error!r})") from error
+        raise damaged(f"it breaks off, or breaks the rules of its format ({error!r})") from error
     return read_with_meshio(file)
 
 
@@ -99,11 +120,15 @@ def _warn_of_bars(contents: Contents) -> None:
         return
     # By their middles, as pieces of a mesh can have nodes of their own in one place.
     z = contents.points[:, 0] + 1j * contents.points[:, 1]
-    corners = [z.take(block[:, : 3 if block.shape[1] in (3, 6) else 4], mode="clip") for block in contents.blocks]
-    sides = np.concatenate([(at + np.roll(at, 1, axis=1)).ravel() for at in corners])
+    sides = np.concatenate([_twice_middles(z, block) for block in contents.blocks])
     loose = ~np.isin(z.take(contents.lines, mode="clip").sum(axis=1), sides)
     if loose.any():
-        warn(
-            f"{np.count_nonzero(loose)} line elements are no edges of plane elements, and are left out: bars carry "
-            f"nothing"
-        )
+        count = np.count_nonzero(loose)
+        warn(f"{count} line elements are no edges of plane elements, and are left out: bars carry nothing")
+
+
+def _twice_middles(z: Array, block: Array) -> Array:
+    """Of the straight edges between the corners of elements. Wild node numbers are refused later."""
+    corner_count = 3 if block.shape[1] in (3, 6) else 4
+    corners = z.take(block[:, :corner_count], mode="clip")
+    return (corners + np.roll(corners, 1, axis=1)).ravel()

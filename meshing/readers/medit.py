@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from meshing.support import Array, warn
+from meshing.support import Array, InputError, warn
 
-from .contents import Contents, DamagedError, unsupported
+from .contents import Contents, damaged, unsupported
 from .sources import Stream
 
 _SURFACES = {"triangles": 3, "trianglesp2": 6, "quadrilaterals": 4, "quadrangles": 4, "quadrilateralsq2": 9}
@@ -19,7 +19,7 @@ _MARKERS = ("meshversion", "edges", "corners", "ridges", "required", "normal", "
 def read_medit(data: bytes) -> Contents:
     stream = Stream(re.sub(rb'#.*|".*"', b"", data))
     if not stream.peek().lower().startswith(("meshversion", "dimension")):
-        raise ValueError("it is not in Medit format")
+        raise InputError("it is not in Medit format")
     contents = Contents(np.empty((0, 3)), [])
     dimension = 3
     references = []
@@ -31,10 +31,9 @@ def read_medit(data: bytes) -> Contents:
         elif keyword == "vertices":
             contents.points = _rows(numbers, dimension + 1, word)[:, :dimension]
         elif keyword in _SURFACES:
-            # gmsh writes quadrilaterals without a centre under the same keyword.
-            centreless = _SURFACES[keyword] == 9 and len(numbers) == 1 + 9 * numbers[0]
-            rows = _rows(numbers, _SURFACES[keyword] + 1 - centreless, word).astype(np.int64)
-            contents.blocks += [rows[:, :-1] - 1] if len(rows) else []
+            rows = _element_rows(numbers, _SURFACES[keyword], word)
+            if len(rows):
+                contents.blocks.append(rows[:, :-1] - 1)
             references.append(rows[:, -1])
         elif keyword == "edges":
             contents.lines = _rows(numbers, 3, word)[:, :2].astype(np.int64) - 1
@@ -47,7 +46,15 @@ def read_medit(data: bytes) -> Contents:
     return contents
 
 
+def _element_rows(numbers: Array, node_count: int, section: str) -> Array:
+    """Each element's nodes, counted from 1, and its reference."""
+    # gmsh writes quadrilaterals without a centre under the keyword of those with one.
+    if node_count == 9 and len(numbers) == 1 + 9 * numbers[0]:
+        node_count = 8
+    return _rows(numbers, node_count + 1, section).astype(np.int64)
+
+
 def _rows(numbers: Array, width: int, section: str) -> Array:
     if not len(numbers) or len(numbers) != 1 + numbers[0] * width:
-        raise DamagedError(f"{section} does not hold as many rows as it declares")
+        raise damaged(f"{section} does not hold as many rows as it declares")
     return numbers[1:].reshape(-1, width)

@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import decode, warn
+from meshing.support import InputError, decode, warn
 
-from .contents import Contents, DamagedError, unsupported
+from .contents import Contents, damaged, unsupported
 
 _TEXT_FORMATS = "ansys obj off avsucd su2 mdpa tecplot permas netgen".split()
 # The readers that take an open file, and whether they want text.
-_TAKE_STREAMS = dict.fromkeys("ansys flac3d mdpa ply".split(), False) | dict.fromkeys(
-    "avsucd obj off permas su2 tecplot".split(), True
-)
+_TAKE_STREAMS = {
+    **dict.fromkeys("ansys flac3d mdpa ply".split(), False),
+    **dict.fromkeys("avsucd obj off permas su2 tecplot".split(), True),
+}
 # What a whole file holds, in the formats whose readers would take a part for the whole.
 _ENDINGS = {"permas": rb"\$(END|FIN)", "mdpa": rb"End +(Elements|Conditions)", "su2": rb"NMARK"}
 
@@ -42,34 +43,41 @@ class _File(io.FileIO):
         return count
 
 
-class MissingExtraError(ImportError, ValueError):
-    pass
+class MissingExtraError(InputError, ImportError):
+    """An optional package is not installed."""
 
 
 def _import_meshio() -> Any:
     try:
         import meshio
     except ImportError:
-        raise MissingExtraError('this format needs meshio: pip install meshio, or the extra ".[io]"') from None
+        raise MissingExtraError("this format needs meshio", 'pip install meshio, or the extra ".[io]"') from None
     return meshio
 
 
 def read_with_meshio(path: Path) -> Contents:
     raw = _load(path)
     contents = Contents(raw.points, [], point_data=dict(raw.point_data))
+    # The numbers of meshio's blocks that hold plane elements.
     chosen = []
     for k, block in enumerate(raw.cells):
         nodes = np.asarray(block.data)
         if block.dim == 2 and nodes.shape[-1] < 3 and len(nodes):
-            raise DamagedError("an element lacks nodes")
+            raise damaged("an element lacks nodes")
         if block.type in _SURFACES or (block.type == "polygon" and nodes.shape[1] in (3, 4)):
-            chosen += [k] * (len(nodes) > 0)
+            if len(nodes):
+                chosen.append(k)
         elif block.dim > 1:
             raise unsupported(block.type, block.dim)
         elif block.dim == 1 and len(nodes):
             contents.lines = np.concatenate([contents.lines, nodes[:, :2].astype(np.int64)])
-    if not chosen:
-        return contents
+    if chosen:
+        _add_blocks(contents, raw, chosen)
+    return contents
+
+
+def _add_blocks(contents: Contents, raw: Any, chosen: list[int]) -> None:
+    """With their data and their sets, which meshio keeps block by block."""
     contents.blocks = [np.asarray(raw.cells[k].data) for k in chosen]
     contents.data = {
         name: np.concatenate([np.asarray(parts[k]) for k in chosen]) for name, parts in raw.cell_data.items()
@@ -77,27 +85,20 @@ def read_with_meshio(path: Path) -> Contents:
     offsets = np.cumsum([0, *map(len, contents.blocks)])
     for name, parts in raw.cell_sets.items():
         members = [at + np.asarray([] if parts[k] is None else parts[k], np.int64) for k, at in zip(chosen, offsets)]
-        contents.groups |= {name: np.concatenate(members)} if sum(map(len, members)) else {}
+        if any(map(len, members)):
+            contents.groups[name] = np.concatenate(members)
     # MED lists the names of each tag.
     families = getattr(raw, "cell_tags", {})
     contents.tag_names["cell_tags"] = {int(tag): "+".join(names) for tag, names in families.items() if names}
-    return contents
 
 
 def _load(path: Path) -> Any:
     """Calls the format's own reader, because `meshio.read` prints and exits the process when it fails."""
     meshio = _import_meshio()
-    known = meshio.extension_to_filetypes
-    suffixes = [suffix.lower() for suffix in path.suffixes]
-    formats = known.get("".join(suffixes[-2:])) or known.get("".join(suffixes[-1:]))
-    if not formats:
-        raise ValueError(
-            f"its ending is none of the known formats: {' '.join(sorted({*known, '.vtp', '.pvtu', '.pvtp'}))}"
-        )
-    kind = "ansys" if "ansys" in formats else formats[0]
+    kind = _format_of(path, meshio.extension_to_filetypes)
     data = path.read_bytes()
-    if kind in _TEXT_FORMATS and not re.search(r"[\x00-\x08\x0e-\x1f]", text := decode(data)):
-        data = "".join(line.rstrip() + "\n" for line in text.split("\n") if line.strip()).encode()
+    if kind in _TEXT_FORMATS:
+        data = _without_blank_lines(data)
     _check_complete(kind, data)
     remarks: list[str] = []
     token = _remarks.set(remarks)
@@ -108,16 +109,32 @@ def _load(path: Path) -> Any:
                 path.write_bytes(data)
             raw = _call_reader(getattr(meshio, kind.partition("-")[0]), kind, path)
     except ImportError as error:
-        raise ValueError(f"meshio needs another package for this format: pip install {error.name}") from error
+        raise InputError("meshio needs another package for this format", f"pip install {error.name}") from error
     except (Exception, SystemExit) as error:
-        raise ValueError(
-            f"meshio cannot read it as {kind} ({type(error).__name__}: {error}). If it is whole, save it as gmsh or VTK"
-        ) from error
+        cause = f"meshio cannot read it as {kind} ({type(error).__name__}: {error})"
+        raise InputError(cause, "If it is whole, save it as gmsh or VTK") from error
     finally:
         _remarks.reset(token)
     for remark in remarks:
         warn(f"meshio says: {remark}")
     return raw
+
+
+def _format_of(path: Path, known: dict[str, list[str]]) -> str:
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    formats = known.get("".join(suffixes[-2:])) or known.get("".join(suffixes[-1:]))
+    if not formats:
+        endings = " ".join(sorted({*known, ".vtp", ".pvtu", ".pvtp"}))
+        raise InputError(f"its ending is none of the known formats: {endings}")
+    return "ansys" if "ansys" in formats else formats[0]
+
+
+def _without_blank_lines(data: bytes) -> bytes:
+    """Text as UTF-8, and without blanks at the ends of lines. Binary data stays as it is."""
+    text = decode(data)
+    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+        return data
+    return "".join(line.rstrip() + "\n" for line in text.split("\n") if line.strip()).encode()
 
 
 @cache
@@ -149,9 +166,14 @@ def _call_reader(module: Any, kind: str, path: Path) -> Any:
 
 def _check_complete(kind: str, data: bytes) -> None:
     if not data.strip():
-        raise ValueError("it is empty")
-    unclosed = (kind == "wkt" and data.count(b"(") != data.count(b")")) or (
-        kind == "stl" and data.isascii() and b"endsolid" not in data.lower()
-    )
-    if unclosed or (kind in _ENDINGS and not re.search(_ENDINGS[kind], data)):
-        raise DamagedError("its closing section is missing")
+        raise InputError("it is empty")
+    if not _is_closed(kind, data):
+        raise damaged("its closing section is missing")
+
+
+def _is_closed(kind: str, data: bytes) -> bool:
+    if kind == "wkt":
+        return data.count(b"(") == data.count(b")")
+    if kind == "stl":
+        return not data.isascii() or b"endsolid" in data.lower()
+    return kind not in _ENDINGS or bool(re.search(_ENDINGS[kind], data))

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from meshing.support import Array, MissingFileError, decode, existing_file, warn
+from meshing.support import Array, InputError, MissingFileError, decode, existing_file, warn
 
-from .contents import DamagedError
+from .contents import damaged
 
 # The start of a token that is no number.
 _WORD = re.compile(rb"(?<![\w.+-])(?!nan\b|inf\b)[a-z_$#%\"\x80-\xff]", re.IGNORECASE)
@@ -34,7 +34,7 @@ class Stream:
 
     def _next_token(self) -> re.Match[bytes] | None:
         if len(self._parsed):
-            raise DamagedError(f"it holds more numbers than it declares, before byte {self.at}")
+            raise damaged(f"it holds more numbers than it declares, before byte {self.at}")
         return _TOKEN.search(self.data, self.at)
 
     def peek(self) -> str:
@@ -62,7 +62,7 @@ class Stream:
     def skip_past(self, marker: str) -> None:
         found = self.data.find(marker.encode("latin-1", "replace"), self.at)
         if found < 0:
-            raise DamagedError(f"{marker} is missing")
+            raise damaged(f"{marker} is missing")
         self.at = found + len(marker)
         self._parsed = np.empty(0)
 
@@ -81,14 +81,14 @@ class Stream:
             try:
                 parts.append(np.array(self.data[start:end].replace(b"D", b"e").split(), float))
             except ValueError as error:
-                raise DamagedError(str(error)) from None
+                raise damaged(error) from None
             start = end
         return np.concatenate(parts)
 
     def numbers(self, count: int, kind: str) -> Array:
         """`kind` is the NumPy type that they have in binary."""
         if count < 0:
-            raise DamagedError("it declares a negative count")
+            raise damaged("it declares a negative count")
         if self.order is None:
             if count > len(self._parsed):
                 self._parsed = self.all_numbers()
@@ -96,10 +96,11 @@ class Stream:
             self._parsed = self._parsed[count:]
         else:
             dtype = np.dtype(self.order + kind)
-            values = np.frombuffer(self.data, dtype, min(count, (len(self.data) - self.at) // dtype.itemsize), self.at)
+            left = (len(self.data) - self.at) // dtype.itemsize
+            values = np.frombuffer(self.data, dtype, min(count, left), self.at)
             self.at += values.nbytes
         if len(values) < count:
-            raise DamagedError("it holds fewer numbers than it declares")
+            raise damaged("it holds fewer numbers than it declares")
         return values.astype(float if kind[0] == "f" else np.int64)
 
     def integers(self, count: int, kind: str = "i4") -> list[int]:
@@ -115,6 +116,7 @@ class Stream:
         return rows["label"].astype(np.int64), rows["values"].astype(float)
 
 
+# Files that include each other more deeply are taken to do so without end.
 _DEEPEST = 30
 
 
@@ -131,7 +133,7 @@ class Deck:
     def included(self, name: str) -> "Deck":
         path = self._find(name).resolve()
         if path in [outer.resolve() for outer in self.paths] or len(self.paths) > _DEEPEST:
-            raise ValueError(f"its files include each other without end, through {name}")
+            raise InputError(f"its files include each other without end, through {name}")
         if path.stat().st_size:
             existing_file(path, self.most_bytes)
         return Deck((*self.paths, path), self.most_bytes)
@@ -143,15 +145,15 @@ class Deck:
         if absolute and Path(name).is_file():
             return Path(name)
         # Of another machine's path, the end may have been copied along with the main file.
-        for start in range(1, len(parts)) if absolute else [0]:
-            found = [
-                path for file in (self.paths[0], self.paths[-1]) if (path := _any_case(file.parent, parts[start:]))
-            ]
+        starts = range(1, len(parts)) if absolute else [0]
+        for start in starts:
+            candidates = [_any_case(file.parent, parts[start:]) for file in (self.paths[0], self.paths[-1])]
+            found = [path for path in candidates if path]
             if found:
                 if absolute or not found[0].samefile(found[-1]):
                     warn(f"{found[0]} is read for the included file {name}")
                 return found[0]
-        raise MissingFileError(f"{self.paths[-1]} includes {name}, which is not a file: check the path")
+        raise MissingFileError(f"{self.paths[-1]} includes {name}, which is not a file", "check the path")
 
 
 def _any_case(path: Path, parts: list[str]) -> Path | None:

@@ -6,14 +6,15 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
-from meshing.support import Array, TooLargeError, decode
+from meshing.support import Array, InputError, TooLargeError, decode
 
-from .contents import Contents, DamagedError
+from .contents import Contents, damaged
 from .sources import Deck, Stream
 from .vtk import POLYGONAL, Piece, contents_of
 
@@ -32,22 +33,26 @@ def _pieces(deck: Deck, fields: dict[str, Array]) -> list[Piece]:
     file = _File(deck.paths[-1].read_bytes(), deck.most_bytes)
     data_set = file.root.find(file.root.get("type", "none"))
     if data_set is None or not data_set.tag.endswith(("UnstructuredGrid", "PolyData")):
-        raise ValueError("it holds neither an unstructured grid nor polygonal data of VTK")
+        raise InputError("it holds neither an unstructured grid nor polygonal data of VTK")
     fields |= file.arrays(data_set.find("FieldData"))
     pieces = []
     for part in data_set.iterfind("Piece"):
         if "Source" in part.attrib:
             pieces += _pieces(deck.included(part.attrib["Source"]), fields)
-            continue
-        piece = Piece(cell_data=file.arrays(part.find("CellData")), point_data=file.arrays(part.find("PointData")))
-        for points in file.arrays(part.find("Points")).values():
-            piece.points = np.pad(points.astype(float), ((0, 0), (0, 3 - points.shape[1])))
-        for tag, kind in ({"cells": 0} | POLYGONAL).items():
-            cells = {name: values.ravel() for name, values in file.arrays(part.find(tag.title())).items()}
-            if cells:
-                piece.add_cells(cells["connectivity"], np.diff(cells["offsets"], prepend=0), cells.get("types", kind))
-        pieces.append(piece)
+        else:
+            pieces.append(_read_piece(file, part))
     return pieces
+
+
+def _read_piece(file: "_File", part: ElementTree.Element) -> Piece:
+    piece = Piece(cell_data=file.arrays(part.find("CellData")), point_data=file.arrays(part.find("PointData")))
+    for points in file.arrays(part.find("Points")).values():
+        piece.points = np.pad(points.astype(float), ((0, 0), (0, 3 - points.shape[1])))
+    for tag, kind in ({"cells": 0} | POLYGONAL).items():
+        cells = {name: values.ravel() for name, values in file.arrays(part.find(tag.title())).items()}
+        if cells:
+            piece.add_cells(cells["connectivity"], np.diff(cells["offsets"], prepend=0), cells.get("types", kind))
+    return piece
 
 
 class _File:
@@ -56,14 +61,15 @@ class _File:
         self._appended = memoryview(b"")
         self._raw = False
         self._most_bytes = most_bytes
-        if opening := re.search(rb"<AppendedData([^>]*)>\s*_", data):
+        opening = re.search(rb"<AppendedData([^>]*)>\s*_", data)
+        if opening:
             self._appended = memoryview(data)[opening.end() :]
             self._raw = b"raw" in opening[1]
             data = data[: opening.start()] + b"</VTKFile>"
         try:
             self.root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", decode(data)))
         except ElementTree.ParseError as error:
-            raise DamagedError(str(error)) from None
+            raise damaged(error) from None
         self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._count = np.dtype(self.root.get("header_type", "UInt32").lower()).newbyteorder(self._order)  # type: ignore[arg-type]
 
@@ -74,58 +80,64 @@ class _File:
     def _array(self, element: ElementTree.Element) -> Array:
         kind = element.attrib["type"].lower()
         form = element.get("format", "ascii")
-        # Blocks of metadata may stand before or after the numbers.
-        text = "".join([element.text or "", *(child.tail or "" for child in element)])
         dtype = np.dtype("u1" if kind in ("string", "bit") else kind)
-        if form == "ascii":
-            values = Stream(text.encode()).all_numbers()
-        else:
-            inline = form == "binary"
-            source = (
-                memoryview("".join(text.split()).encode())
-                if inline
-                else self._appended[int(element.attrib["offset"]) :]
-            )
-            values = np.frombuffer(self._bytes(source, inline or not self._raw), dtype.newbyteorder(self._order))  # type: ignore[arg-type]
+        values = self._numbers(element, form, dtype)
         if kind == "string":
-            return np.array([decode(word) for word in values.astype(np.uint8).tobytes().split(b"\0")[:-1]], str)[
-                :, None
-            ]
+            words = values.astype(np.uint8).tobytes().split(b"\0")[:-1]
+            return np.array([decode(word) for word in words], str)[:, None]
         if kind == "bit" and form != "ascii":
             values = np.unpackbits(values)[: int(element.get("NumberOfTuples", 8 * len(values)))]
-        return values.astype(float if dtype.kind == "f" else np.int64).reshape(
-            -1, int(element.get("NumberOfComponents") or 1)
-        )
+        components = int(element.get("NumberOfComponents") or 1)
+        return values.astype(float if dtype.kind == "f" else np.int64).reshape(-1, components)
+
+    def _numbers(self, element: ElementTree.Element, form: str, dtype: np.dtype) -> Array:
+        # Blocks of metadata may stand before or after the numbers.
+        text = "".join([element.text or "", *(child.tail or "" for child in element)])
+        if form == "ascii":
+            return Stream(text.encode()).all_numbers()
+        if form == "binary":
+            data = self._bytes(memoryview("".join(text.split()).encode()), encoded=True)
+        else:
+            data = self._bytes(self._appended[int(element.attrib["offset"]) :], encoded=not self._raw)
+        return np.frombuffer(data, dtype.newbyteorder(self._order))  # type: ignore[arg-type]
 
     def _bytes(self, source: memoryview, encoded: bool) -> bytes:
         """An array's bytes follow their count or, if compressed, the counts of their blocks."""
-
-        def take(skipped: int, count: int) -> bytes:
-            if not encoded:
-                found = bytes(source[skipped : skipped + count])
-            elif skipped % 3 and source[4 * -(-skipped // 3) - 1] != ord("="):
-                # The counts and the data are one run of base64 here, and otherwise two.
-                found = base64.b64decode(source[: 4 * -(-(skipped + count) // 3)])[skipped:]
-            else:
-                found = base64.b64decode(source[4 * -(-skipped // 3) :][: 4 * -(-count // 3)])
-            if len(found) < count:
-                raise DamagedError("an array is shorter than it declares")
-            return found[:count]
-
+        take = partial(_take, source, encoded)
         width = self._count.itemsize
         compressor = self.root.get("compressor")
         first = int(np.frombuffer(take(0, width), self._count)[0])
         if not compressor:
             return take(width, first)
-        _, block, _, *sizes = np.frombuffer(take(0, (3 + first) * width), self._count).tolist()
-        if block * (len(sizes) - 1) > 10 * self._most_bytes:
-            raise TooLargeError("an array unpacks to more than the size limit: raise max_triangles")
-        packed = take((3 + first) * width, sum(sizes))
+        # The number of blocks, the size of each unpacked, that of the last, and then the size of each packed.
+        header_size = (3 + first) * width
+        _, block_size, _, *sizes = np.frombuffer(take(0, header_size), self._count).tolist()
+        if block_size * (len(sizes) - 1) > 10 * self._most_bytes:
+            raise TooLargeError("an array unpacks to more than the size limit", "raise max_triangles")
+        packed = take(header_size, sum(sizes))
         ends = np.cumsum([0, *sizes]).tolist()
         parts = [packed[start:end] for start, end in itertools.pairwise(ends)]
         if compressor == "vtkLZ4DataCompressor":
             return b"".join(map(_unpack_lz4, parts))
-        return b"".join(_DECOMPRESSORS[compressor]().decompress(part, block) for part in parts)
+        return b"".join(_DECOMPRESSORS[compressor]().decompress(part, block_size) for part in parts)
+
+
+def _take(source: memoryview, encoded: bool, skipped: int, count: int) -> bytes:
+    """`count` bytes, after the `skipped` ones that hold counts."""
+    if not encoded:
+        found = bytes(source[skipped : skipped + count])
+    elif skipped % 3 and source[_base64_length(skipped) - 1] != ord("="):
+        # The counts and the data are one run of base64 here, and otherwise two.
+        found = base64.b64decode(source[: _base64_length(skipped + count)])[skipped:]
+    else:
+        found = base64.b64decode(source[_base64_length(skipped) :][: _base64_length(count)])
+    if len(found) < count:
+        raise damaged("an array is shorter than it declares")
+    return found[:count]
+
+
+def _base64_length(byte_count: int) -> int:
+    return 4 * ((byte_count + 2) // 3)
 
 
 def _unpack_lz4(block: bytes) -> bytes:
@@ -133,23 +145,26 @@ def _unpack_lz4(block: bytes) -> bytes:
     out = bytearray()
     at = 0
 
-    def length(start: int) -> int:
+    def read_length(length: int) -> int:
+        """A half-byte of 15 goes on in whole bytes, up to the first below 255."""
         nonlocal at
-        more = start == 15
+        more = length == 15
         while more:
-            start = start + block[at]
+            length += block[at]
             more = block[at] == 255
-            at = at + 1
-        return start
+            at += 1
+        return length
 
     while True:
         token = block[at]
-        at = at + 1
-        count = length(token >> 4)
+        at += 1
+        count = read_length(token >> 4)
         out += block[at : at + count]
         at += count + 2
         if at > len(block):
             return bytes(out)
         distance = int.from_bytes(block[at - 2 : at], "little")
-        count = length(token & 15) + 4
-        out += (out[len(out) - distance : len(out) - distance + count] * (count // distance + 1))[:count]
+        count = read_length(token & 15) + 4
+        # A copy may overlap its own output, and then repeats.
+        start = len(out) - distance
+        out += (out[start : start + count] * (count // distance + 1))[:count]

@@ -1,12 +1,11 @@
 """Takes users' arguments, text files and Python functions.
-Gives checked values, decoded text, warnings at the user's line, and compiled kernels.
+Gives checked values, decoded text, errors with a way out, warnings at the user's line, and compiled kernels.
 """
 
 from . import checks, jit
 from .checks import (
     Array,
     Point,
-    TooLargeError,
     collected_warnings,
     finite_array,
     lattice_area,
@@ -14,23 +13,28 @@ from .checks import (
     place,
     warn,
 )
+from .errors import InputError, TooLargeError, as_input_error
 from .files import FilePath, atomic_write
+from .graphs import connected_labels
 from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
 from .memory import OutOfMemoryError, available_memory, check_memory
-from .text import MissingFileError, decode, existing_file
+from .text import MissingFileError, decode, existing_file, plural
 
 __all__ = [
     "Array",
     "FilePath",
+    "InputError",
     "MissingFileError",
     "OutOfMemoryError",
     "Point",
     "TooLargeError",
+    "as_input_error",
     "atomic_write",
     "available_memory",
     "check_memory",
     "checks",
     "collected_warnings",
+    "connected_labels",
     "decode",
     "existing_file",
     "finite_array",
@@ -42,6 +46,7 @@ __all__ = [
     "lean_kernel",
     "lean_vector_kernel",
     "place",
+    "plural",
     "vector_helper",
     "warn",
 ]

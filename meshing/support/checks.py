@@ -7,9 +7,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
 from typing import Any
 
 import numpy as np
+
+from .errors import InputError
 
 Array = np.ndarray
 Point = tuple[float, float]
@@ -17,27 +20,37 @@ Point = tuple[float, float]
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
-class TooLargeError(ValueError):
-    """The job would pass a size limit."""
-
-
 def finite_array(value: Any, name: str, *shapes: tuple[int, ...]) -> Array:
     """A float copy of `value`, which must have one of `shapes` (-1 stands for any length)."""
+    array = _real_array(value, name)
+    if shapes and not any(_has_shape(array, shape) for shape in shapes):
+        wanted = " or ".join(_describe_shape(shape) for shape in shapes)
+        raise InputError(f"{name} must be {wanted}, got shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, without NaN or infinity, got {reprlib.repr(value)}")
+    return array
+
+
+def _real_array(value: Any, name: str) -> Array:
     try:
         given = np.asarray(value)
         if given.dtype.kind not in "iufO" or value is None:
             raise TypeError
-        array = np.array(given, dtype=float, order="C")
+        return np.array(given, dtype=float, order="C")
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be made of real numbers, got {reprlib.repr(value)}") from None
-    if shapes and not any(
-        len(shape) == array.ndim and all(n in (-1, m) for n, m in zip(shape, array.shape)) for shape in shapes
-    ):
-        wanted = " or ".join(f"of shape {shape}".replace("-1", "n") if shape else "one number" for shape in shapes)
-        raise ValueError(f"{name} must be {wanted}, got shape {array.shape}")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, without NaN or infinity, got {reprlib.repr(value)}")
-    return array
+        raise InputError(f"{name} must be made of real numbers, got {reprlib.repr(value)}") from None
+
+
+def _has_shape(array: Array, shape: tuple[int, ...]) -> bool:
+    if array.shape == shape:
+        return True
+    return len(shape) == array.ndim and all(wanted in (-1, length) for wanted, length in zip(shape, array.shape))
+
+
+def _describe_shape(shape: tuple[int, ...]) -> str:
+    if not shape:
+        return "one number"
+    return f"of shape {shape}".replace("-1", "n")
 
 
 def number(value: Any, name: str) -> float:
@@ -47,7 +60,7 @@ def number(value: Any, name: str) -> float:
 def positive(value: Any, name: str) -> float:
     result = number(value, name)
     if result <= 0:
-        raise ValueError(f"{name} must be positive, got {result:g}")
+        raise InputError(f"{name} must be positive, got {result:g}")
     return result
 
 
@@ -59,27 +72,30 @@ def point(value: Any, name: str) -> Point:
 def positive_pair(value: Any, name: str) -> Point:
     pair = point(value, name)
     if min(pair) <= 0:
-        raise ValueError(f"{name} must be two positive numbers, got {pair}")
+        raise InputError(f"{name} must be two positive numbers, got {pair}")
     return pair
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= least or value % 1:
-        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    return int(value)  # type: ignore[call-overload]
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not float(value) >= least or value % 1:
+        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return int(value)
 
 
 def phase_name(value: Any, name: str) -> str | None:
-    if value is not None and not (isinstance(value, str) and value):
-        raise ValueError(f"{name} must be a phase name (a non-empty string), or None for a pore, got {value!r}")
-    return None if value is None else str(value)
+    if value is None:
+        return None
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{name} must be a phase name (a non-empty string), or None for a pore, got {value!r}")
+    return str(value)
 
 
 def magnitude(value: Array | float | None, name: str, least: float, most: float) -> None:
     """Refuse a value in so extreme a unit that results would leave double precision. None and zero pass."""
     largest = 0 if value is None else np.abs(value).max()
     if largest and not least < largest < most:
-        raise ValueError(f"{name} is of the order {largest:g}, whose powers overflow or vanish: choose another unit")
+        raise InputError(f"{name} is of the order {largest:g}, whose powers overflow or vanish", "choose another unit")
 
 
 def lattice_vectors(lattice: Any) -> Array:
@@ -89,7 +105,7 @@ def lattice_vectors(lattice: Any) -> Array:
         vectors = np.diag(positive_pair(vectors, "lattice (width, height)"))
     longest = np.abs(vectors).max()
     if longest == 0 or lattice_area(vectors / longest) < 1e-7:
-        raise ValueError(f"lattice {vectors.tolist()} is degenerate: give two vectors that span an area")
+        raise InputError(f"lattice {vectors.tolist()} is degenerate", "give two vectors that span an area")
     magnitude(vectors, "lattice", 1e-30, 1e30)
     return vectors
 
@@ -100,7 +116,9 @@ def lattice_area(lattice: Array) -> float:
 
 def place(position: Any) -> str:
     """A position, as (x, y) or as a complex number, for messages."""
-    position = (position.real, position.imag) if isinstance(position, complex) else position
+    if isinstance(position, complex):
+        position = (position.real, position.imag)
+    # Adding zero turns -0 into 0.
     return f"({position[0] + 0.0:.6g}, {position[1] + 0.0:.6g})"
 
 
@@ -116,12 +134,19 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def warn(message: str) -> None:
-    if (messages := _collected.get()) is not None:
+    """Warn at the user's line, however deep in the library the cause was found."""
+    messages = _collected.get()
+    if messages is not None:
         messages.append(message)
         return
     level = 1
     frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("meshing", "fem2d", "homogenize"):
-        level = level + 1
+    while frame and _is_ours(frame):
+        level += 1
         frame = frame.f_back
     warnings.warn(message, stacklevel=level)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    return package in ("meshing", "fem2d", "homogenize")

@@ -7,11 +7,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from .checks import TooLargeError
+from .errors import TooLargeError
 
 # Threads and BLAS map their buffers when they are first used, and end the process if they cannot.
 _MAPPING_RESERVE = 250e6
+
+# In bytes. Asking the system takes longer than a job that needs less.
+_LEAST_CHECKED = 30e6
+
 _CGROUP = Path("/sys/fs/cgroup")
+
+
+class OutOfMemoryError(TooLargeError):
+    """The job would take more memory than is free."""
 
 
 def _entries(path: Path) -> dict[str, float]:
@@ -25,14 +33,24 @@ def _entries(path: Path) -> dict[str, float]:
 def _left_in_control_groups() -> Iterator[float]:
     """Containers and batch systems limit a process's group, or one above it."""
     with suppress(OSError):
-        for _, controllers, path in (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()):
-            if controllers in ("", "memory"):
-                files = ("limit_in_bytes", "usage_in_bytes") if controllers else ("max", "current")
-                for folder in (_CGROUP / controllers / part for part in (Path(path[1:]), *Path(path[1:]).parents)):
-                    limit, used = (_entries(folder / f"memory.{name}").get("") for name in files)
-                    if limit and used:
-                        cached = _entries(folder / "memory.stat")
-                        yield limit - used + cached.get("inactive_file", 0) + cached.get("active_file", 0)
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers == "":  # Version 2 of control groups.
+                yield from _left_up_to_root(_CGROUP, path, "memory.max", "memory.current")
+            elif controllers == "memory":
+                yield from _left_up_to_root(_CGROUP / "memory", path, "memory.limit_in_bytes", "memory.usage_in_bytes")
+
+
+def _left_up_to_root(root: Path, path: str, limit_file: str, usage_file: str) -> Iterator[float]:
+    own = Path(path[1:])
+    for group in (own, *own.parents):
+        folder = root / group
+        limit = _entries(folder / limit_file).get("")
+        used = _entries(folder / usage_file).get("")
+        if limit and used:
+            # Cached files count as used, but give way.
+            cached = _entries(folder / "memory.stat")
+            yield limit - used + cached.get("inactive_file", 0) + cached.get("active_file", 0)
 
 
 def _left_under_limits() -> Iterator[float]:
@@ -41,7 +59,8 @@ def _left_under_limits() -> Iterator[float]:
 
         status = _entries(Path("/proc/self/status"))
         for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limit, _ = resource.getrlimit(kind)
+            if limit != resource.RLIM_INFINITY:
                 yield limit - status.get(used, 0) - _MAPPING_RESERVE
 
 
@@ -55,12 +74,10 @@ def available_memory() -> float:
 
 
 def check_memory(needed: float, job: str) -> None:
-    # Asking takes longer than a small job.
-    if needed > 30e6 and needed > (available := available_memory()):
+    if needed <= _LEAST_CHECKED:
+        return
+    available = available_memory()
+    if needed > available:
         raise OutOfMemoryError(
             f"{job} needs about {needed / 1e9:.2g} GB of memory, and {available / 1e9:.2g} GB are free"
         )
-
-
-class OutOfMemoryError(TooLargeError):
-    pass

@@ -1,11 +1,11 @@
-"""Opening users' files, and decoding text however it was saved."""
+"""Opening users' files, decoding text however it was saved, and wording counts."""
 
 import codecs
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsInt
 
-from .checks import TooLargeError
+from .errors import InputError, TooLargeError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,31 +16,47 @@ _MARKS = (
 )
 
 
+class MissingFileError(InputError, FileNotFoundError):
+    """The path names no file."""
+
+
 def existing_file(path: Any, most_bytes: int) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be the name of a file, got {type(path).__name__}")
+        raise InputError(f"path must be the name of a file, got {type(path).__name__}")
     file = Path(path)
     if not file.is_file():
-        raise MissingFileError(f"{file} is not a file: check the path")
+        raise MissingFileError(f"{file} is not a file", "check the path")
     size = file.stat().st_size
     if size == 0:
-        raise ValueError(f"{file} is empty")
+        raise InputError(f"{file} is empty")
     if size > most_bytes:
-        raise TooLargeError(f"{file} has {size:,} bytes, past the size limit of {most_bytes:,}: raise max_triangles")
+        raise TooLargeError(f"{file} has {size:,} bytes, past the size limit of {most_bytes:,}", "raise max_triangles")
     return file
-
-
-class MissingFileError(FileNotFoundError, ValueError):
-    pass
 
 
 def decode(data: bytes) -> str:
     """Text with plain line endings. Bytes that are not Unicode are read as Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:400].count(0) > len(data[:400]) / 3:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(_encoding_of(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
+    # A second byte order mark, and the end-of-file mark of DOS.
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by its zero bytes.
+    start = data[:400]
+    if start.count(0) > len(start) / 3:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def plural(noun: str, count: SupportsInt) -> str:
+    """The noun as it follows this count in a message."""
+    return noun if int(count) == 1 else f"{noun}s"
