@@ -24,6 +24,16 @@ def sparse_matrix(layout: Layout, coefficients: Array) -> Any:
     return csr_array((values, (rows.ravel(), columns.ravel())), shape=(d * size, d * size))
 
 
+def _connectivity(mesh: Mesh) -> Connectivity:
+    return Connectivity(
+        nodes=mesh.triangles.ravel(),
+        node_at=6 * np.arange(len(mesh.phase) + 1),
+        node_count=len(mesh.points),
+        centers=as_complex(mesh.points)[mesh.triangles[:, :3]].mean(axis=1),
+        neighbours=opposite_half_edges(mesh).reshape(-1, 3) // 3,
+    )
+
+
 class Condensation:
     """An operator on a mesh without periodic images, as its `boundary` nodes feel it.
 
@@ -36,17 +46,8 @@ class Condensation:
 
     def __init__(self, mesh: Mesh, coefficients: Array, boundary: Array) -> None:
         layout = Layout.nodal(mesh)
-        m = len(mesh.phase)
         self._d = coefficients.shape[1]
-        centers = as_complex(mesh.points)[mesh.triangles[:, :3]].mean(axis=1)
-        graph = Connectivity(
-            mesh.triangles.ravel(),
-            6 * np.arange(m + 1),
-            layout.size,
-            centers,
-            opposite_half_edges(mesh).reshape(-1, 3) // 3,
-        )
-        tree, number = dissect(graph, boundary, mesh.lattice)
+        tree, number = dissect(_connectivity(mesh), boundary, mesh.lattice)
         unknowns = (self._d * boundary[:, None] + np.arange(self._d)).ravel()
         needed = bytes_to_factorize(tree, self._d) + 4 * 8 * self._d * layout.size * len(unknowns)
         check_memory(needed, f"condensing a cell with {len(unknowns):,} unknowns on its edges")

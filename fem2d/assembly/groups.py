@@ -9,6 +9,7 @@ import numpy as np
 from fem2d.solver import Cholesky, Connectivity, ElementMatrices, bytes_to_factorize, dissect
 from meshing.support import Array, check_memory
 
+# Refinement that has not settled by then is held up by round-off.
 _MOST_REFINEMENTS = 12
 # Of the energy: a correction below this is the last.
 _SETTLED = 1e-13
@@ -25,6 +26,10 @@ class Group:
     unknowns: Array
     matrix: Array
     padding: Array | None = None
+
+    @property
+    def padded_matrix(self) -> Array:
+        return self.matrix if self.padding is None else self.matrix + self.padding
 
     def gather(self, x: Array) -> Array:
         return np.append(x, 0)[self.unknowns]
@@ -44,6 +49,28 @@ class Group:
         return self.scatter(local, len(x))
 
 
+def _list_unknowns(groups: list[Group], element_count: int) -> tuple[Array, Array]:
+    """The unknowns of all elements in turn, and where those of each start."""
+    sizes = np.zeros(element_count, np.int64)
+    for group in groups:
+        sizes[group.elements] = len(group.matrix)
+    unknowns_at = np.append(0, np.cumsum(sizes))
+    unknowns = np.empty(unknowns_at[-1], np.int64)
+    for group in groups:
+        unknowns[unknowns_at[group.elements, None] + np.arange(len(group.matrix))] = group.unknowns
+    return unknowns, unknowns_at
+
+
+def _matrix_starts(groups: list[Group], element_count: int) -> Array:
+    """By element: where its matrix starts, if those of the groups lie end to end."""
+    starts = np.zeros(element_count, np.int64)
+    start = 0
+    for group in groups:
+        starts[group.elements] = start
+        start += group.matrix.size
+    return starts
+
+
 class GroupSystem:
     """The factorization for one set of `fixed` unknowns. `centers` are complex, and by element, like `neighbours`."""
 
@@ -53,18 +80,12 @@ class GroupSystem:
         self.groups = groups
         self.count = count
         self.fixed = fixed
-        sizes, starts = np.zeros((2, len(centers)), np.int64)
-        for group, start in zip(groups, np.cumsum([0, *(group.matrix.size for group in groups)])):
-            sizes[group.elements] = len(group.matrix)
-            starts[group.elements] = start
-        node_at = np.append(0, np.cumsum(sizes))
-        nodes = np.empty(node_at[-1], np.int64)
-        for group in groups:
-            nodes[node_at[group.elements, None] + np.arange(len(group.matrix))] = group.unknowns
+        nodes, node_at = _list_unknowns(groups, len(centers))
         # Each unknown is a node of its own, so that a roller can hold one of a pair.
-        self._tree, number = dissect(Connectivity(nodes, node_at, count, centers, neighbours), fixed, lattice, 0.7)
+        graph = Connectivity(nodes, node_at, count, centers, neighbours)
+        self._tree, number = dissect(graph, fixed, lattice, most_leaves=0.7)
         self._number = number[:-1]
-        self._starts = starts
+        self._starts = _matrix_starts(groups, len(centers))
         check_memory(1.15 * bytes_to_factorize(self._tree, 1), f"a part with {count:,} unknowns")
 
     @property
@@ -74,9 +95,7 @@ class GroupSystem:
 
     @cached_property
     def _factor(self) -> Cholesky:
-        values = np.concatenate(
-            [(g.matrix if g.padding is None else g.matrix + g.padding).ravel() for g in self.groups]
-        )
+        values = np.concatenate([group.padded_matrix.ravel() for group in self.groups])
         return Cholesky(self._tree, 1, lambda elements: ElementMatrices(values, self._starts[elements]))
 
     def forces(self, x: Array) -> Array:
@@ -90,7 +109,9 @@ class GroupSystem:
         x = np.zeros(self.count)
         ordered = np.empty((self.count, 1, 1))
         x[self.fixed] = values
-        first = energy = 0.0
+        # The energies of the first correction, which is nearly the solution, and of the latest.
+        first = 0.0
+        energy = 0.0
         for step in range(_MOST_REFINEMENTS):
             residual = loads - self.forces(x) if x.any() else loads
             ordered[self._number, 0, 0] = residual

@@ -11,11 +11,13 @@ from fem2d.elements import Layout, Patch, function_count
 from fem2d.runtime import map_threads, serial_blas, stop_if_abandoned, thread_count
 from fem2d.solver import Cholesky, Connectivity, ElementMatrices, dissect
 from meshing.mesh import Solid, as_complex
-from meshing.support import Array, InputError
+from meshing.support import Array
 
 # Patches, and the fields computed on them, are kept for meshes of up to so many points.
 _KEPT_POINTS = 60_000
+# A thread with fewer points takes longer to wake than to work (benchmarks/speed.py sizes).
 _POINTS_PER_THREAD = 5000
+# The torus is cut open in the emptiest of so many strips along each lattice vector.
 _SEAM_BINS = 64
 
 
@@ -29,19 +31,15 @@ class Space:
     def __init__(self, solid: Solid, degrees: Array, firmness: Array | None = None) -> None:
         self.solid = solid
         self.mesh = solid.mesh
-        self.layout = layout = Layout.periodic(solid, degrees)
-        self.size = layout.size
-        counts = function_count(degrees)
-        anchors = np.zeros(solid.path_count, np.int64)
-        ranked = np.arange(len(degrees)) if firmness is None else np.argsort(firmness[self.mesh.phase], kind="stable")
-        anchors[solid.path[ranked]] = ranked
-        uniform = counts.min() == layout.rows.shape[1]
-        nodes = layout.rows.ravel() if uniform else layout.rows[np.arange(layout.rows.shape[1]) < counts[:, None]]
-        neighbours = solid.across.reshape(-1, 3) // 3
-        graph = Connectivity(nodes, np.append(0, np.cumsum(counts)), self.size, _centers(solid), neighbours)
-        self.tree, number = dissect(graph, layout.rows[anchors, 3], self.mesh.lattice)
-        layout.rows = number[layout.rows]
-        self._batches = layout.batches(self.tree.elements)
+        self.layout = Layout.periodic(solid, degrees)
+        self.size = self.layout.size
+        # A mid-side node, as no other load path can share it.
+        fixed = self.layout.rows[_anchor_elements(solid, firmness), 3]
+        self.tree, number = dissect(_connectivity(solid, self.layout), fixed, self.mesh.lattice)
+        # From here on, rows are numbered in the order of elimination.
+        self.layout.rows = number[self.layout.rows]
+        self._batches = self.layout.batches(self.tree.elements)
+        # The area rule has (degree + 1)² points, but 7 for degree 2.
         points = int((degrees + 1) @ (degrees + 1)) - 2 * int(np.count_nonzero(degrees == 2))
         self._threads = min(thread_count(), 4, max(1, points // _POINTS_PER_THREAD))
         self._kept: dict[int, Patch] | None = {} if points <= _KEPT_POINTS else None
@@ -80,12 +78,10 @@ class Space:
         """The factor of the operator with `coefficients` by phase, as `Patch.fill_matrices` takes them."""
         phases, d, kinds = coefficients.shape[:3]
         if coefficients.shape != (phases, d, kinds, d, kinds) or phases != len(self.mesh.phase_names) or kinds > 3:
-            raise InputError(f"coefficients of shape {coefficients.shape} do not fit this mesh")
+            raise ValueError(f"coefficients of shape {coefficients.shape} do not fit this mesh")
         if self._kept is None:
             return Cholesky(self.tree, d, lambda elements: element_matrices(self.layout, elements, coefficients))
-        sizes = (d * function_count(self.layout.degrees)) ** 2
-        values = np.empty(sizes.sum())
-        starts = np.cumsum(sizes) - sizes
+        values, starts = _room_for_matrices(self.layout.degrees, d)
         self.visit(lambda patch: patch.fill_matrices(coefficients, values, starts[patch.elements]))
         return Cholesky(self.tree, d, lambda elements: ElementMatrices(values, starts[elements]))
 
@@ -130,13 +126,34 @@ class Space:
 
 def element_matrices(layout: Layout, elements: Array, coefficients: Array) -> ElementMatrices:
     degrees = layout.degrees[elements]
-    sizes = (coefficients.shape[1] * function_count(degrees)) ** 2
-    values = np.empty(sizes.sum())
-    starts = np.cumsum(sizes) - sizes
+    values, starts = _room_for_matrices(degrees, coefficients.shape[1])
     for degree in np.flatnonzero(np.bincount(degrees)):
         chosen = degrees == degree
         layout.patch(elements[chosen]).fill_matrices(coefficients, values, starts[chosen])
     return ElementMatrices(values, starts)
+
+
+def _room_for_matrices(degrees: Array, d: int) -> ElementMatrices:
+    sizes = (d * function_count(degrees)) ** 2
+    return ElementMatrices(np.empty(sizes.sum()), np.cumsum(sizes) - sizes)
+
+
+def _anchor_elements(solid: Solid, firmness: Array | None) -> Array:
+    """By load path: its last element in its firmest phase."""
+    phase = solid.mesh.phase
+    ranked = np.arange(len(phase)) if firmness is None else np.argsort(firmness[phase], kind="stable")
+    anchors = np.zeros(solid.path_count, np.int64)
+    anchors[solid.path[ranked]] = ranked
+    return anchors
+
+
+def _connectivity(solid: Solid, layout: Layout) -> Connectivity:
+    """Each element lists as many rows as its degree has functions."""
+    counts = function_count(layout.degrees)
+    width = layout.rows.shape[1]
+    nodes = layout.rows.ravel() if counts.min() == width else layout.rows[np.arange(width) < counts[:, None]]
+    neighbours = solid.across.reshape(-1, 3) // 3
+    return Connectivity(nodes, np.append(0, np.cumsum(counts)), layout.size, _centers(solid), neighbours)
 
 
 def _centers(solid: Solid) -> Array:
@@ -147,10 +164,13 @@ def _centers(solid: Solid) -> Array:
     mesh = solid.mesh
     z = as_complex(mesh.points)
     centers = (z[mesh.triangles[:, 0]] + z[mesh.triangles[:, 1]] + z[mesh.triangles[:, 2]]) / 3
-    if np.count_nonzero(mesh.master != np.arange(len(z))) < 8 * math.sqrt(len(centers)) + 200:
+    image_count = np.count_nonzero(mesh.master != np.arange(len(z)))
+    edges_are_sparse = image_count < 8 * math.sqrt(len(centers)) + 200
+    if edges_are_sparse:
         return centers
     fractions = (centers.view(float).reshape(-1, 2) - mesh.origin) @ np.linalg.inv(mesh.lattice) % 1
     for column in fractions.T:
         crowds = np.histogram(column, _SEAM_BINS, (0, 1))[0]
-        column -= (np.argmin(crowds + np.roll(crowds, 1) + np.roll(crowds, -1)) + 0.5) / _SEAM_BINS
+        emptiest = np.argmin(crowds + np.roll(crowds, 1) + np.roll(crowds, -1))
+        column -= (emptiest + 0.5) / _SEAM_BINS
     return fractions % 1 @ mesh.lattice @ (1, 1j)

@@ -39,9 +39,8 @@ def jacobi(count: int, a: int, b: int, x: Array, scale: Any = 1.0) -> list[Array
     for n in range(2, count):
         c = 2 * n + a + b
         last = (c - 1) * (c * (c - 2) * x + (a * a - b * b) * scale) * values[-1]
-        values.append(
-            (last - 2 * (n + a - 1) * (n + b - 1) * c * scale**2 * values[-2]) / (2 * n * (n + a + b) * (c - 2))
-        )
+        before_last = 2 * (n + a - 1) * (n + b - 1) * c * scale**2 * values[-2]
+        values.append((last - before_last) / (2 * n * (n + a + b) * (c - 2)))
     return values[:count]
 
 
@@ -64,7 +63,7 @@ def shape_values(degree: int, s: Array, t: Array) -> Array:
 def shape_table(degree: int, points: Array) -> Array:
     """(3, points, functions): the ξ derivatives, the η derivatives and the values."""
     # An imaginary step differentiates a polynomial without round-off.
-    (s, t) = points.T
+    s, t = points.T
     step = 2.0**-100
     slopes = [shape_values(degree, s + 1j * step, t + 0j), shape_values(degree, s + 0j, t + 1j * step)]
     return np.array([slopes[0].imag / step, slopes[1].imag / step, slopes[0].real])

@@ -6,7 +6,7 @@ row (r, k, i) of `terms` says that row r of a field has the term: kind k of comp
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from .basis import ODD_ON_EDGE
 from .quadrature import Table
 
 # NumPy integers, because numba compiles a function again for each literal that it is called with.
-_FIRST_KIND, _KINDS = np.array([0, 3])
+_FIRST_KIND: Any = np.int64(0)
+_KINDS: Any = np.int64(3)
 
 
 class Geometry(NamedTuple):
@@ -61,7 +62,10 @@ def _kinds(terms: Array) -> tuple[int, int]:
     first = 2
     last = 2
     for t in range(len(terms)):
-        first, last = (first, 3) if terms[t, 1] == 2 else (0, last)
+        if terms[t, 1] == 2:
+            last = 3
+        else:
+            first = 0
     return first, last
 
 
@@ -71,9 +75,14 @@ def fill_geometry(
 ) -> None:
     """An element is the plane triangle of its corners, plus `bends` (2, functions, elements) times the shapes.
 
-    Those of the mid-side nodes are added here. `work` is (2, 3, ·) and zero.
+        x(ξ, η) = x₀ + ξ (x₁ − x₀) + η (x₂ − x₀) + Σ bends[a] N_a(ξ, η),    J = ∂x/∂(ξ, η),    weights = w det J
+
+    The bends of the mid-side nodes are added here. `work` (2, 3, ·) comes zeroed; `work[c]` then holds the ∂/∂ξ, the
+    ∂/∂η and the bent part of coordinate c.
     """
     m = len(triangles)
+
+    # 1. A mid-side node bends its edge by its distance from the chord's middle.
     any_curved = False
     for e in range(m):
         for c in range(2):
@@ -87,10 +96,13 @@ def fill_geometry(
             for a in range(6, bends.shape[1]):
                 out.curved[e] |= bends[c, a, e] != 0
         any_curved |= out.curved[e]
+
+    # 2. Positions and J at the points: first the bent part, and then the plane one.
     for c in range(2):
         if any_curved:
             _apply_shapes(table.shapes, _FIRST_KIND, _KINDS, bends[c], work[c], arguments)
         # From the first corner, so that small elements far from the origin lose no digits.
+        # The corners have no bends, so their rows serve as room.
         corner = bends[c, 0]
         along_s = bends[c, 1]
         along_t = bends[c, 2]
@@ -111,7 +123,8 @@ def fill_geometry(
                 of_t[e] += along_t[e]
             for e in range(m):
                 position[e] = corner[e] + (s * along_s[e] + t * along_t[e] + offset[e])
-    # Short loops over few arrays vectorize.
+
+    # 3. det J, and J⁻¹ from the cofactors. Short loops over few arrays vectorize.
     xs = work[0, 0]
     xt = work[0, 1]
     ys = work[1, 0]
@@ -127,6 +140,8 @@ def fill_geometry(
         sign = 1.0 if k % 3 == 0 else -1.0
         for p in range(len(weights)):
             row[p] = sign * cofactors[p] * scale[p]
+
+    # 4. The rule's own weights.
     for q in range(len(table.weights)):
         at_point = weights[q * m : (q + 1) * m]
         weight = table.weights[q]
@@ -148,11 +163,14 @@ def interpolate(
 ) -> None:
     """Add to `out` (fields, rows, ·) from `nodal` (nodes, components, fields).
 
-    `local` (functions, elements) and `work` (3, ·) are room.
+        u = Σ nodal[a] N_a,    ∂u/∂x_k = ∂u/∂ξ ∂ξ/∂x_k + ∂u/∂η ∂η/∂x_k
+
+    `local` (functions, elements) is room for one component's coefficients, and `work` (3, ·) for its three kinds.
     """
     first, last = _kinds(terms)
     for f in range(nodal.shape[2]):
         for i in range(nodal.shape[1]):
+            # 1. Gather the coefficients, and apply the shape functions.
             for e in range(local.shape[1]):
                 for a in range(6):
                     local[a, e] = nodal[np.uintp(unknowns.rows[e, a]), i, f]
@@ -160,6 +178,7 @@ def interpolate(
                     row = unknowns.rows[e, a]
                     local[a, e] = _sign(unknowns.backwards[e], a) * nodal[np.uintp(row), i, f] if row >= 0 else 0.0
             _apply_shapes(shapes, first, last, local, work, arguments)
+            # 2. Add this component's terms to their rows, by the chain rule.
             for t in range(len(terms)):
                 target = out[f, terms[t, 0]]
                 kind = terms[t, 1]
@@ -177,8 +196,13 @@ def interpolate(
 def element_loads(
     field: Array, shapes: Array, geometry: Geometry, terms: Array, work: Array, out: Array, arguments: Arguments
 ) -> None:
-    """The transpose of `interpolate`, with weights: add to `out` (components, fields, functions, elements)."""
-    (first, last) = _kinds(terms)
+    """The transpose of `interpolate`, with weights: add to `out` (components, fields, functions, elements).
+
+        out[i, f, a] += Σ over the terms (r, k, i) of ∫ field[f, r] (kind k of N_a)
+
+    `work` (3, ·) is room for what multiplies ∂N/∂ξ, ∂N/∂η and N at the points.
+    """
+    first, last = _kinds(terms)
     weights = geometry.weights
     points = shapes.shape[1]
     n = out.shape[2]
@@ -187,6 +211,7 @@ def element_loads(
     table = (address(shapes, first * points * n), n)
     for i in range(len(out)):
         for f in range(len(field)):
+            # 1. Take the field back to the reference triangle, with the weights.
             for kind in range(first, last):
                 target = work[kind]
                 for p in range(len(weights)):
@@ -200,6 +225,7 @@ def element_loads(
                         factors = geometry.inverse[2 * terms[t, 1] + kind]
                         for p in range(len(weights)):
                             target[p] += weights[p] * values[p] * factors[p]
+            # 2. Sum over the points and kinds, for all functions and elements in one product.
             loads = (address(out[i, f], 0), m)
             product(loads, ONE, ONE, weighted, table, TRANSPOSED, (m, n, (last - first) * points), arguments)
 
@@ -228,7 +254,9 @@ def inner_products(first: Array, second: Array, weights: Array, out: Array) -> N
                 x = second[g, r]
                 y = second[min(g + 1, last), r]
                 z = second[min(g + 2, last), r]
-                sum_x = sum_y = sum_z = 0.0
+                sum_x = 0.0
+                sum_y = 0.0
+                sum_z = 0.0
                 for p in range(len(weights)):
                     value = weights[p] * row[p]
                     sum_x = sum_x + value * x[p]
@@ -242,8 +270,11 @@ def inner_products(first: Array, second: Array, weights: Array, out: Array) -> N
 def _curved_moments(
     shapes: Array, geometry: Geometry, e: int, basis: Array, moments: Array, arguments: Arguments
 ) -> None:
-    """The integrals over element e of the products of two kinds. `basis` (kinds, points, functions) is room."""
-    (kinds, points, n) = basis.shape
+    """The integrals over element e of the products of two kinds.
+
+    `basis` (kinds, points, functions) is room for the kinds in x and y, each times the root of its point's weight.
+    """
+    kinds, points, n = basis.shape
     m = len(geometry.curved)
     for q in range(points):
         root = math.sqrt(geometry.weights[q * m + e])
@@ -257,14 +288,16 @@ def _curved_moments(
         for l in range(kinds):
             first = (address(basis, l * points * n), n)
             second = (address(basis, k * points * n), n)
-            product(
-                (address(moments[k * kinds + l], 0), n), ZERO, ONE, first, second, TRANSPOSED, (n, n, points), arguments
-            )
+            target = (address(moments[k * kinds + l], 0), n)
+            product(target, ZERO, ONE, first, second, TRANSPOSED, (n, n, points), arguments)
 
 
 @vector_helper
 def _to_reference(coefficients: Array, geometry: Geometry, e: int, out: Array) -> None:
-    """The coefficients (pairs of components, kinds, kinds) of a straight element, for reference derivatives."""
+    """The coefficients (pairs of components, kinds, kinds) of a straight element, for reference derivatives.
+
+    They are det J · J⁻¹ coefficients J⁻ᵀ: first the columns are turned, and then the rows. The value's kind stays.
+    """
     kinds = out.shape[1]
     inverse = geometry.inverse
     a = inverse[0, e]
@@ -316,16 +349,9 @@ def fill_matrices(
             table = address(reference, 0)
             factors = address(turned, 0)
         matrix = values[starts[e] :]
-        product(
-            (address(matrix, 0), n * n),
-            ZERO,
-            ONE,
-            (table, n * n),
-            (factors, products),
-            PLAIN,
-            (n * n, pairs, products),
-            arguments,
-        )
+        target = (address(matrix, 0), n * n)
+        product(target, ZERO, ONE, (table, n * n), (factors, products), PLAIN, (n * n, pairs, products), arguments)
+        # Odd modes change their sign on an edge that the element runs through backwards.
         for a in range(6, n):
             if backwards[e] & ODD_ON_EDGE[a]:
                 for pair in range(pairs):

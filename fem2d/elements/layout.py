@@ -1,5 +1,6 @@
 """The shape functions of a whole mesh, with a degree for each element."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -48,34 +49,22 @@ class Layout:
     def periodic(cls, solid: Solid, degrees: Array) -> "Layout":
         """Periodic images share their rows."""
         mesh = solid.mesh
-        across = solid.across.reshape(-1, 3)
-        highest = int(degrees.max())
         is_master = mesh.master == np.arange(len(mesh.master))
-        nodes = (np.cumsum(is_master) - 1)[mesh.master][mesh.triangles]
-        size = int(is_master.sum())
-        if highest == 2:
-            return cls(mesh, degrees, nodes, np.zeros(len(degrees), np.int64), size)
+        node_rows = (np.cumsum(is_master) - 1)[mesh.master][mesh.triangles]
+        node_count = int(is_master.sum())
+        if degrees.max() == 2:
+            return cls(mesh, degrees, node_rows, np.zeros(len(degrees), np.int64), node_count)
+        across = solid.across.reshape(-1, 3)
         edge_degrees = _edge_degrees(across, degrees)
         # The lower of two opposite half-edges owns the edge, and gives it its direction.
         backwards = (across >= 0) & (across < np.arange(across.size).reshape(-1, 3))
-        counts = np.append(np.where(backwards, 0, edge_degrees - 2), (degrees - 1) * (degrees - 2) // 2)
-        firsts = size + np.cumsum(counts) - counts
-        first_on_edge = np.where(backwards, firsts[across], firsts[: across.size].reshape(-1, 3))
-        first_inside = firsts[across.size :]
-        side, degree, step = _modes(highest)
-        modes = np.column_stack([first_on_edge, first_inside])[:, side] + step
-        present = np.column_stack([edge_degrees, degrees])[:, side] >= degree
-        layout = cls(
-            mesh,
-            degrees,
-            np.hstack([nodes, np.where(present, modes, -1)]),
-            backwards @ (1, 2, 4),
-            size + int(counts.sum()),
-        )
+        mode_rows, size = _number_modes(across, backwards, edge_degrees, degrees, node_count)
+        layout = cls(mesh, degrees, np.hstack([node_rows, mode_rows]), backwards @ (1, 2, 4), size)
         layout._bend(edge_degrees)
         return layout
 
     def _bend(self, edge_degrees: Array) -> None:
+        """Let the edges on ovals follow them as closely as their degrees allow."""
         mesh = self.mesh
         if mesh._arcs is None:
             return
@@ -83,22 +72,25 @@ class Layout:
         self._bends = np.vstack([edge_bends(mesh, element, side, edge_degrees[element, side]), self._bends])
         self._bend_of = np.full((len(mesh.phase), 3), -1)
         self._bend_of[element, side] = np.arange(len(element))
-        # At a cusp, even so small a move can invert an element. Its edges then keep their parabolas.
-        at = as_complex(mesh.points)[mesh.triangles[element]]
-        heights = np.abs((np.conj(at[:, 1] - at[:, 0]) * (at[:, 2] - at[:, 0])).imag) / np.abs(at - at[:, :1]).max(
-            axis=1
-        )
-        room = heights * jacobian_ratios(as_complex(mesh.points), mesh.triangles[element])
-        suspects = np.unique(element[200 * np.abs(self._bends[:-1]).sum(axis=1) > room])
-        while len(inverted := self._inverted(suspects)):
-            middles = mesh.master[mesh.triangles[:, 3:]]
+        # Only where the move is not small against the element is it worth a look.
+        move = np.abs(self._bends[:-1]).sum(axis=1)
+        self._straighten_inverted(np.unique(element[200 * move > _room_to_bend(mesh, element)]))
+
+    def _straighten_inverted(self, suspects: Array) -> None:
+        """At a cusp, even so small a move can invert an element. Its edges then keep their parabolas."""
+        assert self._bend_of is not None
+        inverted = self._inverted(suspects)
+        while len(inverted):
+            middles = self.mesh.master[self.mesh.triangles[:, 3:]]
             self._bend_of[np.isin(middles, middles[inverted])] = -1
             suspects = np.setdiff1d(suspects, inverted)
+            inverted = self._inverted(suspects)
 
     def _inverted(self, elements: Array) -> Array:
         found = [np.empty(0, np.int64)]
-        for batch in self.batches(elements) if len(elements) else []:
-            found.append(batch[(self.patch(batch).weights <= 0).reshape(-1, len(batch)).any(axis=0)])
+        for batch in self.batches(elements):
+            weights = self.patch(batch).weights.reshape(-1, len(batch))
+            found.append(batch[(weights <= 0).any(axis=0)])
         return np.concatenate(found)
 
     def bends(self, elements: Array, degree: int) -> Array:
@@ -123,24 +115,28 @@ class Layout:
 
     def batches(self, elements: Array | None = None, by_phase: bool = True) -> list[Array]:
         """The elements, or all, as batches of one degree and one phase, in the order given."""
-        elements = np.arange(len(self.degrees)) if elements is None else elements
-        kinds = self.degrees[elements] + (MAX_DEGREE + 1) * self.mesh.phase[elements] * by_phase
+        if elements is None:
+            elements = np.arange(len(self.degrees))
+        if not len(elements):
+            return []
+        kinds = self.degrees[elements]
+        if by_phase:
+            kinds = kinds + (MAX_DEGREE + 1) * self.mesh.phase[elements]
         elements = elements[np.argsort(kinds, kind="stable")]
         counts = np.bincount(kinds)
         found = []
         start = 0
         for kind, count in zip(np.flatnonzero(counts).tolist(), counts[counts > 0].tolist()):
-            most = _BATCH_POINTS // len(area_rule(kind % (MAX_DEGREE + 1)).weights)
-            # An even number shares out evenly between threads.
-            parts = 1 if count <= most else 2 * -(-count // (2 * most))
-            found += [elements[start + k * count // parts : start + (k + 1) * count // parts] for k in range(parts)]
+            found += _in_batches(elements[start : start + count], degree=kind % (MAX_DEGREE + 1))
             start += count
         return found
 
     def element_areas(self) -> Array:
         areas = self.mesh.element_areas()
-        bent = np.empty(0, np.int64) if self._bend_of is None else np.flatnonzero((self._bend_of >= 0).any(axis=1))
-        for batch in self.batches(bent, by_phase=False) if len(bent) else []:
+        if self._bend_of is None:
+            return areas
+        bent = np.flatnonzero((self._bend_of >= 0).any(axis=1))
+        for batch in self.batches(bent, by_phase=False):
             areas[batch] = self.patch(batch).weights.reshape(-1, len(batch)).sum(axis=0)
         return areas
 
@@ -154,24 +150,71 @@ class Layout:
             for part in np.array_split(chosen, 1 + len(chosen) // _BATCH_POINTS):
                 here = elements[part]
                 shapes = shape_values(degree, *reference[part].T)
-                nodes = self.mesh.points[self.mesh.triangles[here]]
-                offsets = np.einsum("na,nac->nc", shapes[:, :6], nodes - nodes[:, :1])
-                positions[part] = nodes[:, 0] + (offsets + np.einsum("na,can->nc", shapes, self.bends(here, degree)))
+                positions[part] = self._positions(here, degree, shapes)
                 rows, backwards = self.unknowns(here, degree)
-                shapes *= np.where(backwards[:, None] & ODD_ON_EDGE[: rows.shape[1]], -1, 1) * (rows >= 0)
+                signs = np.where(backwards[:, None] & ODD_ON_EDGE[: rows.shape[1]], -1, 1)
+                shapes *= signs * (rows >= 0)
                 for found, field in zip(values, nodal):
-                    found[part] = (shapes[:, None] @ field.reshape(len(field), -1)[rows]).reshape(-1, *field.shape[1:])
+                    coefficients = field.reshape(len(field), -1)[rows]
+                    found[part] = (shapes[:, None] @ coefficients).reshape(-1, *field.shape[1:])
         return positions, values
+
+    def _positions(self, elements: Array, degree: int, shapes: Array) -> Array:
+        """Of one point in each element, where its functions have the values `shapes`."""
+        nodes = self.mesh.points[self.mesh.triangles[elements]]
+        offsets = np.einsum("na,nac->nc", shapes[:, :6], nodes - nodes[:, :1])
+        bends = np.einsum("na,can->nc", shapes, self.bends(elements, degree))
+        return nodes[:, 0] + (offsets + bends)
 
 
 def count_rows(solid: Solid, degrees: Array) -> int:
     """The size of `Layout.periodic`, without making it."""
     across = solid.across.reshape(-1, 3)
     master = solid.mesh.master
+    at_nodes = np.count_nonzero(master == np.arange(len(master)))
+    # An edge inside is met twice, so a free one counts double.
     on_edges = ((_edge_degrees(across, degrees) - 2) * np.where(across < 0, 2, 1)).sum() // 2
-    return int(
-        np.count_nonzero(master == np.arange(len(master))) + on_edges + ((degrees - 1) * (degrees - 2)).sum() // 2
-    )
+    return int(at_nodes + on_edges + _interior_modes(degrees).sum())
+
+
+def _interior_modes(degrees: Array) -> Array:
+    return (degrees - 1) * (degrees - 2) // 2
+
+
+def _number_modes(
+    across: Array, backwards: Array, edge_degrees: Array, degrees: Array, first_row: int
+) -> tuple[Array, int]:
+    """The rows of each element's functions after the first six, and the number of all rows.
+
+    The modes of each half-edge that owns its edge come in turn, and then those inside each element.
+    """
+    counts = np.append(np.where(backwards, 0, edge_degrees - 2), _interior_modes(degrees))
+    firsts = first_row + np.cumsum(counts) - counts
+    first_on_edge = np.where(backwards, firsts[across], firsts[: across.size].reshape(-1, 3))
+    first_inside = firsts[across.size :]
+    side, degree, step = _modes(int(degrees.max()))
+    rows = np.column_stack([first_on_edge, first_inside])[:, side] + step
+    present = np.column_stack([edge_degrees, degrees])[:, side] >= degree
+    return np.where(present, rows, -1), first_row + int(counts.sum())
+
+
+def _room_to_bend(mesh: Mesh, elements: Array) -> Array:
+    """About the height of each element, and less where it is curved already."""
+    z = as_complex(mesh.points)
+    at = z[mesh.triangles[elements]]
+    twice_areas = np.abs((np.conj(at[:, 1] - at[:, 0]) * (at[:, 2] - at[:, 0])).imag)
+    heights = twice_areas / np.abs(at - at[:, :1]).max(axis=1)
+    return heights * jacobian_ratios(z, mesh.triangles[elements])
+
+
+def _in_batches(elements: Array, degree: int) -> list[Array]:
+    count = len(elements)
+    most = _BATCH_POINTS // len(area_rule(degree).weights)
+    if count <= most:
+        return [elements]
+    # An even number shares out evenly between threads.
+    parts = 2 * math.ceil(count / (2 * most))
+    return [elements[k * count // parts : (k + 1) * count // parts] for k in range(parts)]
 
 
 def _edge_degrees(across: Array, degrees: Array) -> Array:
@@ -183,6 +226,7 @@ def _modes(highest: int) -> tuple[Array, Array, Array]:
     """For each function after the first six: its edge, or 3 if it is interior; its degree; and its number there."""
     modes = []
     for n in range(3, highest + 1):
-        modes += [(side, n, n - 3) for side in range(3)] + [(3, n, (n - 2) * (n - 3) // 2 + i) for i in range(n - 2)]
+        modes += [(side, n, n - 3) for side in range(3)]
+        modes += [(3, n, (n - 2) * (n - 3) // 2 + i) for i in range(n - 2)]
     side, degree, step = np.array(modes).T
     return side, degree, step

@@ -35,4 +35,5 @@ def values_of(components: int) -> Operator:
     return operator(*([(2, i)] for i in range(components)))
 
 
-SCALAR, VECTOR = values_of(1), values_of(2)
+SCALAR = values_of(1)
+VECTOR = values_of(2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fem2d.runtime import blas_arguments
 from meshing.mesh import Mesh
-from meshing.support import Array, InputError
+from meshing.support import Array
 
 from . import kernels
 from .kernels import Geometry, Unknowns
@@ -42,6 +42,7 @@ class Patch:
         kernels.fill_geometry(
             mesh.points, mesh.triangles.take(elements, axis=0), self._table, bends, work, self._geometry, self._blas
         )
+        # The geometry is done with these two, so they serve the other kernels as room.
         self._work = work[0]
         self._local = bends[0]
         self._least_rows = int(unknowns.rows.max()) + 1
@@ -50,7 +51,7 @@ class Patch:
 
     def evaluate(self, operator: Operator, nodal: Array) -> Array:
         if nodal.ndim != 3 or len(nodal) < self._least_rows or nodal.shape[1] != operator.components:
-            raise InputError(f"a nodal array of shape {nodal.shape} does not fit this mesh and operator")
+            raise ValueError(f"a nodal array of shape {nodal.shape} does not fit this mesh and operator")
         out = np.zeros((nodal.shape[2], operator.rows, len(self.weights)))
         nodal = np.ascontiguousarray(nodal, float)
         shapes = self._table.shapes
@@ -80,7 +81,7 @@ class Patch:
         if second is None:
             return np.einsum("frp,p->fr", first, self.weights)
         if first.shape[1] != second.shape[1]:
-            raise InputError(f"fields of shapes {first.shape} and {second.shape} have no inner product")
+            raise ValueError(f"fields of shapes {first.shape} and {second.shape} have no inner product")
         out = np.zeros((len(first), len(second)))
         kernels.inner_products(first, self._spread(second), self.weights, out)
         return out
@@ -101,9 +102,8 @@ class Patch:
         `coefficients` is (phases, d, kinds, d, kinds): the kinds are ∂x, ∂y and, if there are three, the value.
         """
         phases, d, kinds = coefficients.shape[:3]
-        by_pair = np.ascontiguousarray(coefficients.transpose(0, 1, 3, 2, 4), float).reshape(
-            phases, d * d, kinds, kinds
-        )
+        components_first = np.ascontiguousarray(coefficients.transpose(0, 1, 3, 2, 4), float)
+        by_pair = components_first.reshape(phases, d * d, kinds, kinds)
         reference = reference_moments(self.degree, kinds)
         shapes = self._table.shapes
         room = np.empty((kinds, *shapes.shape[1:])), np.empty_like(reference), np.empty_like(by_pair[0])

@@ -40,8 +40,8 @@ def area_rule(degree: int) -> Rule:
     """Exact up to twice the degree and one more: Radon's rule, or a product rule on the square, collapsed."""
     if degree == 2:
         return _radon()
-    (u, along) = gauss(degree + 1)
-    (t, up) = gauss(degree + 1, 1)
+    u, along = gauss(degree + 1)
+    t, up = gauss(degree + 1, 1)
     return Rule(np.column_stack([np.outer(1 - t, u).ravel(), np.repeat(t, len(u))]), np.outer(up, along).ravel())
 
 

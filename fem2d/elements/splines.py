@@ -13,8 +13,11 @@ from .quadrature import gauss
 
 # The four pieces on a span, by powers of its coordinate.
 _PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
-# Where a field is sampled in each cell, and how much a cell has to say on each of its control points.
-_SAMPLES, _SAY = np.linspace(0, 1, 4), np.array([1.0, 30, 30, 1])
+# Where a field is sampled along each side of a cell.
+_SAMPLES = np.linspace(0, 1, 4)
+# How much a cell has to say on each of its control points: little on the outer ones, which it hardly feels.
+_SAY = np.array([1.0, 30, 30, 1])
+# Where the spline is compared with the field, between the samples.
 _PROBES = np.array([0.15, 0.5, 0.85])
 
 
@@ -39,7 +42,8 @@ class Window:
 
     def __init__(self, fractions: Array, lattice: Array, spans: tuple[Array, Array] | None = None) -> None:
         low, high = ((0, 0), (1, 1)) if spans is None else spans
-        u, v = (_along(fractions[:, k], low[k], high[k]) for k in (0, 1))
+        u = _along(fractions[:, 0], low[0], high[0])
+        v = _along(fractions[:, 1], low[1], high[1])
         self.offsets = np.array(list(itertools.product(*(range(a - 1, b + 2) for a, b in zip(low, high)))))
 
         def derivative(along_u: int, along_v: int) -> Array:
@@ -90,16 +94,21 @@ def control_values(field: Callable[[Array], Array], cells: Array, margin: int) -
     `field(fractions)` is (cells, points). Each cell's own bicubic proposes values, which are averaged: so cubics are
     exact, and no point outside the cells is used. Also returns by how much of its range the spline misses the field.
     """
-    window, between = (Window(_grid_of(samples), np.eye(2)) for samples in (_SAMPLES, _PROBES))
+    window = Window(_grid_of(_SAMPLES), np.eye(2))
     samples = field(_grid_of(_SAMPLES))
+    proposals = samples @ np.linalg.inv(window.values).T
     shape = tuple(cells.max(axis=0) + 2 * margin + 1)
+    # (cells, 16): the place of each cell's control points in the flat grid.
     places = np.ravel_multi_index(tuple((cells[:, None] + window.offsets + margin).transpose(2, 0, 1)), shape)
-    say = np.broadcast_to(np.outer(_SAY, _SAY).ravel(), places.shape)
-    sums, says = (
-        np.bincount(places.ravel(), part.ravel(), math.prod(shape))
-        for part in (say * (samples @ np.linalg.inv(window.values).T), say)
-    )
-    controls = sums / np.maximum(says, 1e-300)
+    controls = _average_proposals(proposals, places, math.prod(shape))
     probes = field(_grid_of(_PROBES))
+    fitted = controls[places] @ Window(_grid_of(_PROBES), np.eye(2)).values.T
     scale = max(np.ptp(samples), np.ptp(probes), 1e-6 * np.abs(samples).max(), 1e-300)
-    return controls.reshape(shape), float(np.abs(controls[places] @ between.values.T - probes).max() / scale)
+    return controls.reshape(shape), float(np.abs(fitted - probes).max() / scale)
+
+
+def _average_proposals(proposals: Array, places: Array, count: int) -> Array:
+    say = np.broadcast_to(np.outer(_SAY, _SAY).ravel(), places.shape)
+    sums = np.bincount(places.ravel(), (say * proposals).ravel(), count)
+    says = np.bincount(places.ravel(), say.ravel(), count)
+    return sums / np.maximum(says, 1e-300)

@@ -53,7 +53,8 @@ def map_threads(function: Callable[[Any], T], items: Sequence[Any], threads: int
 
 
 def stop_if_abandoned() -> None:
-    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
+    abandoned = _abandoned.get()
+    if abandoned is not None and abandoned.is_set():
         raise CancelledError
 
 

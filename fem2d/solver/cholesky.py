@@ -6,22 +6,28 @@ from contextlib import nullcontext
 import numpy as np
 
 from fem2d.runtime import blas_arguments, map_threads, serial_blas, stop_if_abandoned, thread_count
-from meshing.support import Array, InputError
+from meshing.support import Array
 
 from .dissection import Tree
 from .fronts import ElementMatrices, eliminate, substitute
 
 # A subtree whose leaves' updates have so few entries is eliminated level by level, which keeps them in the cache.
 _BATCH_ENTRIES = 200_000
-# Of the factor, and of one front's panel.
-_THREADS_FROM_ENTRIES, _BLAS_THREADS_FROM_ENTRIES = 400_000, 1_000_000
+# A smaller factor is done before a second thread has woken (benchmarks/speed.py sizes).
+_THREADS_FROM_ENTRIES = 400_000
+# Of one front's panel. On a smaller one, the threads of BLAS cost more than they save (benchmarks/speed.py million).
+_BLAS_THREADS_FROM_ENTRIES = 1_000_000
 # Subtrees with larger updates take turns, so that only one set of these is in memory.
 _MOST_SHARED_ENTRIES = 20_000_000
-# Kernels return after a fraction of a second, so that Ctrl-C is felt.
-_FLOPS_TO_A_RUN, _LEAST_RUN, _FRONTS_TO_A_RUN = 1.5e10, 128, 8192
+# A factorization returns to Python after so much work, a fraction of a second, so that Ctrl-C is felt.
+_FLOPS_TO_A_RUN = 1.5e10
+# But it takes so many columns at least, as BLAS is slow on narrow panels.
+_LEAST_RUN = 128
+# A substitution returns after so many fronts.
+_FRONTS_TO_A_RUN = 8192
 
 
-class NotPositiveDefiniteError(InputError):
+class NotPositiveDefiniteError(ValueError):
     """`node` is where that showed."""
 
     def __init__(self, node: int) -> None:
@@ -42,14 +48,18 @@ def bytes_to_factorize(tree: Tree, d: int) -> int:
 
 
 class Cholesky:
-    """The factor of a symmetric matrix with `d` unknowns to a node. `source(elements)` gives their matrices."""
+    """The factor of a symmetric matrix with `d` unknowns to a node. `source(elements)` gives their matrices.
+
+    Front f has `_own[f]` unknowns of its own and `_border[f]` on its border. Its panel, the columns of the factor that
+    belong to it, is `_factor[_at[f + 1] : _at[f]]`: the panels lie in the order of elimination.
+    """
 
     def __init__(self, tree: Tree, d: int, source: MatrixSource) -> None:
         self._tree = tree
         self._d = d
         self._own, self._border = tree.sizes(d)
-        # The panel of front f is `_factor[_at[f + 1] : _at[f]]`.
-        self._at = np.append(np.cumsum((self._own * (self._own + self._border))[::-1])[::-1], 0)
+        panel_sizes = self._own * (self._own + self._border)
+        self._at = np.append(np.cumsum(panel_sizes[::-1])[::-1], 0)
         self._factor = np.zeros(self._at[0])
         self._threads = thread_count() if tree.leaves > 1 and self._at[0] >= _THREADS_FROM_ENTRIES else 1
         # Each thread takes whole subtrees. The fronts above them are few and large, and are left to BLAS.
@@ -58,29 +68,40 @@ class Cholesky:
 
     def _subtree(self, root: int, source: MatrixSource, out: Array, shares: int = 1) -> None:
         """Eliminate a front and all below it, in so many `shares` at once. Its update goes to `out`."""
-        leaves = self._tree.leaves
-        at = self._tree.element_at
-        width = leaves >> (root.bit_length() - 1)
-        first = root * width - leaves
-        if shares == 1 and (width == 1 or self._update_entries(leaves + first, width) <= _BATCH_ENTRIES):
-            elements = self._tree.elements[at[first] : at[first + width]]
-            with serial_blas():
-                return self._climb(root, width, np.empty(0), source(elements) if len(elements) else _NO_MATRICES, out)
+        # Under the root lie `width` leaves, from the front `root * width` on.
+        width = self._tree.leaves >> (root.bit_length() - 1)
+        if shares == 1 and (width == 1 or self._update_entries(root * width, width) <= _BATCH_ENTRIES):
+            self._from_elements(root, width, source, out)
+            return
         at_once = shares > 1 and self._update_entries(root * shares, shares) <= _MOST_SHARED_ENTRIES
         count = shares if at_once else 2
-        fronts = range((root + 1) * count - 1, root * count - 1, -1)
-        ends = np.cumsum(self._border[fronts] ** 2)
-        children = np.empty(ends[-1])
-        parts = list(zip(fronts, np.split(children, ends[:-1])))
+        children, parts = self._room_for_updates(root * count, count)
         if at_once:
             with serial_blas():
                 map_threads(lambda part: self._subtree(part[0], source, part[1]), parts, self._threads)
         else:
             for front, update in parts:
                 self._subtree(front, source, update, min(shares, width // 2))
-        large = shares > 1 and self._own[root] * (self._own[root] + self._border[root]) >= _BLAS_THREADS_FROM_ENTRIES
-        with nullcontext() if large else serial_blas():
+        panel_size = self._at[root] - self._at[root + 1]
+        use_blas_threads = shares > 1 and panel_size >= _BLAS_THREADS_FROM_ENTRIES
+        with nullcontext() if use_blas_threads else serial_blas():
             self._climb(root, count // 2, children, _NO_MATRICES, out)
+
+    def _from_elements(self, root: int, width: int, source: MatrixSource, out: Array) -> None:
+        """Eliminate a small subtree level by level, from the matrices of all the elements in its `width` leaves."""
+        tree = self._tree
+        first_leaf = root * width - tree.leaves
+        elements = tree.elements[tree.element_at[first_leaf] : tree.element_at[first_leaf + width]]
+        with serial_blas():
+            matrices = source(elements) if len(elements) else _NO_MATRICES
+            self._climb(root, width, np.empty(0), matrices, out)
+
+    def _room_for_updates(self, first: int, count: int) -> tuple[Array, list[tuple[int, Array]]]:
+        """One array for the updates of a run of fronts, highest first; and each front with its part of that."""
+        fronts = range(first + count - 1, first - 1, -1)
+        ends = np.cumsum(self._border[fronts] ** 2)
+        updates = np.empty(ends[-1])
+        return updates, list(zip(fronts, np.split(updates, ends[:-1])))
 
     def _update_entries(self, first: int, count: int) -> int:
         border = self._border[first : first + count]
@@ -96,7 +117,9 @@ class Cholesky:
             high = (root + 1) * width
             updates = out if width == 1 else np.empty(self._update_entries(low, width))
             rows = np.empty(self._border[2 * low : 2 * high].max(initial=0), np.int64)
-            for columns in self._column_runs(root) if width == 1 else [(0, len(self._factor))]:
+            all_columns = (0, len(self._factor))
+            runs = self._column_runs(root) if width == 1 else [all_columns]
+            for columns in runs:
                 stop_if_abandoned()
                 failed = eliminate(
                     tree, d, low, high, columns, matrices, children, updates, self._factor, self._at, rows, arguments
@@ -115,31 +138,46 @@ class Cholesky:
     def solve(self, loads: Array) -> Array:
         """Solve for all the columns of `loads` (nodes, d, columns) at once. Fixed nodes get zero."""
         columns = loads.shape[2]
+        # The kernels take columns in pairs.
         solution = np.zeros((*loads.shape[:2], columns + columns % 2))
         solution[:, :, :columns] = loads
         x = solution.reshape(len(loads), -1)
-        tree = self._tree
-        shares = self._shares
-        # Each thread has a subtree, from its root down; the nodes of the fronts above them are `shared`.
-        widths = [1 << k for k in range((tree.leaves // shares).bit_length())]
-        subtrees = [np.concatenate([np.arange(r * w, (r + 1) * w) for w in widths]) for r in range(shares, 2 * shares)]
-        top = np.arange(1, shares)
-        shared = len(x) - tree.own[shares]
+        # Each thread has a subtree. The fronts above those are the `top`.
+        subtrees = [self._fronts_under(root) for root in range(self._shares, 2 * self._shares)]
+        top = np.arange(1, self._shares)
         with serial_blas():
-            for due in map_threads(lambda fronts: self._substitute(x, fronts, True, shared), subtrees, self._threads):
-                x[len(x) - shared :] += due
-            if len(top):
-                self._substitute(x, top, True)
-                self._substitute(x, top, False)
-            map_threads(lambda fronts: self._substitute(x, fronts, False), subtrees, self._threads)
-        x[tree.own[1] :] = 0
+            self._solve_forwards(x, subtrees, top)
+            self._solve_backwards(x, subtrees, top)
+        first_fixed = self._tree.own[1]
+        x[first_fixed:] = 0
         return solution[:, :, :columns]
+
+    def _fronts_under(self, root: int) -> Array:
+        """The root and all below it, level by level."""
+        levels = self._tree.leaves.bit_length() - root.bit_length() + 1
+        return np.concatenate([np.arange(root << level, (root + 1) << level) for level in range(levels)])
+
+    def _solve_forwards(self, x: Array, subtrees: list[Array], top: Array) -> None:
+        """x ← L⁻¹ x. All subtrees update the nodes of the top, so each thread adds up its own part first."""
+        first_shared = self._tree.own[self._shares]
+        shared = len(x) - first_shared
+        for due in map_threads(lambda fronts: self._substitute(x, fronts, True, shared), subtrees, self._threads):
+            x[first_shared:] += due
+        if len(top):
+            self._substitute(x, top, True)
+
+    def _solve_backwards(self, x: Array, subtrees: list[Array], top: Array) -> None:
+        """x ← L⁻ᵀ x."""
+        if len(top):
+            self._substitute(x, top, False)
+        map_threads(lambda fronts: self._substitute(x, fronts, False), subtrees, self._threads)
 
     def _substitute(self, x: Array, fronts: Array, forwards: bool, shared: int = 0) -> Array:
         """One half of a solve through `fronts`. Returns what is due to the last `shared` nodes."""
         due = np.zeros((shared, x.shape[1]))
         work = np.empty((self._border.max() // self._d, x.shape[1]))
-        fronts = fronts[::-1].copy() if forwards else fronts
+        if forwards:
+            fronts = fronts[::-1].copy()
         arguments = blas_arguments()
         for start in range(0, len(fronts), _FRONTS_TO_A_RUN):
             stop_if_abandoned()

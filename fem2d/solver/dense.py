@@ -11,15 +11,19 @@ import numpy as np
 from fem2d.runtime import LOWER, MINUS, ONE, PLAIN, RIGHT, TRANSPOSED, Arguments, address, dpotrf, dsyrk, dtrsm, product
 from meshing.support import Array, helper, vector_helper
 
+# A panel of more columns goes to LAPACK, whose speed then outweighs its lock (benchmarks/speed.py sizes).
 _NARROW = 128
-# A narrow panel is factorized in blocks of so many columns, and its update is computed in strips of so many.
-_BLOCK, STRIP = 4, 24
+# A narrow panel is factorized in blocks of so many columns. Wider ones leave more of the work to plain loops.
+_BLOCK = 4
+# Its update is computed in strips of so many columns. Wider ones take fewer calls, and waste more above the diagonal.
+STRIP = 24
 
 
 @vector_helper
 def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[int, int], arguments: Arguments) -> int:
     """Turn the panel into columns of the factor, and take their square from the update.
 
+    With the panel [A; B] and the update U: A = L Lᵀ, B ← B L⁻ᵀ, and U ← U − B Bᵀ.
     A wide panel can be taken in runs of `columns`, from left to right. Returns -1, or the column whose pivot
     is not positive.
     """
@@ -27,10 +31,12 @@ def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[
         return _factorize_wide(panel, update, k, b, columns[0], min(k, columns[1]), arguments)
     h = k + b
     for start in range(0, k, _BLOCK):
+        # 1. Take from this block of columns what the blocks before it have left.
         if start:
             done = (address(panel, start), h)
             block = (address(panel, start * h + start), h)
             product(block, ONE, MINUS, done, done, TRANSPOSED, (h - start, min(_BLOCK, k - start), start), arguments)
+        # 2. Factorize it column by column.
         for j in range(start, min(start + _BLOCK, k)):
             column = panel[j * h + j : j * h + h]
             for p in range(start, j):
@@ -43,6 +49,7 @@ def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[
             scale = 1 / math.sqrt(column[0])
             for i in range(len(column)):
                 column[i] *= scale
+    # 3. U ← U − B Bᵀ, on and below the diagonal.
     for j in range(0, b, STRIP):
         below = (address(panel, k + j), h)
         strip = (address(update, j * b + j), b)
@@ -52,6 +59,7 @@ def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[
 
 @helper
 def _factorize_wide(panel: Array, update: Array, k: int, b: int, start: int, stop: int, arguments: Arguments) -> int:
+    """`factorize_front` for the columns from `start` up to `stop`. LAPACK reports a bad pivot in `sizes[3]`."""
     letters, factors, sizes = arguments
     h = k + b
     sizes[0] = stop - start
@@ -67,13 +75,16 @@ def _factorize_wide(panel: Array, update: Array, k: int, b: int, start: int, sto
     one = address(factors, ONE)
     diagonal = address(panel, start * h + start)
     below = address(panel, start * h + stop)
+    # 1. The triangle of these columns.
     dpotrf(lower, width, diagonal, height, address(sizes, 3))
     if sizes[3] != 0 or not panel[(stop - 1) * (h + 1)] > 0:
         return start + max(0, sizes[3] - 1)
+    # 2. Their rows below it.
     if h > stop:
         right = address(letters, RIGHT)
         transposed = address(letters, TRANSPOSED)
         dtrsm(right, lower, transposed, plain, rows_below, width, one, diagonal, height, below, height)
+    # 3. Their share of the update, and of the panel's later columns.
     if b:
         in_border = address(panel, start * h + k)
         minus = address(factors, MINUS)
@@ -116,4 +127,5 @@ def divide(panel: Array, k: int, h: int, x: Array, forwards: bool, arguments: Ar
             for p in range(low, high):
                 entry = panel[np.uintp(at + p * stride)]
                 i = np.uintp(p * columns + c)
+                # Both are read before either is written, so that they share one vector instruction.
                 x[i], x[i + np.uintp(1)] = x[i] - entry * first, x[i + np.uintp(1)] - entry * second

@@ -16,9 +16,12 @@ from meshing.support import Array, helper, lean_kernel
 
 from .halving import halve
 
-# A leaf holds about as many matrix entries as four quadratic triangles. Halves are uneven, so it takes more than one
-# leaf for each element to part them all.
-_LEAF_ENTRIES, _MOST_LEAVES = 4 * 6**2, 2.0
+# A leaf holds about as many matrix entries as four quadratic triangles. Smaller leaves save arithmetic, and make more
+# fronts to pay for (benchmarks/speed.py sizes).
+_LEAF_ENTRIES = 4 * 6**2
+# For each element. Halves are uneven, so it takes more than one leaf for each to part them all.
+_MOST_LEAVES = 2.0
+# The front of the nodes that are not eliminated.
 _FIXED = 0
 
 
@@ -63,7 +66,8 @@ class Tree(NamedTuple):
         """By front, its own unknowns and those of its border."""
         own = -d * np.diff(self.own)
         border = -d * np.diff(self.border_at)
-        own[_FIXED] = border[_FIXED] = 0
+        own[_FIXED] = 0
+        border[_FIXED] = 0
         return own, border
 
 
@@ -73,23 +77,38 @@ def dissect(graph: Connectivity, fixed: Array, lattice: Array, most_leaves: floa
     `most_leaves` is for each element: fewer suit elements without interior unknowns.
     """
     counts = np.diff(graph.node_at)
-    leaves = 2 ** max(0, round(math.log2(np.minimum(counts**2 / _LEAF_ENTRIES, most_leaves).sum())))
+    leaves_wanted = np.minimum(counts**2 / _LEAF_ENTRIES, most_leaves).sum()
+    leaves = 2 ** max(0, round(math.log2(leaves_wanted)))
     elements, element_at = halve(graph.centers, graph.neighbours, lattice, leaves)
-    slot_at = np.append(0, np.cumsum(counts[elements]))
+    # The nodes of `elements` in turn, and the front of each node.
     nodes = np.empty(len(graph.nodes), np.int64)
     front = np.full(graph.node_count, _FIXED)
     _find_fronts(graph.nodes, graph.node_at, elements, element_at, nodes, front)
     front[fixed] = _FIXED
-    own = np.zeros(2 * leaves + 1, np.int64)
-    own[-2::-1] = np.bincount(front, minlength=2 * leaves)[::-1].cumsum()
-    number = np.full(graph.node_count + 1, -1)
-    _number_by_front(front, own[1:].copy(), number)
+    own, number = _number_nodes(front, leaves)
+    slot_at = np.append(0, np.cumsum(counts[elements]))
     border, slots = np.empty((2, 3 * len(nodes) + 64), np.int64)
     tree = Tree(leaves, elements, element_at, number[nodes], slot_at, own, np.zeros_like(own), border, slots)
-    resume = 2 * leaves - 1
-    while resume := _find_borders(tree, resume):
+    return _with_borders(tree), number
+
+
+def _number_nodes(front: Array, leaves: int) -> tuple[Array, Array]:
+    """`Tree.own`, and the new numbers, with a last entry that maps -1 to itself."""
+    own = np.zeros(2 * leaves + 1, np.int64)
+    own[-2::-1] = np.bincount(front, minlength=2 * leaves)[::-1].cumsum()
+    number = np.full(len(front) + 1, -1)
+    _number_by_front(front, own[1:].copy(), number)
+    return own, number
+
+
+def _with_borders(tree: Tree) -> Tree:
+    """Fill in `border_at`, `border` and `slots`, and turn the nodes in `element_slots` into slots."""
+    resume = _find_borders(tree, 2 * tree.leaves - 1)
+    while resume:
+        # The kernel allocates nothing, so room is doubled here.
         tree = tree._replace(border=np.tile(tree.border, 2), slots=np.tile(tree.slots, 2))
-    return tree, number
+        resume = _find_borders(tree, resume)
+    return tree
 
 
 @lean_kernel
@@ -106,7 +125,10 @@ def _find_fronts(given: Array, node_at: Array, elements: Array, element_at: Arra
                     f = leaves + leaf
                     g = front[node]
                     while g and f != g:
-                        f, g = (f >> 1, g) if f > g else (f, g >> 1)
+                        if f > g:
+                            f >>= 1
+                        else:
+                            g >>= 1
                     front[node] = f
 
 
@@ -121,7 +143,10 @@ def _number_by_front(front: Array, next_number: Array, number: Array) -> None:
 def _place_among(ascending: Array, start: int, end: int, node: int) -> int:
     while start < end:
         middle = (start + end) >> 1
-        start, end = (middle + 1, end) if ascending[middle] < node else (start, middle)
+        if ascending[middle] < node:
+            start = middle + 1
+        else:
+            end = middle
     return start
 
 
@@ -130,7 +155,9 @@ def _leaf_border(tree: Tree, f: int, nodes: Array) -> int:
     """Sort the border of a leaf out of its elements' `nodes`, and turn these into slots. Returns where it ends."""
     own = tree.own
     border = tree.border
-    start = end = tree.border_at[f + 1]
+    start = tree.border_at[f + 1]
+    end = start
+    # 1. Insert each node that a later front owns; `border[start:end]` stays ascending and without repeats.
     for node in nodes:
         if own[f] <= node < own[1]:
             k = _place_among(border, start, end, node)
@@ -139,11 +166,14 @@ def _leaf_border(tree: Tree, f: int, nodes: Array) -> int:
                     border[moved] = border[moved - 1]
                 border[k] = node
                 end = end + 1
+    # 2. A slot counts through the front's own nodes, and then through its border.
     for a, node in enumerate(nodes):
         if not 0 <= node < own[1]:
             nodes[a] = -1
+        elif node < own[f]:
+            nodes[a] = node - own[f + 1]
         else:
-            nodes[a] = (node if node < own[f] else own[f] + _place_among(border, start, end, node) - start) - own[f + 1]
+            nodes[a] = own[f] - own[f + 1] + _place_among(border, start, end, node) - start
     return end
 
 
@@ -153,7 +183,9 @@ def _merged_border(tree: Tree, f: int) -> int:
     own = tree.own
     at = tree.border_at
     border = tree.border
-    start = end = at[f + 1]
+    start = at[f + 1]
+    end = start
+    # i runs through the border of child 2f + 1, and j through that of child 2f. No node is as high as own[0].
     i = at[2 * f + 2]
     i_end = at[2 * f + 1]
     j = at[2 * f + 1]

@@ -83,13 +83,16 @@ def eliminate(
     front can be taken in runs of `columns`, of which the first assembles it. `rows` is room for a child's rows.
     """
     at = tree.border_at
-    read = written = 0
+    # How far `children` has been used up, and `updates` filled.
+    read = 0
+    written = 0
     for f in range(high - 1, low - 1, -1):
         k = d * (tree.own[f] - tree.own[f + 1])
         b = d * (at[f] - at[f + 1])
         panel = factor[factor_at[f + 1] : factor_at[f]]
         update = updates[written : written + b * b]
         written += b * b
+        # 1. Assemble the front: a leaf from its elements, and any other from its two children.
         if columns[0] == 0:
             _clear(update, b)
         if columns[0] == 0 and f >= tree.leaves:
@@ -106,6 +109,7 @@ def eliminate(
                         count = count + 1
                 _add_update(panel, update, k, b, children[read : read + count * count], rows[:count])
                 read += count * count
+        # 2. Eliminate its own unknowns.
         failed = factorize_front(panel, update, k, b, columns, arguments) if k else -1
         if failed >= 0:
             return tree.own[f + 1] + failed // d
@@ -128,6 +132,9 @@ def substitute(
     """One half of a solve, in place on the rows of x (nodes, d × columns), through `fronts` in the order given.
 
     Going forwards, what is due to the last `len(shared)` nodes is added to `shared`, so that threads can run at once.
+
+    With a front's panel [L; B], its own rows y of x, and those of its border z, which pass through `work`:
+    forwards y ← L⁻¹ y and z ← z − B y; backwards y ← L⁻ᵀ (y − Bᵀ z). BLAS sees the rows of x as columns.
     """
     width = x.shape[1]
     first_shared = len(x) - len(shared)

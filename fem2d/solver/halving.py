@@ -22,9 +22,7 @@ def halve(centers: Array, neighbours: Array, lattice: Array, leaves: int) -> tup
     elements = np.arange(m)
     starts = np.zeros(leaves + 1, np.int64)
     starts[-1] = m
-    # A cut along a lattice vector meets itself across the cell's edges, however fine the mesh is there.
-    a, b = 1j * (lattice @ (1, 1j)) / np.hypot(*lattice.T)
-    directions = _TILT * np.array([b, a, (a + b) / abs(a + b) / math.sqrt(2), (a - b) / abs(a - b) / math.sqrt(2)])
+    directions = _cutting_directions(lattice)
     # `centers` is kept in the order of `elements`. `sides` is by element, with one more entry for a missing neighbour.
     centers = centers.copy()
     keys = np.empty(min(m, 2 * _SAMPLE))
@@ -35,6 +33,16 @@ def halve(centers: Array, neighbours: Array, lattice: Array, leaves: int) -> tup
         mark = _halve_level(elements, starts, span, centers, neighbours, directions, keys, sides, mark)
         span //= 2
     return elements, starts
+
+
+def _cutting_directions(lattice: Array) -> Array:
+    """The normals of the cuts to try, as complex numbers: of the lattice vectors, and halfway between those.
+
+    A cut along a lattice vector meets itself across the cell's edges, however fine the mesh is there.
+    """
+    a, b = 1j * (lattice @ (1, 1j)) / np.hypot(*lattice.T)
+    diagonals = [normal / abs(normal) / math.sqrt(2) for normal in (a + b, a - b)]
+    return _TILT * np.array([b, a, *diagonals])
 
 
 @helper
@@ -56,7 +64,10 @@ def _median(keys: Array) -> float:
             split += key < pivot
         if split == low or split == middle:
             return pivot
-        low, high = (low, split) if middle < split else (split, high)
+        if middle < split:
+            high = split
+        else:
+            low = split
 
 
 @helper
@@ -122,6 +133,7 @@ def _halve_level(
         positions = centers[low:high]
         middle = low
         if high - low > 1:
+            # 1. Choose the direction.
             best = directions[0]
             least = math.inf
             for direction in directions:
@@ -133,6 +145,7 @@ def _halve_level(
                 if cost < least:
                     best = direction
                     least = cost
+            # 2. Cut, and swap the elements of the first half to the front: those before `middle` are all of it.
             mark += 2
             _cut(members, positions, neighbours, best, keys, sides, mark)
             for k in range(low, high):
