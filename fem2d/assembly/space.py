@@ -42,10 +42,11 @@ class Space:
         # The area rule has (degree + 1)² points, but 7 for degree 2.
         points = int((degrees + 1) @ (degrees + 1)) - 2 * int(np.count_nonzero(degrees == 2))
         self._threads = min(thread_count(), 4, max(1, points // _POINTS_PER_THREAD))
-        self._kept: dict[int, Patch] | None = {} if points <= _KEPT_POINTS else None
+        self._keeps_patches = points <= _KEPT_POINTS
+        self._kept: dict[int, Patch] = {}
 
     def _patch(self, batch: int) -> Patch:
-        if self._kept is None:
+        if not self._keeps_patches:
             return self.layout.patch(self._batches[batch])
         if batch not in self._kept:
             self._kept[batch] = self.layout.patch(self._batches[batch])
@@ -79,7 +80,7 @@ class Space:
         phases, d, kinds = coefficients.shape[:3]
         if coefficients.shape != (phases, d, kinds, d, kinds) or phases != len(self.mesh.phase_names) or kinds > 3:
             raise ValueError(f"coefficients of shape {coefficients.shape} do not fit this mesh")
-        if self._kept is None:
+        if not self._keeps_patches:
             return Cholesky(self.tree, d, lambda elements: element_matrices(self.layout, elements, coefficients))
         values, starts = _room_for_matrices(self.layout.degrees, d)
         self.visit(lambda patch: patch.fill_matrices(coefficients, values, starts[patch.elements]))

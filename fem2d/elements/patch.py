@@ -12,7 +12,7 @@ from fem2d.runtime import blas_arguments
 from meshing.mesh import Mesh
 from meshing.support import Array
 
-from . import kernels
+from . import kernels, matrices
 from .kernels import Geometry, Unknowns
 from .operators import Operator
 from .quadrature import reference_moments, spectral_filter, table
@@ -108,7 +108,7 @@ class Patch:
         shapes = self._table.shapes
         room = np.empty((kinds, *shapes.shape[1:])), np.empty_like(reference), np.empty_like(by_pair[0])
         backwards = self.unknowns.backwards
-        kernels.fill_matrices(
+        matrices.fill_matrices(
             shapes, reference, self._geometry, backwards, by_pair, self._phases, room, values, starts, self._blas
         )
 

@@ -17,13 +17,22 @@ from meshing.support import Array
 
 from .singularities import Singularities
 
-# A layer around a corner has this share of the error of a tip of its size, and this rate.
-_LAYER_SHARE, _LAYER_RATE = 0.05, 0.1
-_BEST_RATE, _WORST_RATE = 0.03, 0.7
-# A forecast is trusted for so many degrees and layers.
-_MOST_RAISES, _MOST_LAYERS = 4, 14
+# A layer around a corner has this share of the error of a tip of its size.
+_LAYER_SHARE = 0.05
+# Its error falls by this factor with each degree.
+_LAYER_RATE = 0.1
+# No element is forecast to gain faster. A forecast that is too bold costs a whole step more.
+_BEST_RATE = 0.03
+# Nor slower. One that is too timid wastes unknowns (benchmarks/speed.py tolerances).
+_WORST_RATE = 0.7
+# A forecast is trusted for so many degrees in one step.
+_MOST_RAISES = 4
+# And for so many layers, or rounds of splitting.
+_MOST_LAYERS = 14
 # A slight kink shows in the rate from this degree on.
-_KINK_DEGREE, _KINK_RATE = 4, 0.25
+_KINK_DEGREE = 4
+# A slower rate than this gets the kink its layers.
+_KINK_RATE = 0.25
 # Elements stay this much larger than their coordinates, so that round-off cannot distort them.
 _LEAST_HEIGHT = 1e-12
 # A batch of elements costs as much as this in `_cost`, however few they are.
@@ -71,20 +80,16 @@ class Forecast:
         return np.log2(heights / (_LEAST_HEIGHT * np.abs(self.mesh.points).max()))
 
     def after(self, refinement: Refinement) -> "Forecast":
+        """The forecast for the children. A smooth one has the cube of its share of the area as its share of error."""
         parent = refinement.parent
         corners = refinement.corners
         area = refinement.areas()
         # [child, its corner, its parent's corner]: the share of the way to the parent's opposite edge.
         distances = np.stack([corners.sum(axis=2), 1 - corners[:, :, 0], 1 - corners[:, :, 1]], axis=2)
-        reach = distances.max(axis=1)
-        singular = np.isfinite(self.exponents[parent])
-        touches = distances == 0
-        exponents = np.where(touches, self.exponents[parent, None], np.inf).min(axis=2)
-        powers = reach ** (2 * np.where(singular, self.exponents[parent], 1) - 2)
-        by_corner = singular * powers * area[:, None] * np.where(touches.any(axis=1), 1, _LAYER_SHARE)
+        exponents = np.where(distances == 0, self.exponents[parent, None], np.inf).min(axis=2)
         of_tip = self.tips[parent]
-        in_layer = self.tips[parent] & (area < 1)
-        shares = np.where(of_tip, by_corner.sum(axis=1) / np.maximum(singular.sum(axis=1), 1), area**3)
+        shares = np.where(of_tip, _shares_of_tips(self.exponents[parent], distances, area), area**3)
+        in_layer = of_tip & (area < 1)
         rates = np.where(in_layer, _LAYER_RATE, np.maximum(self.rates[parent] * np.sqrt(area), _BEST_RATE))
         lowest = np.where(in_layer, 2, self.lowest[parent])
         return Forecast(refinement.mesh, self.degrees[parent], self.errors[parent] * shares, rates, exponents, lowest)
@@ -95,15 +100,27 @@ class Forecast:
         return np.where(self.tips, 0, np.maximum(steps, self.lowest - self.degrees)).astype(np.int64)
 
 
-def plan(forecast: Forecast, goal: float, highest: int | None) -> tuple[Mesh, Array]:
-    """A mesh and its degrees, up to `highest`, whose errors should sum to `goal`. None keeps to quadratic elements."""
-    if highest is None:
-        for _ in range(_MOST_LAYERS):
-            marked = (forecast.errors > _threshold(forecast.errors, goal)) & (forecast.halvings_left > 1)
-            if forecast.errors.sum() <= goal or not marked.any():
-                break
-            forecast = forecast.after(split(forecast.mesh, marked & (forecast.errors >= _bulk(forecast.errors, goal))))
-        return forecast.mesh, forecast.degrees
+def _shares_of_tips(exponents: Array, distances: Array, area: Array) -> Array:
+    """By child: its share of its parent's error, whose density falls as r^(2λ − 2) from each singular corner."""
+    singular = np.isfinite(exponents)
+    densities = distances.max(axis=1) ** (2 * np.where(singular, exponents, 1) - 2)
+    touches = (distances == 0).any(axis=1)
+    by_corner = singular * densities * area[:, None] * np.where(touches, 1, _LAYER_SHARE)
+    return by_corner.sum(axis=1) / np.maximum(singular.sum(axis=1), 1)
+
+
+def plan_quadratic(forecast: Forecast, goal: float) -> tuple[Mesh, Array]:
+    """A mesh of quadratic elements whose errors should sum to `goal`, and its degrees."""
+    for _ in range(_MOST_LAYERS):
+        marked = (forecast.errors > _threshold(forecast.errors, goal)) & (forecast.halvings_left > 1)
+        if forecast.errors.sum() <= goal or not marked.any():
+            break
+        forecast = forecast.after(split(forecast.mesh, marked & (forecast.errors >= _bulk(forecast.errors, goal))))
+    return forecast.mesh, forecast.degrees
+
+
+def plan(forecast: Forecast, goal: float, highest: int) -> tuple[Mesh, Array]:
+    """A mesh and its degrees, up to `highest`, whose errors should sum to `goal`."""
     forecast = _with_layers(forecast, _threshold(forecast.errors, goal))
     for _ in range(2):
         raises = forecast.raises(3 * _threshold(forecast.errors, goal))
@@ -131,25 +148,33 @@ def _bulk(errors: Array, goal: float) -> float:
 
 
 def _with_layers(forecast: Forecast, threshold: float) -> Forecast:
-    element, corner = np.nonzero(np.isfinite(forecast.exponents))
-    if not len(element):
+    if not forecast.tips.any():
         return forecast
-    mesh = forecast.mesh
-    n = len(forecast.mesh.points)
-    vertex = mesh.master[mesh.triangles[element, corner]]
-    shared = (forecast.errors[element] / np.bincount(element)[element]) / threshold
-    excess = (np.bincount(vertex, shared, n) / np.maximum(np.bincount(vertex, minlength=n), 1))[vertex]
-    wanted = np.ceil(np.log(np.maximum(excess, 1)) / (-2 * forecast.exponents[element, corner] * math.log(LAYER_RATIO)))
-    layers = np.full(n, _MOST_LAYERS)
-    np.minimum.at(
-        layers, vertex, np.minimum(wanted, forecast.halvings_left[element] / -math.log2(LAYER_RATIO)).astype(int)
-    )
-    layers = np.where(np.bincount(vertex, minlength=n) > 0, np.maximum(layers, 0), 0)
-    forecast = forecast.after(graded(mesh, layers)) if layers.any() else forecast
+    layers = _count_layers(forecast, threshold)
+    if layers.any():
+        forecast = forecast.after(graded(forecast.mesh, layers))
     # On a very coarse torus, an element with one vertex twice must be split before it can get layers.
     corners = forecast.mesh.master[forecast.mesh.triangles[:, :3]]
     wrapped = (corners == corners[:, [1, 2, 0]]).any(axis=1) & forecast.tips & (forecast.errors > threshold)
     return forecast.after(split(forecast.mesh, wrapped)) if wrapped.any() else forecast
+
+
+def _count_layers(forecast: Forecast, threshold: float) -> Array:
+    """By master vertex. Each layer shrinks the error at a corner with the exponent λ by LAYER_RATIO^(2λ)."""
+    mesh = forecast.mesh
+    n = len(mesh.points)
+    # One entry for each singular corner of each element.
+    element, corner = np.nonzero(np.isfinite(forecast.exponents))
+    vertex = mesh.master[mesh.triangles[element, corner]]
+    tip_counts = np.bincount(vertex, minlength=n)
+    own_excess = (forecast.errors[element] / np.bincount(element)[element]) / threshold
+    mean_excess = (np.bincount(vertex, own_excess, n) / np.maximum(tip_counts, 1))[vertex]
+    gain_per_layer = -2 * forecast.exponents[element, corner] * math.log(LAYER_RATIO)
+    wanted = np.ceil(np.log(np.maximum(mean_excess, 1)) / gain_per_layer)
+    possible = forecast.halvings_left[element] / -math.log2(LAYER_RATIO)
+    layers = np.full(n, _MOST_LAYERS)
+    np.minimum.at(layers, vertex, np.minimum(wanted, possible).astype(int))
+    return np.where(tip_counts > 0, np.maximum(layers, 0), 0)
 
 
 def _degrees(forecast: Forecast, goal: float, highest: int) -> Array:
@@ -161,12 +186,17 @@ def _degrees(forecast: Forecast, goal: float, highest: int) -> Array:
         raises = np.minimum(forecast.raises(slack * threshold), most)
         if forecast.errors @ forecast.rates**raises <= goal:
             break
-    degrees = forecast.degrees + raises
-    neighbours = opposite_half_edges(forecast.mesh).reshape(-1, 3) // 3
-    # An edge has the lower degree of its two elements, which must not hold the other one back.
-    while (lifted := np.append(degrees, 0)[neighbours].max(axis=1) - 1 > degrees).any():
-        degrees = degrees + lifted
-    return _in_few_batches(degrees)
+    return _in_few_batches(_without_jumps(forecast.mesh, forecast.degrees + raises))
+
+
+def _without_jumps(mesh: Mesh, degrees: Array) -> Array:
+    """An edge has the lower degree of its two elements, which must not hold the other one back."""
+    neighbours = opposite_half_edges(mesh).reshape(-1, 3) // 3
+    while True:
+        lagging = np.append(degrees, 0)[neighbours].max(axis=1) - 1 > degrees
+        if not lagging.any():
+            return degrees
+        degrees = degrees + lagging
 
 
 def _cost(degree: int) -> float:

@@ -15,7 +15,9 @@ from typing import Any
 from meshing.support import InputError
 
 _log = logging.getLogger("homogenize")
-_QUIET_SECONDS, _REDRAW_SECONDS = 3.0, 0.5
+# A shorter solve shows nothing, unless it is asked to.
+_QUIET_SECONDS = 3.0
+_REDRAW_SECONDS = 0.5
 _muted: ContextVar[bool] = ContextVar("muted", default=False)
 
 
@@ -44,6 +46,7 @@ class Progress:
         self._error = math.inf
         self._start = time.monotonic()
         self._last = ""
+        self._line_is_drawn = False
 
     def __enter__(self) -> "Progress":
         if self._shown is not False:
@@ -52,7 +55,7 @@ class Progress:
 
     def __exit__(self, *exception: Any) -> None:
         _watcher(os.getpid()).remove(self)
-        if self._last.startswith("gradhom"):
+        if self._line_is_drawn:
             self._draw("")
 
     def update(self, stage: str, unknowns: int | None = None, error: float | None = None) -> None:
@@ -67,8 +70,11 @@ class Progress:
         seconds = time.monotonic() - self._start
         if seconds < _QUIET_SECONDS and not self._shown:
             return
-        status = self._stage + f", {self._unknowns:,} unknowns" * (self._unknowns > 0)
-        status += f", error so far {self._error:.1e}" * (self._error < math.inf)
+        status = self._stage
+        if self._unknowns > 0:
+            status += f", {self._unknowns:,} unknowns"
+        if self._error < math.inf:
+            status += f", error so far {self._error:.1e}"
         if self._shown or "ipykernel" in sys.modules or _in_terminal():
             self._draw(f"gradhom: {status}, {seconds:.0f} s")
         elif status != self._last:
@@ -76,10 +82,15 @@ class Progress:
             self._last = status
 
     def _draw(self, line: str) -> None:
+        """Write over the last line. An empty one wipes it, and leaves the cursor at its start."""
+        text = "\r" + line.ljust(len(self._last))
+        if not line:
+            text += "\r"
         with suppress(OSError, ValueError, AttributeError):  # A closed stream must not spoil the solve.
-            sys.stderr.write("\r" + line.ljust(len(self._last)) + "\r" * (not line))
+            sys.stderr.write(text)
             sys.stderr.flush()
         self._last = line
+        self._line_is_drawn = bool(line)
 
 
 def _in_terminal() -> bool:
@@ -93,7 +104,7 @@ class _Watcher:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self._solves = set[Progress]()
+        self._solves: set[Progress] = set()
         self._running = False
 
     def add(self, progress: Progress) -> None:
@@ -109,13 +120,14 @@ class _Watcher:
             self._solves.discard(progress)
 
     def _watch(self) -> None:
-        running = True
-        while running:
+        while True:
             time.sleep(_REDRAW_SECONDS)
             with self.lock:
+                if not self._solves:
+                    self._running = False
+                    return
                 for progress in self._solves:
                     progress.report()
-                running = self._running = bool(self._solves)
 
 
 @cache

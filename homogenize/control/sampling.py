@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from homogenize.problems import CellProblem, Discretization, PrecisionError, Solution, elements_within
+from homogenize.problems import BlockSolution, CellProblem, Discretization, PrecisionError, Solution, elements_within
 from meshing.mesh import (
     Arcs,
     Mesh,
@@ -32,7 +32,10 @@ _SHARE_OF_RTOL = 0.08
 _LONGEST_EDGE = 0.12
 # An edge turns by no more radians than this, times the fourth root of the tolerance.
 _TURN = 0.35
-_MOST_ELEMENTS, _BYTES_PER_ELEMENT = 500_000, 2500
+# More would take longer to sample and to plot than the cell took to solve.
+_MOST_ELEMENTS = 500_000
+# With its correctors, and the work of splitting it.
+_BYTES_PER_ELEMENT = 2500
 
 
 @dataclass(eq=False)
@@ -52,50 +55,24 @@ class Sampler:
 
     @cached_property
     def _sampled(self) -> tuple[Mesh, list[dict[str, Array]]]:
-        quadratic = self.solution.degrees.max() == 2
-        solution = self.solution if quadratic else self._sharpened()
-        refinement = Refinement.none(solution.solid.mesh) if quadratic else self._fine_enough(solution)
-        mesh = refinement.mesh
-        reference = refinement.nodes()
-        if self.problem.bearing is not None:
-            mesh = _parted_at_contacts(mesh, self.problem.bearing)
+        if self.solution.degrees.max() == 2:
+            mesh = self._parted(self.solution.solid.mesh)
+            return mesh, [_at_own_nodes(mesh, self.solution, part) for part in self.solution.parts]
+        solution = self._sharpened()
+        refinement = self._fine_enough(solution)
+        mesh = self._parted(refinement.mesh)
         points = mesh.points.copy()
-        correctors = list[dict[str, Array]]()
-        for part in solution.parts:
-            parents = numbers_within(solution, part)[refinement.parent]
-            inside = np.flatnonzero(parents >= 0)
-            places = first_places(mesh.triangles[inside], len(points))
-            nodes = np.flatnonzero(places >= 0)
-            element = inside[places[nodes] // 6]
-            node = places[nodes] % 6
-            fields = list(part.correctors.values())
-            if quadratic:
-                values = [field[part.layout.rows[parents[element], node]] for field in fields]
-            else:
-                points[nodes], values = part.layout.sample(parents[element], reference[element, node], fields)
-            correctors.append(
-                {name: np.zeros((len(points), *field.shape[1:])) for name, field in part.correctors.items()}
-            )
-            for everywhere, found in zip(correctors[-1].values(), values):
-                everywhere[nodes] = found
-        if quadratic:
-            return mesh, correctors
+        correctors = [_sample_block(mesh, refinement, solution, part, points) for part in solution.parts]
         # Periodic images were sampled apart, and must agree to the last bit.
         steps = np.rint((points - points[mesh.master]) @ np.linalg.inv(mesh.lattice))
-        source = (
-            np.where(steps.any(axis=1), mesh.master, np.arange(len(points)))
-            if self.problem.bearing is None
-            else slice(None)
-        )
         points = points[mesh.master] + steps @ mesh.lattice
-        # The nodes move on to the solved geometry, except where a cusp leaves no room for that.
-        safe = as_complex(mesh.points)
-        z = as_complex(points)
-        while len(stuck := mesh.triangles[jacobian_ratios(z, mesh.triangles) <= 0]):
-            z[np.isin(mesh.master, mesh.master[stuck])] = safe[np.isin(mesh.master, mesh.master[stuck])]
-        return replace(mesh, points=points), [
-            {name: values[source] for name, values in own.items()} for own in correctors
-        ]
+        if self.problem.bearing is None:
+            source = np.where(steps.any(axis=1), mesh.master, np.arange(len(points)))
+            correctors = [{name: values[source] for name, values in own.items()} for own in correctors]
+        return _moved_to(mesh, points), correctors
+
+    def _parted(self, mesh: Mesh) -> Mesh:
+        return mesh if self.problem.bearing is None else _parted_at_contacts(mesh, self.problem.bearing)
 
     def _sharpened(self) -> Solution:
         """Values at points converge only as the root of the tensors' error, so they get one degree more if it fits."""
@@ -110,33 +87,90 @@ class Sampler:
         assert self.target is not None
         mesh = solution.solid.mesh
         rtol = self.target.rtol
-        refinement = Refinement.none(mesh)
-        errors = np.zeros(len(mesh.phase))
-        for block, part in zip(self.problem.blocks, solution.parts):
-            quadratic = on_finer_mesh(solution, part, refinement, solution.solid, part.solid)
-            errors[elements_within(part.solid, solution.solid)] += differences(block, None, part, quadratic)[0].sum(
-                axis=0
-            )
+        errors = self._errors_of_quadratics(solution)
         # Quadratics follow ψ badly in a very stiff phase, where no mesh would do.
         most = min(len(errors) * max(32, 4 * rtol**-0.5), _MOST_ELEMENTS, available_memory() / _BYTES_PER_ELEMENT)
-        # With n parts an element has the error e/n², and the sum is least when each part has the same.
-        roots = np.cbrt(errors)
-        parts = roots * min(math.sqrt(roots.sum() / (_SHARE_OF_RTOL * rtol)), most / 2 / (roots.sum() + 1e-300))
-        corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
-        parts = np.maximum(
-            parts, np.abs(corners - corners[:, [1, 2, 0]]).max(axis=1) ** 2 / (_LONGEST_EDGE**2 * mesh.cell_area)
-        )
-        areas = np.ones(len(errors))
+        parts = _parts_wanted(mesh, errors, rtol, most)
+        refinement = Refinement.none(mesh)
         while True:
-            leaving, arriving = edge_tangents(refinement.mesh)
-            # Stress peaks on curves, however little energy there is around a small one.
-            bent = np.abs(np.angle(arriving / leaving)) * (edge_ovals(refinement.mesh) >= 0) > _TURN * rtol**0.25
-            marked = (areas * parts[refinement.parent] > 1.6) | (bent.any(axis=1) & (len(areas) < most))
+            marked = refinement.areas() * parts[refinement.parent] > 1.6
+            if len(marked) < most:
+                marked |= _turn_too_much(refinement.mesh, rtol)
             if not marked.any():
-                break
+                return refinement
             refinement = refinement.then(split(refinement.mesh, marked))
-            areas = refinement.areas()
-        return refinement
+
+    def _errors_of_quadratics(self, solution: Solution) -> Array:
+        """By element: the energy that is lost if the solution is known at its six nodes alone."""
+        unrefined = Refinement.none(solution.solid.mesh)
+        errors = np.zeros(len(solution.degrees))
+        for block, part in zip(self.problem.blocks, solution.parts):
+            quadratic = on_finer_mesh(solution, part, unrefined, solution.solid, part.solid)
+            energies, _ = differences(block, None, part, quadratic)
+            errors[elements_within(part.solid, solution.solid)] += energies.sum(axis=0)
+        return errors
+
+
+def _parts_wanted(mesh: Mesh, errors: Array, rtol: float, most: float) -> Array:
+    """Into how many each element should be split, for accuracy and for smooth plots."""
+    # With n parts an element has the error e/n², and the sum is least when each part has the same.
+    roots = np.cbrt(errors)
+    for_error = roots * min(math.sqrt(roots.sum() / (_SHARE_OF_RTOL * rtol)), most / 2 / (roots.sum() + 1e-300))
+    corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
+    longest = np.abs(corners - corners[:, [1, 2, 0]]).max(axis=1)
+    return np.maximum(for_error, longest**2 / (_LONGEST_EDGE**2 * mesh.cell_area))
+
+
+def _turn_too_much(mesh: Mesh, rtol: float) -> Array:
+    """By element. Stress peaks on curves, however little energy there is around a small one."""
+    leaving, arriving = edge_tangents(mesh)
+    turns = np.abs(np.angle(arriving / leaving)) * (edge_ovals(mesh) >= 0)
+    return (turns > _TURN * rtol**0.25).any(axis=1)
+
+
+def _nodes_of_block(mesh: Mesh, parents: Array) -> tuple[Array, Array, Array]:
+    """The nodes of the elements with a parent in the block; and for each, one such element and its place in that."""
+    inside = np.flatnonzero(parents >= 0)
+    places = first_places(mesh.triangles[inside], len(mesh.points))
+    nodes = np.flatnonzero(places >= 0)
+    element, place = np.divmod(places[nodes], 6)
+    return nodes, inside[element], place
+
+
+def _at_own_nodes(mesh: Mesh, solution: Solution, part: BlockSolution) -> dict[str, Array]:
+    """The correctors of a quadratic solution, whose coefficients are its values."""
+    parents = numbers_within(solution, part)
+    nodes, element, place = _nodes_of_block(mesh, parents)
+    rows = part.layout.rows[parents[element], place]
+    return {name: _zero_elsewhere(mesh, nodes, field[rows]) for name, field in part.correctors.items()}
+
+
+def _sample_block(
+    mesh: Mesh, refinement: Refinement, solution: Solution, part: BlockSolution, points: Array
+) -> dict[str, Array]:
+    """The correctors at the nodes of the refined `mesh`. Their positions on the solved geometry go to `points`."""
+    parents = numbers_within(solution, part)[refinement.parent]
+    nodes, element, place = _nodes_of_block(mesh, parents)
+    reference = refinement.nodes()[element, place]
+    points[nodes], values = part.layout.sample(parents[element], reference, list(part.correctors.values()))
+    return {name: _zero_elsewhere(mesh, nodes, found) for name, found in zip(part.correctors, values)}
+
+
+def _zero_elsewhere(mesh: Mesh, nodes: Array, values: Array) -> Array:
+    everywhere = np.zeros((len(mesh.points), *values.shape[1:]))
+    everywhere[nodes] = values
+    return everywhere
+
+
+def _moved_to(mesh: Mesh, points: Array) -> Mesh:
+    """The nodes move on to the solved geometry, except where a cusp leaves no room for that."""
+    z = as_complex(points)
+    while True:
+        stuck = mesh.triangles[jacobian_ratios(z, mesh.triangles) <= 0]
+        if not len(stuck):
+            return replace(mesh, points=points)
+        back = np.isin(mesh.master, mesh.master[stuck])
+        points[back] = mesh.points[back]
 
 
 def _parted_at_contacts(mesh: Mesh, bearing: tuple[str, ...]) -> Mesh:

@@ -9,8 +9,10 @@ import numpy as np
 from meshing.mesh import Corners, Solid
 from meshing.support import Array
 
-# Smaller kinks are round-off. Beyond the larger one, the corner outweighs the smooth part of the error.
-_LEAST_KINK, _SHARP_KINK = 1e-7, math.radians(20)
+# Smaller kinks are round-off.
+_LEAST_KINK = 1e-7
+# Beyond this kink, the corner outweighs the smooth part of the error. Less gives layers to corners that need none.
+_SHARP_KINK = math.radians(20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +33,10 @@ def find_singularities(solid: Solid, contrast: Callable[[Array], Array]) -> Sing
     vertex = solid.mesh.master[solid.mesh.triangles[:, :3]]
     excess = corners.angle - math.pi
     # A fit to Williams's exponents of a wedge with free faces. An interface with such a kink is no more singular.
-    wedge = np.where(
-        excess > 0, 0.5 + 0.5 * np.abs(1 - excess / math.pi) ** 3.5, math.pi / np.maximum(corners.angle, 1)
-    )
-    likely = least = np.where((corners.rays == 2) & (np.abs(excess) > _LEAST_KINK), wedge, np.inf)
+    reentrant = 0.5 + 0.5 * np.abs(1 - excess / math.pi) ** 3.5
+    wedge = np.where(excess > 0, reentrant, math.pi / np.maximum(corners.angle, 1))
+    likely = np.where((corners.rays == 2) & (np.abs(excess) > _LEAST_KINK), wedge, np.inf)
+    least = likely
     if (corners.rays > 2).any():
         # With one stiff sector the exponent is at least ¼. With more, Piccinini and Spagnolo's bound holds.
         bound = 4 / math.pi * np.arctan(contrast(vertex) ** -0.5) / np.where(corners.on_surface, 2, 1)

@@ -13,7 +13,7 @@ from meshing.mesh import Mesh, Refinement, Solid, load_paths, split
 from meshing.support import Array, OutOfMemoryError, TooLargeError, warn
 
 from .estimate import Estimate, estimate, probe, rough_error
-from .planning import Forecast, plan
+from .planning import Forecast, plan, plan_quadratic
 from .progress import Progress
 from .singularities import find_singularities, has_sharp_corners
 from .transfer import Earlier, on_finer_mesh
@@ -22,12 +22,17 @@ from .transfer import Earlier, on_finer_mesh
 _AIM = 0.5
 # Where the step to the tolerance is too large, these shares of it, in decades, are tried.
 _AMBITIONS = (1, 0.7, 0.45, 0.25, 0.12, 0.05)
+# A solve that has not arrived by then is held back by a singular point.
 _MOST_STEPS = 40
+# With so many unknowns, two solves are faster on one thread each than in turn on two (benchmarks/speed.py tolerances).
 _SIDE_BY_SIDE = range(2000, 20_000)
 # Up to so many elements, a solve costs about the same at any degree, so the first one aims at the tolerance.
 _SMALL_MESH = 120
-# The estimate for a quadratic solution, and its fall with each degree, as they are on the first mesh around a circle.
-_FIRST_ERROR, _USUAL_RATE = 0.005, 0.105
+# The estimate for a quadratic solution on the first mesh around a circle.
+_FIRST_ERROR = 0.005
+# Its fall with each degree there.
+_USUAL_RATE = 0.105
+_EXHAUSTED = f"double precision is exhausted; {PRECISION_ADVICE}"
 _TOO_SINGULAR = "the solution is too singular at a point to resolve in double precision; round or open the contact"
 
 
@@ -53,17 +58,22 @@ class _Checked:
 
 
 class _StopError(Exception):
-    """Why refinement ends short of the tolerance."""
+    """Refinement ends short of the tolerance."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
 
 
 def solve_to_tolerance(first: Discretization, target: Target, progress: Progress) -> tuple[Solution, dict[str, float]]:
     """From quadratic elements on the first mesh. Returns the best solution, and the errors of its tensors."""
     steps = _Steps(first.problem, target, progress)
     try:
-        best = latest = steps.check(steps.opening(first))
+        latest = steps.check(steps.opening(first))
     except (TooLargeError, MemoryError) as refusal:
         solution = first.solve()
         return solution, _unchecked(first.problem, solution, target, refusal)
+    best = latest
     try:
         for _ in range(_MOST_STEPS):
             if best.estimate.worst <= target.rtol:
@@ -74,7 +84,7 @@ def solve_to_tolerance(first: Discretization, target: Target, progress: Progress
             _stop_in_round_off(before, latest, target.rtol)
         reason = _TOO_SINGULAR
     except _StopError as stop:
-        reason = str(stop)
+        reason = stop.reason
     if best.estimate.worst > target.rtol:
         reached = f"an estimated error of {best.estimate.worst:.2g}, short of rtol={target.rtol:g}"
         warn(f"stopped at {reached}, with {best.fine.dofs:,} unknowns: {reason}")
@@ -114,7 +124,11 @@ class _Steps:
     ) -> _Checked:
         step, refinement = enriched or self._enriched(given.solid, given.degrees)
         self.progress.update("solving", step.dofs)
-        coarse, fine = (given, step.solve()) if isinstance(given, Solution) else _solve_both(given, step)
+        if isinstance(given, Solution):
+            coarse = given
+            fine = step.solve()
+        else:
+            coarse, fine = _solve_both(given, step)
         if refinement is None:
             earlier = [Earlier(part.layout, part.correctors) for part in coarse.parts]
         else:
@@ -130,7 +144,6 @@ class _Steps:
         """The largest step towards the tolerance that fits."""
         forecast = _forecast(checked)
         reason = _TOO_SINGULAR
-        highest = self.target.max_degree - 1 if self.target.max_degree > 2 else None
         error = forecast.errors.sum()
         if forecast.errors[forecast.halvings_left < 2].sum() > max(self.target.rtol, error / 2):
             raise _StopError(_TOO_SINGULAR)
@@ -139,15 +152,21 @@ class _Steps:
             if ambition < 1 and goal > 0.8 * error:
                 break
             try:
-                mesh, degrees = plan(forecast, goal, highest)
+                mesh, degrees = self._plan(forecast, goal)
                 if mesh is forecast.mesh and (degrees <= checked.degrees).all():
                     break
                 return self._take(checked, mesh, degrees)
             except (TooLargeError, MemoryError) as refusal:
                 reason = _way_out(refusal, self.target)
             except PrecisionError:
-                raise _StopError(f"double precision is exhausted; {PRECISION_ADVICE}") from None
+                raise _StopError(_EXHAUSTED) from None
         raise _StopError(reason)
+
+    def _plan(self, forecast: Forecast, goal: float) -> tuple[Mesh, Array]:
+        if self.target.max_degree == 2:
+            return plan_quadratic(forecast, goal)
+        # The last degree is kept for the check.
+        return plan(forecast, goal, self.target.max_degree - 1)
 
     def _take(self, checked: _Checked, mesh: Mesh, degrees: Array) -> _Checked:
         same_mesh = mesh is checked.solid.mesh
@@ -188,13 +207,16 @@ def _forecast(checked: _Checked) -> Forecast:
 def _stop_in_round_off(before: _Checked, latest: _Checked, rtol: float) -> None:
     """Round-off grows with refinement: once it is felt and the error stops falling, more only does harm."""
     stalled = latest.estimate.worst > max(before.estimate.worst / 2, 2 * rtol)
-    if latest.fine.round_off > (latest.estimate.worst / 100 if stalled else max(rtol, latest.estimate.worst / 2)):
-        raise _StopError(f"double precision is exhausted; {PRECISION_ADVICE}")
+    bearable = latest.estimate.worst / 100 if stalled else max(rtol, latest.estimate.worst / 2)
+    if latest.fine.round_off > bearable:
+        raise _StopError(_EXHAUSTED)
 
 
 def _way_out(refusal: Exception, target: Target) -> str:
-    if isinstance(refusal, OutOfMemoryError | MemoryError):
-        return f"the next step does not fit in memory{f' ({refusal})' * isinstance(refusal, OutOfMemoryError)}"
+    if isinstance(refusal, OutOfMemoryError):
+        return f"the next step does not fit in memory ({refusal.cause})"
+    if isinstance(refusal, MemoryError):
+        return "the next step does not fit in memory"
     return f"raise max_dofs={target.max_dofs:,} to go further"
 
 

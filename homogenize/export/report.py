@@ -12,6 +12,7 @@ import numpy as np
 from homogenize.results import ExtrudedParameters, Homogenized, Parameters
 from meshing.support import Array, FilePath, InputError, atomic_write
 
+# Entries below this share of a tensor's scale are shown as zero.
 _ROUND_OFF = 1e-10
 _MEANINGS = {
     "C": "stiffness",
@@ -27,6 +28,20 @@ _MEANINGS = {
     "D_positive": "the mean of D over all cuts",
 }
 _APPARENT_ALPHA = "apparent in-plane expansion, which is (1 + ν)α for one isotropic phase"
+_LATEX_SYMBOLS = {
+    "C": "C",
+    "G": "G",
+    "D": "D",
+    "beta": r"\beta",
+    "gamma": r"\gamma",
+    "kappa": r"\kappa",
+    "alpha": r"\alpha",
+    "G_invariant": r"G^\mathrm{invariant}",
+    "D_invariant": r"D^\mathrm{invariant}",
+    "gamma_invariant": r"\gamma^\mathrm{invariant}",
+    "D_positive": r"D^\mathrm{positive}",
+}
+
 _LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -82,10 +97,10 @@ def _spatial_constants(result: ExtrudedParameters) -> list[_Block]:
     remark = result._anisotropy()
     groups = [("E1", "E2", "E3"), ("G23", "G13", "G12"), ("nu31", "nu32", "nu12")]
     rows = [[cell for name in group for cell in (name, f"{values[name]:.6g}")] for group in groups]
-    return [
-        _Block("Engineering constants (3 is along z)", rows, headed=False),
-        *([_sentence(remark)] if remark else []),
-    ]
+    blocks = [_Block("Engineering constants (3 is along z)", rows, headed=False)]
+    if remark:
+        blocks.append(_sentence(remark))
+    return blocks
 
 
 def _sentence(remark: str) -> _Block:
@@ -101,7 +116,9 @@ def _plane_constants(result: Parameters) -> _Block:
     E = result.youngs_modulus([0, 90])
     nu = result.poissons_ratio([0, 90]).round(12) + 0
     values = {"E1": E[0], "E2": E[1], "nu12": nu[0], "nu21": nu[1], "G12": result.shear_modulus()}
-    caption = "Engineering constants" + " (apparent, as the length along z is held)" * (result.plane == "strain")
+    caption = "Engineering constants"
+    if result.plane == "strain":
+        caption += " (apparent, as the length along z is held)"
     return _Block(caption, [["", *values], ["", *(f"{value:.6g}" for value in values.values())]])
 
 
@@ -113,7 +130,8 @@ def _tensor(result: Homogenized, name: str, matrix: Array) -> _Block:
             "D_invariant": result.invariant.D_is_positive_definite,
             "D_positive": result.invariant.D_positive_is_positive_definite,
         }
-        notes = [_APPARENT_ALPHA] if name == "alpha" and result.plane == "strain" else notes
+        if name == "alpha" and result.plane == "strain":
+            notes = [_APPARENT_ALPHA]
         if name in definite and matrix.any():
             notes.append("positive definite" if definite[name] else "not positive definite")
     if result.error:
@@ -130,14 +148,25 @@ def _blocks(result: Homogenized) -> list[_Block]:
     """What an engineer looks for first, then the gradient terms, and last those of them that vanish."""
     tensors = {name: _tensor(result, name, matrix) for name, matrix in _shown(result).items()}
     classical = [tensors.pop(name) for name in ("C", "alpha", "beta", "kappa") if name in tensors]
-    numbers = [
-        [name, f"{getattr(result, name):.6g}"] for name in result._NUMBERS[:-1] if getattr(result, name) is not None
-    ]
     gradient = sorted(tensors.values(), key=lambda block: not block.rows)
-    first = [_sentence(result._remark)] if result._remark else []
-    if result.C is not None:
-        first[:0] = [_plane_constants(result)] if isinstance(result, Parameters) else _spatial_constants(result)  # type: ignore[arg-type]
-    return [*first, *classical, _Block("Numbers", numbers, headed=False), *gradient]
+    remarks = [_sentence(result._remark)] if result._remark else []
+    return [*_constants(result), *remarks, *classical, _numbers(result), *gradient]
+
+
+def _constants(result: Homogenized) -> list[_Block]:
+    if result.C is None:
+        return []
+    if isinstance(result, ExtrudedParameters):
+        return _spatial_constants(result)
+    assert isinstance(result, Parameters)
+    return [_plane_constants(result)]
+
+
+def _numbers(result: Homogenized) -> _Block:
+    # The heading gives the unknowns.
+    values = {name: getattr(result, name) for name in result._NUMBERS if name != "dofs"}
+    rows = [[name, f"{value:.6g}"] for name, value in values.items() if value is not None]
+    return _Block("Numbers", rows, headed=False)
 
 
 def as_text(result: Homogenized) -> str:
@@ -192,14 +221,11 @@ def as_latex(result: Homogenized, name: str | None, digits: int) -> str:
         rows = " \\\\\n".join(" & ".join(map(number, row)) for row in matrix)
         return f"\\begin{{pmatrix}}\n{rows}\n\\end{{pmatrix}}"
 
-    def symbol(name: str) -> str:
-        letter, _, kind = name.partition("_")
-        return "\\" * (len(letter) > 1) + letter + (rf"^\mathrm{{{kind}}}" if kind else "")
-
     shown = _shown(result)
     if name is None:
         heading = "".join(_LATEX_ESCAPES.get(c, c) for c in _heading(result))
-        return "\n".join([heading, *(f"\\[ {symbol(n)} = {pmatrix(matrix)} \\]" for n, matrix in shown.items())])
+        formulas = [f"\\[ {_LATEX_SYMBOLS[tensor]} = {pmatrix(matrix)} \\]" for tensor, matrix in shown.items()]
+        return "\n".join([heading, *formulas])
     if result.voigt(name) is None:
         raise InputError(f"{name} is None in this result, which has {list(shown)}")
     return pmatrix(shown[name])

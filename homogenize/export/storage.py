@@ -1,8 +1,8 @@
 """The `.npz` file of a result. docs/files.md describes the format."""
 
 import json
-from dataclasses import asdict, fields
-from typing import Any, get_args
+from dataclasses import fields
+from typing import Any, BinaryIO, get_args
 
 import numpy as np
 
@@ -20,16 +20,35 @@ from homogenize.results import (
 from homogenize.tensors import NAMES
 from meshing.geometry import Cell, Shape
 from meshing.mesh import Arcs, Mesh
-from meshing.support import Array, FilePath, InputError, atomic_write, finite_array, lattice_area, lattice_vectors
+from meshing.support import (
+    Array,
+    FilePath,
+    InputError,
+    as_input_error,
+    atomic_write,
+    finite_array,
+    lattice_area,
+    lattice_vectors,
+)
 
-FORMAT, VERSION = "gradhom result", 2
+FORMAT = "gradhom result"
+VERSION = 2
 _MESH_ARRAYS = ("points", "triangles", "phase", "origin", "master")
+# The matrices of a plane result that are not 2 × 2.
+_PLANE_SHAPES = {
+    "C": (3, 3),
+    **dict.fromkeys(("G", "G_invariant"), (3, 6)),
+    **dict.fromkeys(("D", "D_invariant", "D_positive"), (6, 6)),
+    **dict.fromkeys(("gamma", "gamma_invariant"), (3, 2)),
+}
+# The file names the private fields of a material without their underscore.
+_MATERIAL_FIELDS = {field.name.lstrip("_"): field.name for field in fields(Material)}
 
 
 def _matrix_shape(name: str, extruded: bool) -> tuple[int, int]:
     if extruded:
         return (6, 6) if name == "C" else (3, 3)
-    return {"C": (3, 3), "G": (3, 6), "D": (6, 6), "gamma": (3, 2)}.get(name.partition("_")[0], (2, 2))
+    return _PLANE_SHAPES.get(name, (2, 2))
 
 
 def _plain(kind: type[Homogenized]) -> tuple[str, ...]:
@@ -37,60 +56,77 @@ def _plain(kind: type[Homogenized]) -> tuple[str, ...]:
 
 
 def save(result: Homogenized, path: FilePath, extra: dict[str, Any] | None = None) -> None:
-    header = {"format": FORMAT, "version": VERSION, "extruded": isinstance(result, ExtrudedParameters)}
-    header |= {name: getattr(result, name) for name in _plain(type(result))} | (extra or {})
-    header |= {
-        "lattice": result.lattice,
-        "load_direction": result.load_direction,
-        "remark": result._remark,
-        "parents": result._parents,
-        "materials": {
-            name: material and {key.lstrip("_"): value for key, value in asdict(material).items()}
-            for name, material in result.materials.items()
-        },
-        "cell": result.cell and _describe(result.cell),
-    }
-    arrays: dict[str, Any] = result._matrices()
-    if result.mesh is not None:
-        mesh, nodal = result._fields()
-        arrays |= {f"mesh_{name}": getattr(mesh, name) for name in _MESH_ARRAYS}
-        arrays |= {f"corrector_{name}": values for name, values in nodal.items()}
-        if mesh._arcs:
-            arrays |= {"mesh_ovals": mesh._arcs.ovals, "mesh_oval_of_node": mesh._arcs.of_node}
+    arrays = _arrays_of(result)
+    header = _header_of(result, extra or {})
     text = json.dumps(header | {"arrays": list(arrays)}, default=np.ndarray.tolist, allow_nan=False)
     with atomic_write(path) as file:
         np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
-def _describe(cell: Cell) -> dict[str, Any]:
+def _header_of(result: Homogenized, extra: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "extruded": isinstance(result, ExtrudedParameters),
+        **{name: getattr(result, name) for name in _plain(type(result))},
+        **extra,
+        "lattice": result.lattice,
+        "load_direction": result.load_direction,
+        "remark": result._remark,
+        "parents": result._parents,
+        "materials": {name: material and _describe_material(material) for name, material in result.materials.items()},
+        "cell": result.cell and _describe_cell(result.cell),
+    }
+
+
+def _arrays_of(result: Homogenized) -> dict[str, Any]:
+    arrays = result._matrices()
+    if result.mesh is None:
+        return arrays
+    mesh, nodal = result._fields()
+    arrays |= {f"mesh_{name}": getattr(mesh, name) for name in _MESH_ARRAYS}
+    arrays |= {f"corrector_{name}": values for name, values in nodal.items()}
+    if mesh._arcs:
+        arrays |= {"mesh_ovals": mesh._arcs.ovals, "mesh_oval_of_node": mesh._arcs.of_node}
+    return arrays
+
+
+def _describe_material(material: Material) -> dict[str, Any]:
+    return {key: getattr(material, name) for key, name in _MATERIAL_FIELDS.items()}
+
+
+def _describe_cell(cell: Cell) -> dict[str, Any]:
     shapes = [{"shape": type(s).__name__} | {f.name: getattr(s, f.name) for f in fields(s)} for s in cell.shapes]
     return {"lattice": cell.lattice, "origin": cell.origin, "background": cell.background, "shapes": shapes}
 
 
 class NewerFormatError(InputError):
-    pass
+    """A later release wrote the file."""
 
 
 def read_saved(path: FilePath) -> tuple[Homogenized, dict[str, Any]]:
     with open(path, "rb") as file:
         try:
-            if file.read(2) != b"PK":
-                raise InputError("it is not an .npz archive")
-            file.seek(0)
-            with np.load(file, allow_pickle=False) as archive:
-                header = json.loads(archive["header"].tobytes())
-                if header["format"] != FORMAT:
-                    raise InputError(f"its format is {header['format']!r}")
-                if header["version"] > VERSION:
-                    raise NewerFormatError(
-                        f"{path} has format version {header['version']}, newer than version {VERSION}, which this release reads",
-                        "upgrade gradhom",
-                    )
-                return _restore(header, dict(archive)), header
+            header, arrays = _read_archive(file, path)
+            return _restore(header, arrays), header
         except NewerFormatError:
             raise
         except Exception as error:  # Damage shows as any of a dozen errors of zipfile, zlib, NumPy and json.
-            raise InputError(f"{path} is damaged, or is not a result saved by gradhom: {error}") from error
+            raise as_input_error(error).within(f"{path} is damaged, or is not a result saved by gradhom") from error
+
+
+def _read_archive(file: BinaryIO, path: FilePath) -> tuple[dict[str, Any], dict[str, Array]]:
+    if file.read(2) != b"PK":
+        raise InputError("it is not an .npz archive")
+    file.seek(0)
+    with np.load(file, allow_pickle=False) as archive:
+        header = json.loads(archive["header"].tobytes())
+        if header["format"] != FORMAT:
+            raise InputError(f"its format is {header['format']!r}")
+        if header["version"] > VERSION:
+            newer = f"format version {header['version']}, newer than version {VERSION}"
+            raise NewerFormatError(f"{path} has {newer}, which this release reads", "upgrade gradhom")
+        return header, dict(archive)
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Homogenized:
@@ -98,51 +134,61 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Homogenized:
     extruded = header.get("extruded", False)
     if not extruded:
         check_plane(header["plane"])
-    if missing := set(header["arrays"]) - set(arrays):
+    missing = set(header["arrays"]) - set(arrays)
+    if missing:
         raise InputError(f"it lacks {sorted(missing)}")
-    matrices = {
-        name: finite_array(arrays[name], name, _matrix_shape(name, extruded)) for name in NAMES if name in arrays
-    }
-    mesh = correctors = cell = None
-    if "mesh_points" in arrays:
-        n = len(arrays["mesh_points"])
-        arcs = None
-        if "mesh_ovals" in arrays:
-            arcs = Arcs(
-                finite_array(arrays["mesh_ovals"], "mesh_ovals", (-1, 6)), arrays["mesh_oval_of_node"].astype(np.int64)
-            )
-            if arcs.of_node.shape != (n,) or arcs.of_node.max() >= len(arcs.ovals):
-                raise InputError("its curves do not fit its mesh")
-        parts = {name: arrays[f"mesh_{name}"] for name in _MESH_ARRAYS}
-        mesh = Mesh(**parts, phase_names=tuple(header["phase_fractions"]), lattice=lattice, _arcs=arcs)
-        correctors = Correctors(
-            {
-                name: finite_array(arrays[f"corrector_{name}"], name, (n, components, len(labels)))
-                for name, (components, labels) in (SPATIAL_CORRECTORS if extruded else PLANE_CORRECTORS).items()
-                if f"corrector_{name}" in arrays
-            }
-        )
-    if header["cell"]:
-        kinds = {kind.__name__: kind for kind in get_args(Shape)}
-        shapes = [kinds[shape.pop("shape")](**shape) for shape in header["cell"]["shapes"]]
-        cell = Cell(**header["cell"] | {"shapes": shapes})
+    tensors = _restore_tensors(arrays, extruded, lattice, header.get("parents", {}))
+    mesh = _restore_mesh(arrays, tuple(header["phase_fractions"]), lattice) if "mesh_points" in arrays else None
     kind = ExtrudedParameters if extruded else Parameters
     return kind(
-        **spatial_fields(matrices)
-        if extruded
-        else tensor_fields(matrices, lattice_area(lattice), header.get("parents", {})),
-        _remark=header.get("remark"),
+        **tensors,
         **{name: header[name] for name in _plain(kind)},
+        _remark=header.get("remark"),
         lattice=lattice,
         load_direction=header["load_direction"] and np.array(header["load_direction"]),
         mesh=mesh,
-        correctors=correctors,
-        materials={
-            name: data
-            and Material(
-                **{"_" * (f"_{key}" in Material.__dataclass_fields__) + key: value for key, value in data.items()}
-            )
-            for name, data in header["materials"].items()
-        },
-        cell=cell,
+        correctors=mesh and _restore_correctors(arrays, extruded, len(mesh.points)),
+        materials={name: data and _restore_material(data) for name, data in header["materials"].items()},
+        cell=_restore_cell(header["cell"]) if header["cell"] else None,
     )
+
+
+def _restore_tensors(
+    arrays: dict[str, Array], extruded: bool, lattice: Array, parents: dict[str, float]
+) -> dict[str, Any]:
+    stored = [name for name in NAMES if name in arrays]
+    matrices = {name: finite_array(arrays[name], name, _matrix_shape(name, extruded)) for name in stored}
+    if extruded:
+        return spatial_fields(matrices)
+    return tensor_fields(matrices, lattice_area(lattice), parents)
+
+
+def _restore_mesh(arrays: dict[str, Array], phase_names: tuple[str, ...], lattice: Array) -> Mesh:
+    arcs = None
+    if "mesh_ovals" in arrays:
+        ovals = finite_array(arrays["mesh_ovals"], "mesh_ovals", (-1, 6))
+        of_node = arrays["mesh_oval_of_node"].astype(np.int64)
+        if of_node.shape != (len(arrays["mesh_points"]),) or of_node.max() >= len(ovals):
+            raise InputError("its curves do not fit its mesh")
+        arcs = Arcs(ovals, of_node)
+    parts = {name: arrays[f"mesh_{name}"] for name in _MESH_ARRAYS}
+    return Mesh(**parts, phase_names=phase_names, lattice=lattice, _arcs=arcs)
+
+
+def _restore_correctors(arrays: dict[str, Array], extruded: bool, node_count: int) -> Correctors:
+    kinds = SPATIAL_CORRECTORS if extruded else PLANE_CORRECTORS
+    nodal = {}
+    for name, (components, labels) in kinds.items():
+        if f"corrector_{name}" in arrays:
+            nodal[name] = finite_array(arrays[f"corrector_{name}"], name, (node_count, components, len(labels)))
+    return Correctors(nodal)
+
+
+def _restore_material(data: dict[str, Any]) -> Material:
+    return Material(**{_MATERIAL_FIELDS.get(key, key): value for key, value in data.items()})
+
+
+def _restore_cell(data: dict[str, Any]) -> Cell:
+    kinds = {kind.__name__: kind for kind in get_args(Shape)}
+    shapes = [kinds[shape.pop("shape")](**shape) for shape in data["shapes"]]
+    return Cell(data["lattice"], shapes, background=data["background"], origin=data["origin"])

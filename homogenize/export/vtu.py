@@ -47,7 +47,9 @@ def _array(name: str, values: Array) -> bytes:
     kind, dtype = _TYPES[values.dtype.kind]
     raw = values.astype(dtype).tobytes()
     label = quoteattr(re.sub("[\x00-\x1f]", " ", name))
-    shape = f'NumberOfTuples="{len(values)}"' + f' NumberOfComponents="{values[0].size}"' * (values.ndim > 1)
+    shape = f'NumberOfTuples="{len(values)}"'
+    if values.ndim > 1:
+        shape += f' NumberOfComponents="{values[0].size}"'
     opening = f'<DataArray type="{kind}" Name={label} {shape} format="binary">'.encode()
     return opening + base64.b64encode(len(raw).to_bytes(8, "little") + raw) + b"</DataArray>\n"
 

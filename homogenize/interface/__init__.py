@@ -6,8 +6,10 @@ from .extruded import ExtrudedResult, solve_extruded
 from .figures import plots
 from .loading import load, load_with_header
 from .local import LocalFields
-from .request import Request, check_balance, memory_errors_explained
+from .preparing import prepare
+from .request import Request
 from .result import Result
+from .running import check_balance, memory_errors_explained, run
 from .solving import solve
 
 __all__ = [
@@ -20,6 +22,8 @@ __all__ = [
     "load_with_header",
     "memory_errors_explained",
     "plots",
+    "prepare",
+    "run",
     "solve",
     "solve_extruded",
 ]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from homogenize.control import Progress, Sampler
-from homogenize.materials import Material
+from homogenize.materials import IN_SPACE, Material
 from homogenize.problems import components_of, extruded_problem
 from homogenize.results import SPATIAL_CORRECTORS, Correctors, ExtrudedParameters, localize_in_space, spatial_fields
 from homogenize.tensors import spatial
@@ -16,8 +16,11 @@ from meshing.mesh import Mesh
 from meshing.support import Array, FilePath
 
 from .local import LocalFields
+from .preparing import prepare
 from .printable import Printable
-from .request import Request, memory_errors_explained
+from .request import Request
+from .running import memory_errors_explained, run
+from .summary import common_fields
 
 
 class ExtrudedResult(ExtrudedParameters, Printable):
@@ -74,7 +77,7 @@ def solve_extruded(
     request = Request(
         geometry=geometry,
         materials=materials,
-        plane=None,
+        state=IN_SPACE,
         size=size,
         rtol=rtol,
         only=only,
@@ -82,13 +85,13 @@ def solve_extruded(
         max_degree=max_degree,
     )
     with Progress(progress) as shown, memory_errors_explained():
-        setup = request.setup()
+        setup = prepare(request)
         problem = extruded_problem(setup)
-        solution, errors = request.solve(problem, setup.solid, shown)
+        solution, errors = run(request, problem, setup.solid, shown)
     sampler = Sampler(problem, solution, request.target)
     return ExtrudedResult(
         **spatial_fields({name: matrix for name, matrix in solution.matrices.items() if name in problem.wanted}),
-        **request.common_fields(setup, solution, errors),
+        **common_fields(request, setup.phases, solution, errors),
         mesh=partial(sampler.mesh),
         correctors=partial(_correctors, sampler),
     )

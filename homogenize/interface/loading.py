@@ -17,4 +17,5 @@ def load(path: FilePath) -> Any:
 
 def load_with_header(path: FilePath) -> tuple[Result | ExtrudedResult, dict[str, Any]]:
     saved, header = read_saved(path)
-    return (Result if isinstance(saved, Parameters) else ExtrudedResult)(**vars(saved)), header
+    kind = Result if isinstance(saved, Parameters) else ExtrudedResult
+    return kind(**vars(saved)), header

@@ -2,22 +2,28 @@
 
 from collections.abc import Collection, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from homogenize.control import Progress, Sampler
 from homogenize.materials import Material, check_plane
-from homogenize.problems import Block, BlockSolution, plane_problem
+from homogenize.problems import Block, BlockSolution, CellProblem, Solution, plane_problem
 from homogenize.results import Correctors, tensor_fields
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import checks, warn
 
-from .request import Request, memory_errors_explained
+from .preparing import prepare
+from .request import Request
 from .result import Result
+from .running import memory_errors_explained, run
+from .summary import common_fields
 
-# A phase this much softer than the cell is nearly empty, and its weight counts if it raises D this much.
-_NEARLY_EMPTY, _INFLATION = 1e-3, 100
+# A phase this much softer than the cell is nearly empty.
+_NEARLY_EMPTY = 1e-3
+# Its weight is worth a warning if it raises D about this many times.
+_INFLATION = 100
 
 
 def solve(
@@ -61,7 +67,7 @@ def solve(
     request = Request(
         geometry=geometry,
         materials=materials,
-        plane=check_plane(plane),
+        state=check_plane(plane),
         size=size,
         rtol=rtol,
         only=only,
@@ -70,27 +76,19 @@ def solve(
         max_degree=max_degree,
     )
     with Progress(progress) as shown, memory_errors_explained():
-        setup = request.setup()
+        setup = prepare(request)
         problem, remark = plane_problem(setup)
-        solution, errors = request.solve(problem, setup.solid, shown)
+        solution, errors = run(request, problem, setup.solid, shown)
     if remark:
         warn(remark)
-    matrices = solution.matrices
-    common = request.common_fields(setup, solution, errors)
-    if "D" in matrices:
+    if "D" in solution.matrices:
         _warn_of_weight_on_nothing(problem.blocks[-1], solution.parts[-1])
-    a = None
-    if common["heat_capacity"] is not None and "beta" in matrices:
-        a = common["heat_capacity"] / temperature - matrices["beta_grad_P"].item()
-    wanted = {name: matrices[name] for name in problem.wanted if name in matrices}
-    parents: dict[str, float] = {
-        name: float(np.abs(matrices[name]).max()) for name in ("C", "beta") if name in matrices
-    }
+    common = common_fields(request, setup.phases, solution, errors)
     sampler = Sampler(problem, solution, request.target)
     return Result(
-        **tensor_fields(wanted, setup.solid.mesh.cell_area, parents),
+        **_wanted_tensors(problem, solution, setup.solid.mesh.cell_area),
         **common,
-        a=a,
+        a=_thermal_coefficient(solution, common["heat_capacity"], temperature),
         mesh=partial(sampler.mesh),
         correctors=partial(_correctors, sampler),
         plane=plane,
@@ -98,6 +96,22 @@ def solve(
         temperature=temperature,
         _remark=remark,
     )
+
+
+def _wanted_tensors(problem: CellProblem, solution: Solution, area: float) -> dict[str, Any]:
+    matrices = solution.matrices
+    wanted = {name: matrices[name] for name in problem.wanted if name in matrices}
+    parents: dict[str, float] = {
+        name: float(np.abs(matrices[name]).max()) for name in ("C", "beta") if name in matrices
+    }
+    return tensor_fields(wanted, area, parents)
+
+
+def _thermal_coefficient(solution: Solution, heat_capacity: float | None, temperature: float) -> float | None:
+    """a = ⟨ρ c⟩ / T − ⟨β : ∇P⟩"""
+    if heat_capacity is None or "beta" not in solution.matrices:
+        return None
+    return heat_capacity / temperature - solution.matrices["beta_grad_P"].item()
 
 
 def _correctors(sampler: Sampler) -> Correctors:
@@ -111,13 +125,11 @@ def _warn_of_weight_on_nothing(block: Block, part: BlockSolution) -> None:
     if softness.max() * _NEARLY_EMPTY <= 1:
         return
     w = block.mass / (block.mass @ list(mesh.phase_areas().values())) * mesh.cell_area
-    if names := [
-        name
-        for name, soft, weight in zip(mesh.phase_names, softness, w)
-        if soft * _NEARLY_EMPTY > 1 and soft * weight**2 > _INFLATION
-    ]:
+    inflating = (softness * _NEARLY_EMPTY > 1) & (softness * w**2 > _INFLATION)
+    names = [name for name, inflates in zip(mesh.phase_names, inflating) if inflates]
+    if names:
         warn(
-            f"the phases {names} are nearly empty but carry weight, so D grows as one over their stiffness. If they "
-            f"stand "
-            "for pores, give None as their material, or Material.fluid; otherwise give every phase its density"
+            f"the phases {names} are nearly empty but carry weight, so D grows as one over their stiffness. "
+            "If they stand for pores, give None as their material, or Material.fluid; "
+            "otherwise give every phase its density"
         )

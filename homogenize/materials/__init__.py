@@ -6,9 +6,11 @@ from .arguments import check_plane
 from .bounds import Bounds, Interval, elementary_bounds, hashin_shtrikman
 from .material import Material
 from .phases import Phases, assign, pores_among, stack
+from .reduction import IN_SPACE, plane_law
 
 __all__ = [
     "Bounds",
+    "IN_SPACE",
     "Interval",
     "Material",
     "Phases",
@@ -16,6 +18,7 @@ __all__ = [
     "check_plane",
     "elementary_bounds",
     "hashin_shtrikman",
+    "plane_law",
     "pores_among",
     "stack",
 ]

@@ -31,7 +31,11 @@ def definite(matrix: Array, name: str) -> Array:
 def second_order(value: Any, name: str) -> Array:
     """A 2 × 2 or 3 × 3 tensor, from a number, its principal values, or itself."""
     array = checks.finite_array(value, name, (), (2,), (3,), (2, 2), (3, 3))
-    return array * np.eye(3) if array.ndim == 0 else np.diag(array) if array.ndim == 1 else _symmetric(array, name)
+    if array.ndim == 0:
+        return array * np.eye(3)
+    if array.ndim == 1:
+        return np.diag(array)
+    return _symmetric(array, name)
 
 
 def about_axis(value: Any, name: str, turn: Array) -> Array | None:
@@ -47,4 +51,6 @@ def turn_to(axis: Any) -> Array:
     direction = checks.finite_array(axis, "axis", (3,))
     if not direction.any():
         raise InputError("axis must be a direction, got (0, 0, 0)")
-    return np.linalg.qr((direction / np.abs(direction).max())[:, None], "complete")[0][:, ::-1]
+    # The first column of Q lies along the direction, and z is the last axis.
+    Q, _ = np.linalg.qr((direction / np.abs(direction).max())[:, None], "complete")
+    return Q[:, ::-1]

@@ -39,19 +39,14 @@ def write_card(data: CardData, solver: Any, name: Any, path: FilePath | None, ax
         lines.append(f"** Couplings of shear below {data.noise:g} of the diagonal are left out.")
     lines += [f"*MATERIAL, NAME={name}", *_elastic(spatial.transformed(data.C, turn), data.noise)]
     if data.alpha is not None:
-        alpha = spatial.transformed(data.alpha, turn)
-        if solver == "abaqus" and spatial.skewness(alpha) > data.noise:
-            raise InputError(
-                "the expansion has shear terms, and it is not confirmed whether Abaqus takes tensor or engineering shear there",
-                "turn the material to the axes of its expansion, or leave the expansion out",
-            )
-        lines += _second_order("*EXPANSION", alpha, _CARD_PAIRS, data.noise)
+        lines += _expansion(spatial.transformed(data.alpha, turn), solver, data.noise)
     if data.kappa is not None:
-        lines += _second_order(
-            "*CONDUCTIVITY", spatial.transformed(data.kappa, turn), _CONDUCTIVITY_ORDER[solver], data.noise
-        )
-    for keyword, value in (("*DENSITY", data.density), ("*SPECIFIC HEAT", data.specific_heat)):
-        lines += [] if value is None else [keyword, *_data_lines([value])]
+        kappa = spatial.transformed(data.kappa, turn)
+        lines += _second_order("*CONDUCTIVITY", kappa, _CONDUCTIVITY_ORDER[solver], data.noise)
+    if data.density is not None:
+        lines += ["*DENSITY", *_data_lines([data.density])]
+    if data.specific_heat is not None:
+        lines += ["*SPECIFIC HEAT", *_data_lines([data.specific_heat])]
     text = "\n".join(lines) + "\n"
     if path is not None:
         with atomic_write(path) as file:
@@ -74,7 +69,18 @@ def _elastic(C: Array, noise: float) -> list[str]:
         names = "E1 E2 E3 nu12 nu13 nu23 G12 G13 G23".split()
         return ["*ELASTIC, TYPE=ENGINEERING CONSTANTS", *_data_lines([constants[name] for name in names])]
     # The upper triangle by columns is the lower one by rows.
-    return ["*ELASTIC, TYPE=ANISO", *_data_lines(C[np.ix_(_CARD_PAIRS, _CARD_PAIRS)][np.tril_indices(6)].tolist())]
+    triangle = C[np.ix_(_CARD_PAIRS, _CARD_PAIRS)][np.tril_indices(6)]
+    return ["*ELASTIC, TYPE=ANISO", *_data_lines(triangle.tolist())]
+
+
+def _expansion(alpha: Array, solver: str, noise: float) -> list[str]:
+    if solver == "abaqus" and spatial.skewness(alpha) > noise:
+        raise InputError(
+            "the expansion has shear terms, "
+            "and it is not confirmed whether Abaqus takes tensor or engineering shear there",
+            "turn the material to the axes of its expansion, or leave the expansion out",
+        )
+    return _second_order("*EXPANSION", alpha, _CARD_PAIRS, noise)
 
 
 def _second_order(keyword: str, tensor: Array, order: list[int], noise: float) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from meshing.support import Array, InputError
 
 from .material import Material
+from .reduction import Tensors, law_in
 
 Materials = Mapping[str, Material | None]
 
@@ -38,9 +39,9 @@ class Phases:
 
 
 def pores_among(materials: Any) -> set[str]:
-    return (
-        {name for name, material in materials.items() if material is None} if isinstance(materials, Mapping) else set()
-    )
+    if not isinstance(materials, Mapping):
+        return set()
+    return {name for name, material in materials.items() if material is None}
 
 
 def assign(names: Sequence[str], materials: Any) -> dict[str, Material]:
@@ -63,34 +64,43 @@ def assign(names: Sequence[str], materials: Any) -> dict[str, Material]:
     return {name: materials[name] for name in names}
 
 
-def stack(names: Sequence[str], materials: Any, plane: str | None) -> Phases:
-    """In a plane state; or, for None, in space."""
+def stack(names: Sequence[str], materials: Any, state: str) -> Phases:
+    """`state` is plane "stress", plane "strain" or IN_SPACE."""
     chosen = assign(names, materials)
-    laws = []
-    for name, material in chosen.items():
-        try:
-            laws.append(material._in_space() if plane is None else material._in_plane(plane))
-        except ValueError as error:
-            raise InputError(f"phase {name!r}: {error}") from None
-    fluid = [material._is_fluid for material in chosen.values()]
-
-    def all_or_none(field: str, values: list[Any] | None = None) -> Array | None:
-        values = values or [getattr(material, field) for material in chosen.values()]
-        given = [value for value in values if value is not None]
-        lacking = [name for name, value, exempt in zip(names, values, fluid) if value is None and not exempt]
-        if lacking and given:
-            raise InputError(f"{field} is given for only some phases, and not for {lacking}", "give it for all or none")
-        return np.array([0 * given[0] if value is None else value for value in values]) if given else None
-
+    laws = [_law_of_phase(name, material, state) for name, material in chosen.items()]
     phases = Phases(
         tuple(names),
         np.array([law.C for law in laws]),
-        all_or_none("expansion", [law.beta for law in laws]),
-        all_or_none("conductivity", [law.kappa for law in laws]),
-        all_or_none("density"),
-        all_or_none("specific_heat"),
+        _all_or_none(chosen, "expansion", [law.beta for law in laws]),
+        _all_or_none(chosen, "conductivity", [law.kappa for law in laws]),
+        _all_or_none(chosen, "density", [material.density for material in chosen.values()]),
+        _all_or_none(chosen, "specific_heat", [material.specific_heat for material in chosen.values()]),
     )
-    if phases.density is not None and phases.specific_heat is not None:
-        if lacking := [name for name, rho, c in zip(names, phases.density, phases.specific_heat) if rho and not c]:
-            raise InputError(f"the fluids {lacking} have a density, and so need a specific_heat like the other phases")
+    _check_heat_of_fluids(phases)
     return phases
+
+
+def _law_of_phase(name: str, material: Material, state: str) -> Tensors:
+    try:
+        return law_in(material, state)
+    except InputError as error:
+        raise error.within(f"phase {name!r}") from None
+
+
+def _all_or_none(materials: dict[str, Material], quantity: str, values: list[Any]) -> Array | None:
+    """The values by phase, if any phase has one. Only a fluid may then go without, and gets zero."""
+    given = [value for value in values if value is not None]
+    if not given:
+        return None
+    lacking = [name for name, value in zip(materials, values) if value is None and not materials[name]._is_fluid]
+    if lacking:
+        raise InputError(f"{quantity} is given for only some phases, and not for {lacking}", "give it for all or none")
+    return np.array([0 * given[0] if value is None else value for value in values])
+
+
+def _check_heat_of_fluids(phases: Phases) -> None:
+    if phases.density is None or phases.specific_heat is None:
+        return
+    lacking = [name for name, rho, c in zip(phases.names, phases.density, phases.specific_heat) if rho and not c]
+    if lacking:
+        raise InputError(f"the fluids {lacking} have a density, and so need a specific_heat like the other phases")

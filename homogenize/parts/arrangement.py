@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, InputError, check_memory, checks, warn
+from meshing.support import Array, InputError, check_memory, checks, connected_labels, warn
 
 from .unit_cell import UnitCell
 
@@ -15,19 +15,9 @@ _AROUND = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
 _BESIDE = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
 
 
-def components(count: int, first: Array, second: Array) -> tuple[int, Array]:
-    """Of the graph that links each of `first` to that of `second`."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    return connected_components(
-        coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count)), directed=False
-    )
-
-
 def check_layout(layout: Any) -> Array:
     """The boolean array that a layout stands for."""
-    wrong = ValueError(f"layout must be (nx, ny), or a 2D array of booleans indexed [i, j], got {reprlib.repr(layout)}")
+    wrong = InputError(f"layout must be (nx, ny), or a 2D array of booleans indexed [i, j], got {reprlib.repr(layout)}")
     try:
         given = np.asarray(layout)
     except ValueError:
@@ -84,40 +74,51 @@ class Arrangement:
     def _check_in_one_piece(self) -> None:
         neighbours = self.at(np.unique(np.concatenate([_BESIDE, self.unit.sides.offset]), axis=0))
         cell, side = np.nonzero(neighbours >= 0)
-        count, piece = components(len(self.cells), cell, neighbours[cell, side])
+        count, piece = connected_labels(len(self.cells), cell, neighbours[cell, side])
         if count > 1:
-            first, second = (tuple(self.cells[np.argmax(piece == k)].tolist()) for k in (0, 1))
+            first = self._first_cell(piece == 0)
+            second = self._first_cell(piece == 1)
             raise InputError(
                 f"the layout is in {count} pieces: cells {first} and {second} are not joined through sides of cells"
             )
 
-    def _find_bodies(self) -> Array:
+    def _first_cell(self, chosen: Array) -> tuple[int, ...]:
+        """Its (i, j), for messages."""
+        return tuple(self.cells[np.argmax(chosen)].tolist())
+
+    def _join_pieces(self) -> Array:
+        """(cells, pieces): a number for each piece of each cell, shared by those that hang together."""
         sides = self.unit.sides
         pieces = int(self.unit.piece.max()) + 1
-        count = len(self.cells)
-        joined = sides.partner >= 0
-        links = np.unique(np.column_stack([sides.piece, sides.piece[sides.partner], sides.offset])[joined], axis=0)
+        # Rows of a piece, the piece that it meets, and the offset of the cell where it does.
+        links = np.column_stack([sides.piece, sides.piece[sides.partner], sides.offset])
+        links = np.unique(links[sides.partner >= 0], axis=0)
         neighbours = self.at(links[:, 2:])
         cell, link = np.nonzero(neighbours >= 0)
-        _, body = components(
-            count * pieces, cell * pieces + links[link, 0], neighbours[cell, link] * pieces + links[link, 1]
-        )
-        areas = np.bincount(body, np.tile(np.bincount(self.unit.piece, self.unit.mesh.element_areas()), count))
-        body = body.reshape(count, pieces)
+        here = cell * pieces + links[link, 0]
+        there = neighbours[cell, link] * pieces + links[link, 1]
+        _, body = connected_labels(len(self.cells) * pieces, here, there)
+        return body.reshape(-1, pieces)
+
+    def _find_bodies(self) -> Array:
+        body = self._join_pieces()
+        piece_areas = np.bincount(self.unit.piece, self.unit.mesh.element_areas())
+        areas = np.bincount(body.ravel(), np.tile(piece_areas, len(self.cells)))
+        # By body. A loose one is a fragment if it is small and stays in the outermost cells.
         loose = np.arange(len(areas)) != areas.argmax()
         inner = np.isin(np.arange(len(areas)), body[~self.skin(1)])
         large = loose & (inner | (areas > areas.max() / 2))
         if large.any() and self.unit.direction is None:
-            where = tuple(self.cells[np.argmax(large[body].any(axis=1))].tolist())
+            where = self._first_cell(large[body].any(axis=1))
             raise InputError(
-                f"the solid of this layout is in pieces, one of them in cell {where}: the layout is too narrow for "
-                f"walls to join, so widen it or shift the cell's cut"
+                f"the solid of this layout is in pieces, one of them in cell {where}",
+                "the layout is too narrow for walls to join, so widen it or shift the cell's cut",
             )
-        loose &= ~large
-        if loose.any():
-            where = tuple(self.cells[np.argmax(loose[body].any(axis=1))].tolist())
+        fragment = loose & ~large
+        if fragment.any():
+            where = self._first_cell(fragment[body].any(axis=1))
             warn(
-                f"left out {np.count_nonzero(loose)} fragments of total area {areas[loose].sum():.6g} that the part's "
-                f"edge cuts loose, the first in cell {where}"
+                f"left out {np.count_nonzero(fragment)} fragments of total area {areas[fragment].sum():.6g} "
+                f"that the part's edge cuts loose, the first in cell {where}"
             )
-        return np.where(loose, -1, np.cumsum(~loose) - 1)[body]
+        return np.where(fragment, -1, np.cumsum(~fragment) - 1)[body]

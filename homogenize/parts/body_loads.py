@@ -32,7 +32,8 @@ class BodyLoads:
         origins = self._arrangement.origins(cells)
         if not callable(self._field):
             return np.full((len(origins), len(points)), self._field)
-        x, y = (origins[:, k, None] + points[:, k] for k in (0, 1))
+        x = origins[:, 0, None] + points[:, 0]
+        y = origins[:, 1, None] + points[:, 1]
         return checks.finite_array(on_arrays(self._field, x, y) * 1.0, "the value of delta_T(x, y)")
 
     @cached_property
@@ -46,16 +47,18 @@ class BodyLoads:
         controls, miss = control_values(field, self._arrangement.cells, margin)
         if miss > _ROUGH:
             warn(
-                f"delta_T changes too quickly within a cell for this model, which misses it by {miss:.0%} of its "
-                f'range: use model="resolved"'
+                f"delta_T changes too quickly within a cell for this model, "
+                f'which misses it by {miss:.0%} of its range: use model="resolved"'
             )
         return controls, margin
 
     def controls(self, cells: Array) -> Array:
         """(cells, splines): the control values of the temperature's spline."""
         offsets = self._arrangement.unit.window.offsets
-        if not callable(self._field) or not len(cells):
-            return np.full((len(cells), len(offsets)), 0.0 if callable(self._field) else self._field)
+        if not callable(self._field):
+            return np.full((len(cells), len(offsets)), self._field)
+        if not len(cells):
+            return np.zeros((0, len(offsets)))
         controls, margin = self._spline
         places = self._arrangement.cells[cells, None] + offsets + margin
         return controls[places[..., 0], places[..., 1]]

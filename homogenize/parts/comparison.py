@@ -11,6 +11,7 @@ from .response import Response
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Walls are shown by default where the part has at most so many elements: fewer than in one plot, as it draws several.
 _MOST_DRAWN = 60_000
 
 
@@ -57,25 +58,9 @@ class Comparison:
 
     def __str__(self) -> str:
         edge = self.edge if isinstance(self.edge, str) else "the edge"
-        rows = [
-            [
-                "model",
-                "unknowns",
-                "seconds",
-                f"displacement of {edge}",
-                "error",
-                "energy",
-                "error",
-                "peak von Mises",
-                "error",
-            ]
-        ]
-        for name, response in self.responses.items():
-            errors = {
-                key: "" if name == self.reference else f"{error:+.2%}" for key, error in self.errors[name].items()
-            }
-            pairs = [cell for key, value in self.values[name].items() for cell in (f"{value:.6g}", errors[key])]
-            rows.append([name, f"{response.dofs:,}", f"{self.seconds[name]:.2f}", *pairs])
+        quantities = [f"displacement of {edge}", "error", "energy", "error", "peak von Mises", "error"]
+        rows = [["model", "unknowns", "seconds", *quantities]]
+        rows += [self._row(model) for model in self.responses]
         widths = [max(map(len, column)) for column in zip(*rows)]
         lines = [
             row[0].ljust(widths[0]) + "".join(cell.rjust(2 + width) for cell, width in zip(row[1:], widths[1:]))
@@ -86,14 +71,23 @@ class Comparison:
 
     __repr__ = __str__
 
+    def _row(self, model: str) -> list[str]:
+        row = [model, f"{self.responses[model].dofs:,}", f"{self.seconds[model]:.2f}"]
+        for quantity, value in self.values[model].items():
+            error = "" if model == self.reference else f"{self.errors[model][quantity]:+.2%}"
+            row += [f"{value:.6g}", error]
+        return row
+
     def plot(
         self, name: str = "von_mises", component: str | None = None, *, deformed: bool | float = True, walls: Any = None
     ) -> "Figure":
         """One field under each model, on one scale of colour and of deformation. The rest is as for `Response.plot`."""
-        titles = {
-            model: f"{model}: "
-            + ("the reference" if model == self.reference else f"displacement {errors['displacement']:+.2%}")
-            for model, errors in self.errors.items()
+        fields = {
+            self._title(model): response._picture(walls, _MOST_DRAWN) for model, response in self.responses.items()
         }
-        fields = {titles[model]: response._picture(walls, _MOST_DRAWN) for model, response in self.responses.items()}
         return plots().side_by_side(fields, name, component, deformed)
+
+    def _title(self, model: str) -> str:
+        if model == self.reference:
+            return f"{model}: the reference"
+        return f"{model}: displacement {self.errors[model]['displacement']:+.2%}"

@@ -15,22 +15,24 @@ from .outline import EDGES, Outline, UnsuitedError
 from .unit_cell import UnitCell
 
 # The value of a spline at the start and at the end of a span.
-_AT_START, _AT_END = np.array([1, 4, 1, 0]) / 6, np.array([0, 1, 4, 1]) / 6
+_AT_START = np.array([1, 4, 1, 0]) / 6
+_AT_END = np.array([0, 1, 4, 1]) / 6
 _SPAN_INTEGRALS = np.array([1, 11, 11, 1]) / 24
 
 
 def classical_form(unit: UnitCell, C: Array) -> Array:
     """∫ ε : C : ε over the spans that a cell reaches into, by the displacements of their control points."""
-    (points, weights) = square_rule()
-    (low, high) = unit.spans or ((0, 0), (1, 1))
+    points, weights = square_rule()
+    low, high = unit.spans or ((0, 0), (1, 1))
     corners = np.array(list(itertools.product(*map(range, low, high))))
-    strains = Window((corners[:, None] + points).reshape(-1, 2), unit.mesh.lattice, unit.spans).apply(unit.law.operator)
+    window = Window((corners[:, None] + points).reshape(-1, 2), unit.mesh.lattice, unit.spans)
+    strains = window.apply(unit.law.operator)
     return unit.mesh.cell_area * np.einsum("q,qra,qrb->ab", np.tile(weights, len(corners)), strains, C @ strains)
 
 
 def continuum_cell(unit: UnitCell, gradients: bool) -> SmoothCell:
     """G, D and gamma act on the cell's mean strain and on its best linear slope, so the energy is never negative."""
-    (points, weights) = square_rule()
+    points, weights = square_rule()
     lattice = unit.mesh.lattice
     matrices = unit.matrices
     window = Window(points, lattice)
@@ -39,31 +41,43 @@ def continuum_cell(unit: UnitCell, gradients: bool) -> SmoothCell:
     strains = np.pad(window.apply(unit.law.operator), ((0, 0), (0, 0), (0, 16)))
     heat = np.pad(window.values, ((0, 0), (32, 0)))
     form = np.pad(classical_form(unit, matrices["C"]), (0, 16))
-    beta = matrices.get("beta", np.zeros(3))
     if "beta" in matrices:
-        coupling = area * np.einsum("q,r,qra,qs->as", weights, beta, strains, heat)
-        held = unit.free_energy @ list(unit.mesh.phase_areas().values()) + area * matrices["beta_grad_P"].item()
-        form += held * (heat.T * weights) @ heat - coupling - coupling.T
+        form += _thermal_form(unit, weights, strains, heat)
+    # (points, 2): from values at the points to the slope of the linear field that fits them best.
     to_slope = weights[:, None] * ((points - 0.5) @ lattice) @ np.linalg.inv(lattice.T @ lattice / 12)
 
     def with_gradient_of(field: Array) -> Array:
+        if not gradients:
+            return symmetric(form)
         slope = np.einsum("qc,qra->rca", to_slope, field).reshape(6, -1)
         mixed = np.tensordot(weights, strains, 1).T @ matrices["G"] @ slope
         if "gamma" in matrices:
             mixed += np.outer(weights @ heat, matrices["gamma"].ravel() @ slope)
-        return symmetric(form + area * gradients * (2 * mixed + slope.T @ matrices["D"] @ slope))
+        return symmetric(form + area * (2 * mixed + slope.T @ matrices["D"] @ slope))
 
     # The paper's model has no terms in ∇ΔT. The energy needs them to stay positive, and takes those of a free
     # expansion.
-    elastic = strains - np.linalg.solve(matrices["C"], beta)[:, None] * heat[:, None]
+    alpha = np.linalg.solve(matrices["C"], matrices.get("beta", np.zeros(3)))
+    elastic = strains - alpha[:, None] * heat[:, None]
     weight = unit.nodal_masses.sum() * np.tensordot(weights, window.displacements, 1).T
     return SmoothCell(with_gradient_of(strains), with_gradient_of(elastic), weight, unit.nodal_basis(gradients))
+
+
+def _thermal_form(unit: UnitCell, weights: Array, strains: Array, heat: Array) -> Array:
+    """−2 β : ε ΔT, and twice the energy that a cell stores under ΔT when it is held."""
+    area = unit.mesh.cell_area
+    coupling = area * np.einsum("q,r,qra,qs->as", weights, unit.matrices["beta"], strains, heat)
+    held = unit.free_energy @ list(unit.mesh.phase_areas().values()) + area * unit.matrices["beta_grad_P"].item()
+    return held * (heat.T * weights) @ heat - coupling - coupling.T
 
 
 def _from_edge_values(first: bool, last: bool) -> Array:
     """At an edge, the unknown is the value there, in place of the control point outside: so a support can hold it."""
     to_values = np.eye(4)
-    to_values[0], to_values[3] = _AT_START if first else to_values[0], _AT_END if last else to_values[3]
+    if first:
+        to_values[0] = _AT_START
+    if last:
+        to_values[3] = _AT_END
     return np.linalg.inv(to_values)
 
 
@@ -72,17 +86,11 @@ def continuum_model(arrangement: Arrangement, gradients: bool) -> Model:
     low = arrangement.cells.min(axis=0)
     cells = arrangement.cells - low
     counts = cells.max(axis=0) + 1
-    name = "gradient" if gradients else "classical"
-    for unsuited, need in (
-        (len(cells) < counts.prod(), "a full block of cells"),
-        (unit.direction is not None, "a cell that is stiff in every direction"),
-        (unit.is_tile, "a cell whose outline is a parallelogram"),
-    ):
-        if unsuited:
-            raise UnsuitedError(f"the {name} model needs {need}", "use the multiscale model")
+    _check_suited(unit, len(cells) == counts.prod(), "gradient" if gradients else "classical")
     smooth = continuum_cell(unit, gradients)
     kinds = []
     nodes = (cells[:, None] + unit.window.offsets + 1) @ (counts[1] + 3, 1)
+    # By cell: whether it is the first along i, the first along j, the last along i and the last along j.
     ends = np.column_stack([cells == 0, cells == counts - 1])
     for end in np.unique(ends, axis=0):
         members = np.flatnonzero((ends == end).all(axis=1))
@@ -90,13 +98,18 @@ def continuum_model(arrangement: Arrangement, gradients: bool) -> Model:
         kinds.append(Kind(Group(members, unknowns_of(nodes[members]), expand.T @ smooth.stiffness @ expand), expand))
     corners = np.array(list(itertools.product(*(np.arange(-1, count + 2).clip(0, count) for count in counts))))
     positions = unit.mesh.origin + (corners + low) @ unit.mesh.lattice
-    return Model(
-        arrangement,
-        kinds,
-        smooth,
-        _outline(arrangement, nodes.reshape(-1, 4, 4), ends, positions),
-        np.zeros(len(positions), np.int64),
-    )
+    outline = _outline(arrangement, nodes.reshape(-1, 4, 4), ends, positions)
+    return Model(arrangement, kinds, smooth, outline, np.zeros(len(positions), np.int64))
+
+
+def _check_suited(unit: UnitCell, is_full_block: bool, name: str) -> None:
+    for suited, need in (
+        (is_full_block, "a full block of cells"),
+        (unit.direction is None, "a cell that is stiff in every direction"),
+        (not unit.is_tile, "a cell whose outline is a parallelogram"),
+    ):
+        if not suited:
+            raise UnsuitedError(f"the {name} model needs {need}", "use the multiscale model")
 
 
 def _outline(arrangement: Arrangement, nodes: Array, ends: Array, positions: Array) -> Outline:
@@ -104,11 +117,13 @@ def _outline(arrangement: Arrangement, nodes: Array, ends: Array, positions: Arr
     unit = arrangement.unit
     rows = []
     weights = []
-    names = list[str]()
+    names: list[str] = []
     for name, (axis, sense) in EDGES.items():
         members = np.flatnonzero(ends[:, axis + 2 * (sense > 0)])
         solid = (arrangement.body[members][:, unit.sides.piece] >= 0) & (unit.sides.offset[:, axis] == sense)
-        for cell in members if solid.any() else ():
+        if not solid.any():
+            continue
+        for cell in members:
             rows.append(nodes[cell].take(3 * (sense > 0), axis=axis))
             weights.append(_SPAN_INTEGRALS @ _from_edge_values(ends[cell, 1 - axis], ends[cell, 3 - axis]))
             names.append(name)

@@ -67,23 +67,21 @@ class Model:
         )
 
     def chunks(self, cells: Array) -> list[Array]:
-        return (
-            np.array_split(cells, 1 + len(cells) * self.arrangement.unit.layout.size // _CHUNK_NODES)
-            if len(cells)
-            else []
-        )
+        if not len(cells):
+            return []
+        return np.array_split(cells, 1 + len(cells) * self.arrangement.unit.layout.size // _CHUNK_NODES)
 
     def loads(self, body_loads: BodyLoads) -> Array:
         total = np.zeros(2 * len(self.body))
-        for kind in self.kinds if body_loads.heated or body_loads.gravity.any() else ():
+        if not body_loads.heated and not body_loads.gravity.any():
+            return total
+        for kind in self.kinds:
             cells = kind.group.elements
             if kind.tied is None:
                 assert self.smooth is not None
                 count = len(self.smooth.weight)
-                local = (
-                    self.smooth.weight @ body_loads.gravity
-                    - body_loads.controls(cells) @ self.smooth.form[count:, :count]
-                )
+                of_heat = body_loads.controls(cells) @ self.smooth.form[count:, :count]
+                local = self.smooth.weight @ body_loads.gravity - of_heat
             else:
                 condensed = self.arrangement.unit.condensed
                 local = np.concatenate(

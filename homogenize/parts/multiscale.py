@@ -4,9 +4,9 @@ import numpy as np
 
 from fem2d.assembly import Group
 from homogenize.problems import symmetric
-from meshing.support import Array, check_memory, warn
+from meshing.support import Array, check_memory, connected_labels, warn
 
-from .arrangement import Arrangement, components
+from .arrangement import Arrangement
 from .body_loads import BodyLoads
 from .continuum import classical_form
 from .model import Kind, Model, SmoothCell, unknowns_of
@@ -28,30 +28,44 @@ def multiscale_model(arrangement: Arrangement, resolved: Array) -> Model:
     skin = np.flatnonzero(resolved)
     check_memory(_BYTES_PER_ENTRY * len(skin) * (2.0 * len(unit.boundary)) ** 2, f"resolving {len(skin):,} cells")
     nodes, tied = _boundary_nodes(arrangement, resolved)
-    count = int(nodes.max()) + 1
-    positions = np.empty((count + 1, 2))
-    body = np.empty(count + 1, np.int64)
-    positions[nodes] = arrangement.origins(skin)[:, None] + unit.mesh.points[unit.boundary]
-    body[nodes] = arrangement.body[skin][:, unit.node_piece[unit.boundary]]
-    positions = positions[:-1]
-    body = body[:-1]
+    positions, body = _locate_nodes(arrangement, skin, nodes)
     kinds = []
     smooth = None
     controls = np.empty((len(arrangement.cells), 0), np.int64)
     if len(inner):
         smooth = _smooth_cell(unit)
-        (controls, corners) = _control_points(arrangement, inner, count)
+        controls, corners = _control_points(arrangement, inner, len(positions))
         positions = np.concatenate([positions, unit.mesh.origin + corners @ unit.mesh.lattice])
         body = np.append(body, np.full(len(corners), -1))
-        padding = classical_form(unit, np.eye(3))
-        padding *= _PADDING * np.trace(smooth.stiffness) / np.trace(padding)
-        kinds.append(Kind(Group(inner, unknowns_of(controls[inner]), smooth.stiffness, padding), np.eye(len(padding))))
-    patterns, which = np.unique(np.packbits(tied, axis=1), axis=0, return_inverse=True)
-    for members in (np.flatnonzero(which.ravel() == k) for k in range(len(patterns))):
-        kinds.append(
-            _resolved_kind(unit, smooth, skin[members], tied[members[0]], nodes[members], controls[skin[members]])
-        )
+        kinds.append(_smooth_kind(unit, smooth, inner, controls[inner]))
+    for members in _tied_alike(tied):
+        cells = skin[members]
+        kinds.append(_resolved_kind(unit, smooth, cells, tied[members[0]], nodes[members], controls[cells]))
     return Model(arrangement, kinds, smooth, _outline(arrangement, skin, nodes, positions), body)
+
+
+def _locate_nodes(arrangement: Arrangement, skin: Array, nodes: Array) -> tuple[Array, Array]:
+    """The position and the body of each node of `_boundary_nodes`."""
+    unit = arrangement.unit
+    # One more row takes the entries of -1.
+    rows = int(nodes.max()) + 2
+    positions = np.empty((rows, 2))
+    positions[nodes] = arrangement.origins(skin)[:, None] + unit.mesh.points[unit.boundary]
+    body = np.empty(rows, np.int64)
+    body[nodes] = arrangement.body[skin][:, unit.node_piece[unit.boundary]]
+    return positions[:-1], body[:-1]
+
+
+def _tied_alike(tied: Array) -> list[Array]:
+    """The rows of `tied`, in groups of equal ones."""
+    patterns, which = np.unique(np.packbits(tied, axis=1), axis=0, return_inverse=True)
+    return [np.flatnonzero(which.ravel() == k) for k in range(len(patterns))]
+
+
+def _smooth_kind(unit: UnitCell, smooth: SmoothCell, cells: Array, controls: Array) -> Kind:
+    padding = classical_form(unit, np.eye(3))
+    padding *= _PADDING * np.trace(smooth.stiffness) / np.trace(padding)
+    return Kind(Group(cells, unknowns_of(controls), smooth.stiffness, padding), np.eye(len(padding)))
 
 
 def _smooth_cell(unit: UnitCell) -> SmoothCell:
@@ -75,14 +89,8 @@ def warn_of_locking(model: Model, x: Array, forces: Array, body_loads: BodyLoads
     states = inner.gather(x)
     count = len(stiffness)
     centred = states - np.tile(states[:, :2], count // 2)
-    # The nodes' residuals under each control value, and then under gravity.
-    basis = model.smooth.basis if body_loads.heated else model.smooth.basis[:, :, :count]
-    residuals = unit.condensed.operator @ basis.reshape(-1, basis.shape[2])
-    amounts = [centred]
-    if body_loads.heated:
-        residuals[:, count:] -= unit.thermal_loads(unit.window.values).reshape(len(residuals), -1)
-        amounts.append(body_loads.controls(inner.elements))
-    residuals = np.column_stack([residuals, -np.outer(unit.nodal_masses, body_loads.gravity).ravel()])
+    residuals = _nodal_residuals(unit, model.smooth, body_loads)
+    amounts = [centred, body_loads.controls(inner.elements)] if body_loads.heated else [centred]
     all_amounts = np.column_stack([*amounts, np.ones(len(states))])
     shed = np.vdot(all_amounts @ (residuals.T @ unit.condensed.interior_response(residuals)), all_amounts)
     # In a rigid motion, or a held expansion, both energies are round-off.
@@ -91,9 +99,20 @@ def warn_of_locking(model: Model, x: Array, forces: Array, body_loads: BodyLoads
     energy = abs(x @ forces)
     if shed > _LOCKED * energy + noise:
         warn(
-            f"the multiscale model is too stiff here by at least {shed / (energy + shed):.1%}, and may be by ten times "
-            'that, as when a cell is far softer than its walls or fibres: raise skin, or use model="resolved"'
+            f"the multiscale model is too stiff here by at least {shed / (energy + shed):.1%}, "
+            "and may be by ten times that, as when a cell is far softer than its walls or fibres: "
+            'raise skin, or use model="resolved"'
         )
+
+
+def _nodal_residuals(unit: UnitCell, smooth: SmoothCell, body_loads: BodyLoads) -> Array:
+    """One column for each control value of the displacement; if it is heated, of the temperature; and for gravity."""
+    count = len(smooth.stiffness)
+    basis = smooth.basis if body_loads.heated else smooth.basis[:, :, :count]
+    residuals = unit.condensed.operator @ basis.reshape(-1, basis.shape[2])
+    if body_loads.heated:
+        residuals[:, count:] -= unit.thermal_loads(unit.window.values).reshape(len(residuals), -1)
+    return np.column_stack([residuals, -np.outer(unit.nodal_masses, body_loads.gravity).ravel()])
 
 
 def _control_points(arrangement: Arrangement, inner: Array, first: int) -> tuple[Array, Array]:
@@ -125,7 +144,7 @@ def _boundary_nodes(arrangement: Arrangement, resolved: Array) -> tuple[Array, A
     # One more vertex of the graph stands for all the inner cells.
     inside = len(skin) * width
     there = np.where(resolved[other, None], (np.cumsum(resolved) - 1)[other, None] * width + facing[side], inside)
-    _, node = components(inside + 1, here.ravel(), there.ravel())
+    _, node = connected_labels(inside + 1, here.ravel(), there.ravel())
     tied = (node[:-1] == node[-1]).reshape(-1, width)
     free = ~tied & (arrangement.body[skin][:, unit.node_piece[unit.boundary]] >= 0)
     nodes = np.full(tied.shape, -1)
@@ -140,9 +159,8 @@ def _resolved_kind(
     expand = np.eye(len(free))[:, free]
     nodes = nodes[:, ~tied]
     if smooth is not None and tied.any():
-        following = (smooth.basis[unit.boundary, :, : len(smooth.weight)] * tied[:, None, None]).reshape(
-            len(expand), -1
-        )
+        at_boundary = smooth.basis[unit.boundary, :, : len(smooth.weight)]
+        following = (at_boundary * tied[:, None, None]).reshape(len(expand), -1)
         # Splines that vanish on the tied nodes stay out, as they may reach no inner cell.
         reaching = np.abs(following).reshape(len(expand), -1, 2).max(axis=(0, 2)) > 1e-11
         expand = np.hstack([expand, following[:, np.repeat(reaching, 2)]])

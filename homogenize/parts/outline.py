@@ -47,15 +47,19 @@ class Outline:
             raise UnsuitedError(
                 f"the classical and the gradient model take only the edges {list(EDGES)}", "use the multiscale model"
             )
-        elif not len(chosen := np.flatnonzero(_picked(edge, self.middles))):
-            return self._select_points(edge)
+        else:
+            chosen = np.flatnonzero(_picked(edge, self.middles))
+            if not len(chosen):
+                return self._select_points(edge)
         return Selection(chosen, self.nodes[chosen], self.weights[chosen] / self.weights[chosen].sum())
 
     def _select_points(self, edge: Callable[..., Any]) -> Selection:
         nodes = np.unique(self.nodes)
         nodes = nodes[_picked(edge, self.positions[nodes])]
         if not len(nodes):
-            raise InputError("the function for an edge picks no solid of the part's outline: allow for round-off in it")
+            raise InputError(
+                "the function for an edge picks no solid of the part's outline", "allow for round-off in it"
+            )
         return Selection(-1 - nodes, nodes[:, None], np.full((len(nodes), 1), 1 / len(nodes)))
 
 
@@ -93,7 +97,9 @@ class Supports:
         if not isinstance(displacements, Mapping):
             raise InputError(f"displacements must map edges to (ux, uy), got {displacements!r}")
         self._held: list[tuple[Selection, int]] = []
-        values, self._holders = np.zeros((2, 2 * len(outline.positions)))
+        # By unknown: where it is held, and by how many supports.
+        values = np.zeros(2 * len(outline.positions))
+        self._holders = np.zeros(len(values))
         for edge, pair in displacements.items():
             if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
                 raise InputError(
@@ -104,11 +110,10 @@ class Supports:
                 if given is not None:
                     value = checks.number(given, f"displacements[{edge!r}]")
                     unknowns = 2 * np.unique(selection.nodes) + component
-                    if len(clashes := unknowns[(self._holders[unknowns] > 0) & (values[unknowns] != value)]):
-                        raise InputError(
-                            f"two supports give u{'xy'[component]} different values at "
-                            f"{place(outline.positions[clashes[0] // 2])}"
-                        )
+                    clashes = unknowns[(self._holders[unknowns] > 0) & (values[unknowns] != value)]
+                    if len(clashes):
+                        where = place(outline.positions[clashes[0] // 2])
+                        raise InputError(f"two supports give u{'xy'[component]} different values at {where}")
                     values[unknowns] = value
                     self._holders[unknowns] += 1
                     self._held.append((selection, component))
@@ -121,7 +126,8 @@ class Supports:
         for which in range(body.max() + 1):
             own = body[node] == which
             size = np.ptp(positions, axis=0).max()
-            along_x, along_y = (positions[node[own & (component == k)]] for k in (0, 1))
+            along_x = positions[node[own & (component == 0)]]
+            along_y = positions[node[own & (component == 1)]]
             if not len(along_x) or not len(along_y):
                 motion = f"move along {'y' if len(along_x) else 'x'}"
             elif max(np.ptp(along_x[:, 1]), np.ptp(along_y[:, 0])) < 1e-8 * size:

@@ -27,8 +27,12 @@ from .state import State
 from .unit_cell import UnitCell
 
 _MODELS = ("classical", "gradient", "multiscale", "resolved")
-# A comparison resolves the whole part if that takes about ten seconds at most, and otherwise so many more layers.
-_AFFORDABLE_OPERATIONS, _AFFORDABLE_ENTRIES, _MORE_LAYERS = 4e11, 4e8, 2
+# A comparison resolves the whole part if its factorization takes so many operations at most, about ten seconds.
+_AFFORDABLE_OPERATIONS = 4e11
+# Nor may the matrices of its cells have more entries.
+_AFFORDABLE_ENTRIES = 4e8
+# Otherwise its reference is the multiscale model with so many more layers.
+_MORE_LAYERS = 2
 
 
 class Part:
@@ -100,9 +104,8 @@ class Part:
             try:
                 x, round_off = system.solve(loads, supports.values)
             except NotPositiveDefiniteError:
-                raise InputError(
-                    "the part is too slender for double precision: shorten it, or thicken its walls"
-                ) from None
+                cause = "the part is too slender for double precision"
+                raise InputError(cause, "shorten it, or thicken its walls") from None
             check_balance(round_off, "the part's equations")
             internal = system.forces(x)
             if model == "multiscale":
@@ -113,16 +116,17 @@ class Part:
         if not isinstance(name, str) or name not in _MODELS:
             raise InputError(f"model must be one of {list(_MODELS)}, got {name!r}")
         skin = checks.whole_number(skin, "skin") if name == "multiscale" else 0
-        if self._models.get(name, (None,))[0] != skin:
-            arrangement = self._arrangement
-            if name in _MODELS[:2]:
-                built = continuum_model(arrangement, name == "gradient")
-            else:
-                built = multiscale_model(
-                    arrangement, arrangement.skin(skin) if skin else np.ones(len(arrangement.cells), bool)
-                )
-            self._models[name] = skin, built
+        if name not in self._models or self._models[name][0] != skin:
+            self._models[name] = skin, self._build_model(name, skin)
         return self._models[name][1]
+
+    def _build_model(self, name: str, skin: int) -> Model:
+        arrangement = self._arrangement
+        if name == "multiscale":
+            return multiscale_model(arrangement, arrangement.skin(skin))
+        if name == "resolved":
+            return multiscale_model(arrangement, np.ones(len(arrangement.cells), bool))
+        return continuum_model(arrangement, gradients=name == "gradient")
 
     def _system(self, name: str, model: Model, supports: Supports) -> GroupSystem:
         owner, system = self._systems.pop(name, (None, None))
@@ -147,16 +151,16 @@ class Part:
 
         `edge` is the one whose displacement is compared: by default the first with a force, or the one that moves most.
         """
-        edge = next(iter(forces), None) if edge is None and isinstance(forces, Mapping) else edge
+        if edge is None and isinstance(forces, Mapping):
+            edge = next(iter(forces), None)
         skin = checks.whole_number(skin, "skin")
         runs = {name: (name, skin) for name in _MODELS}
         responses = {}
         seconds = {}
         left_out = {}
         if not self._can_afford_resolved(displacements):
-            left_out[runs.pop("resolved")[0]] = (
-                'it would take too long or too much memory; solve(model="resolved") tries it'
-            )
+            del runs["resolved"]
+            left_out["resolved"] = 'it would take too long or too much memory; solve(model="resolved") tries it'
             runs[f"multiscale, skin={skin + _MORE_LAYERS}"] = "multiscale", skin + _MORE_LAYERS
         for label, (model, layers) in runs.items():
             start = time.perf_counter()
@@ -174,7 +178,7 @@ class Part:
             except (UnsuitedError, TooLargeError) as error:
                 if label == "multiscale":
                     raise
-                left_out[label] = str(error).partition(": use")[0]
+                left_out[label] = error.cause
             else:
                 responses[label] = response
                 seconds[label] = time.perf_counter() - start
@@ -185,8 +189,6 @@ class Part:
             return False
         with suppress(TooLargeError):
             model = self._model("resolved", 0)
-            return (
-                self._system("resolved", model, Supports(model.outline, displacements)).operations
-                <= _AFFORDABLE_OPERATIONS
-            )
+            system = self._system("resolved", model, Supports(model.outline, displacements))
+            return system.operations <= _AFFORDABLE_OPERATIONS
         return False

@@ -19,44 +19,58 @@ _BYTES_PER_ELEMENT = 2500
 def walls(state: State, cells: Array) -> FieldValues:
     """The mesh has the lattice of the block around these cells."""
     unit = state.unit
-    arrangement = state.model.arrangement
-    mesh = state.unit.mesh
-    check_memory(_BYTES_PER_ELEMENT * len(cells) * len(mesh.phase), f"the walls of {len(cells):,} cells")
-    parts = [state.nodal(part) for part in state.model.chunks(cells)]
-    moved = np.concatenate([part[0].transpose(2, 0, 1) for part in parts]).reshape(-1, 2)
-    heated = np.concatenate([part[1].T for part in parts]).ravel()
-    cell, element = np.nonzero(arrangement.body[cells][:, unit.piece] >= 0)
-    if not len(cell):
-        raise InputError("these cells hold only fragments that were left out")
-    triangles = cell[:, None] * unit.layout.size + mesh.triangles[element]
-    used = np.zeros(len(heated), bool)
-    points = (arrangement.origins(cells)[:, None] + mesh.points).reshape(-1, 2)
-    used[triangles] = True
-    # Copies of a node share a group, so that no line is drawn between two cells.
-    places = (arrangement.cells[cells, None] + unit.step).reshape(-1, 2)
-    places -= places.min(axis=0)
-    group = (places @ (places[:, 1].max() + 1, 1)) * unit.layout.size + np.tile(unit.image, len(cells))
-    _, first, index = np.unique(group[used], return_index=True, return_inverse=True)
-    present = np.bincount(mesh.phase[element], minlength=len(mesh.phase_names)) > 0
-    names = tuple(name for name, here in zip(mesh.phase_names, present) if here)
-    whole = Mesh(
-        points[used],
-        (np.cumsum(used) - 1)[triangles],
-        (np.cumsum(present) - 1)[mesh.phase[element]],
-        names,
-        *_frame(arrangement, cells),
-        first[index],
-    )
+    check_memory(_BYTES_PER_ELEMENT * len(cells) * len(unit.mesh.phase), f"the walls of {len(cells):,} cells")
+    moved, heated = _nodal_values(state, cells)
+    mesh, used = _copies_of_mesh(state.model.arrangement, cells)
     moved = moved[used]
     heated = heated[used]
 
     def at_points(patch: Patch) -> dict[str, Array]:
         strain = patch.evaluate(unit.law.operator, moved[:, :, None])[0]
         heat = patch.evaluate(SCALAR, heated[:, None, None])[0, 0]
-        return plane_state(unit.materials[names[patch.phase]], unit.plane, strain, heat)
+        return plane_state(unit.materials[mesh.phase_names[patch.phase]], unit.plane, strain, heat)
 
-    without = ["out_of_plane_stress"] * lacks_out_of_plane_stress(unit.materials, unit.plane)
-    return gather_fields(whole, {"displacement": moved, "temperature": heated}, at_points, without)
+    without = ["out_of_plane_stress"] if lacks_out_of_plane_stress(unit.materials, unit.plane) else []
+    return gather_fields(mesh, {"displacement": moved, "temperature": heated}, at_points, without)
+
+
+def _nodal_values(state: State, cells: Array) -> tuple[Array, Array]:
+    """The displacements and the temperatures of all nodes of the first cell, then of the second, and so on."""
+    chunks = [state.nodal(chunk) for chunk in state.model.chunks(cells)]
+    moved = np.concatenate([moved.transpose(2, 0, 1) for moved, _ in chunks])
+    heated = np.concatenate([heated.T for _, heated in chunks])
+    return moved.reshape(-1, 2), heated.ravel()
+
+
+def _copies_of_mesh(arrangement: Arrangement, cells: Array) -> tuple[Mesh, Array]:
+    """One mesh of these cells without their fragments; and which of the nodes of `_nodal_values` it uses."""
+    unit = arrangement.unit
+    cell, element = np.nonzero(arrangement.body[cells][:, unit.piece] >= 0)
+    if not len(cell):
+        raise InputError("these cells hold only fragments that were left out")
+    points = (arrangement.origins(cells)[:, None] + unit.mesh.points).reshape(-1, 2)
+    triangles = cell[:, None] * unit.layout.size + unit.mesh.triangles[element]
+    used = np.zeros(len(points), bool)
+    used[triangles] = True
+    phase = unit.mesh.phase[element]
+    present = np.bincount(phase, minlength=len(unit.mesh.phase_names)) > 0
+    names = tuple(name for name, here in zip(unit.mesh.phase_names, present) if here)
+    lattice, origin = _frame(arrangement, cells)
+    master = _first_copies(arrangement, cells, used)
+    triangles = (np.cumsum(used) - 1)[triangles]
+    phase = (np.cumsum(present) - 1)[phase]
+    return Mesh(points[used], triangles, phase, names, lattice, origin, master), used
+
+
+def _first_copies(arrangement: Arrangement, cells: Array, used: Array) -> Array:
+    """Nodes of two cells in one place get one master, so that no line is drawn between the cells."""
+    unit = arrangement.unit
+    homes = (arrangement.cells[cells, None] + unit.step).reshape(-1, 2)
+    homes -= homes.min(axis=0)
+    home = homes @ (homes[:, 1].max() + 1, 1)
+    group = home * unit.layout.size + np.tile(unit.image, len(cells))
+    _, first, index = np.unique(group[used], return_index=True, return_inverse=True)
+    return first[index]
 
 
 def _frame(arrangement: Arrangement, cells: Any) -> tuple[Array, Array]:
@@ -78,7 +92,8 @@ def _means(state: State, cells: Array) -> FieldValues:
     grid = replace(grid, master=np.arange(len(grid.points)))
     owner = np.repeat(index[labels == 0], 2)
     moved = _at_nodes(state, cells, means["displacement"], grid, owner)
-    values: dict[str, Any] = {name: np.repeat(shaped(name, means[name])[owner, None], 6, axis=1) for name in FIELDS[1:]}
+    constant = [name for name in FIELDS if name != "displacement"]
+    values: dict[str, Any] = {name: np.repeat(shaped(name, means[name])[owner, None], 6, axis=1) for name in constant}
     return FieldValues(mesh=grid, displacement=moved, temperature=None, heat_flux=None, energy=0.0, _means={}, **values)
 
 
@@ -91,11 +106,8 @@ def _at_nodes(state: State, cells: Array, means: Array, grid: Mesh, owner: Array
     beside = number[arrangement.neighbours[cells]].reshape(-1, 2, 2)
     ends = means[np.where(beside < 0, np.arange(len(cells))[:, None, None], beside)]
     slopes = (ends[:, :, 1] - ends[:, :, 0]) / np.maximum((beside >= 0).sum(axis=2), 1)[:, :, None]
-    offsets = (
-        (grid.points[grid.triangles] - mesh.origin) @ np.linalg.inv(mesh.lattice)
-        - arrangement.cells[cells[owner], None]
-        - 0.5
-    )
+    fractions = (grid.points[grid.triangles] - mesh.origin) @ np.linalg.inv(mesh.lattice)
+    offsets = fractions - arrangement.cells[cells[owner], None] - 0.5
     values = (means[owner, None] + offsets @ slopes[owner]).reshape(-1, 2)
     nodes = grid.triangles.ravel()
     return np.column_stack([np.bincount(nodes, column) / np.bincount(nodes) for column in values.T])

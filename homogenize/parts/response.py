@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Unless the user says otherwise, walls are shown where the whole part has at most so many elements.
-_MOST_DRAWN, _MOST_WRITTEN = 150_000, 1_000_000
+_MOST_DRAWN = 150_000
+# The same for a file, as ParaView takes more than a plot does.
+_MOST_WRITTEN = 1_000_000
 
 
 class Response:
@@ -69,7 +71,7 @@ class Response:
         if name not in FIELDS:
             raise InputError(f"name must be one of the fields {list(FIELDS)}, got {name!r}")
         unit = self._state.unit
-        if name in FIELDS[-2:]:
+        if name in ("out_of_plane_stress", "von_mises"):
             lacks_out_of_plane_stress(unit.materials, unit.plane)
         return {
             phase: constants.float_or_array(peak)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from fem2d.elements import AT_NODES, SCALAR, VECTOR, Patch
-from homogenize.results import plane_law, von_mises
+from homogenize.materials import plane_law
+from homogenize.results import von_mises
 from homogenize.tensors import voigt
 from meshing.support import Array
 
@@ -28,23 +29,23 @@ class State:
         self.unit = model.arrangement.unit
         self.is_smooth = np.zeros(len(model.arrangement.cells), bool)
         self.rows = np.zeros(len(model.arrangement.cells), np.int64)
-        smooth = list[Array]()
-        boundaries = list[Array]()
+        smooth: list[Array] = []
+        boundaries: list[Array] = []
         for kind in model.kinds:
             cells = kind.group.elements
             moved = kind.group.gather(x) @ kind.expand.T
-            found = smooth if kind.tied is None else boundaries
-            self.is_smooth[cells] = kind.tied is None
-            self.rows[cells] = sum(map(len, found)) + np.arange(len(cells))
-            found.append(
-                np.hstack([moved, body_loads.controls(cells)])
-                if kind.tied is None
-                else moved + model.tied_by_heat(kind, body_loads)
-            )
-        self.smooth_states, self.boundaries = (
-            np.concatenate(parts or [np.empty((0, 0))]) for parts in (smooth, boundaries)
-        )
+            if kind.tied is None:
+                self.is_smooth[cells] = True
+                self._add_rows(smooth, cells, np.hstack([moved, body_loads.controls(cells)]))
+            else:
+                self._add_rows(boundaries, cells, moved + model.tied_by_heat(kind, body_loads))
+        self.smooth_states = np.concatenate(smooth or [np.empty((0, 0))])
+        self.boundaries = np.concatenate(boundaries or [np.empty((0, 0))])
         self._resolved = model.chunks(np.flatnonzero(~self.is_smooth))
+
+    def _add_rows(self, table: list[Array], cells: Array, rows: Array) -> None:
+        self.rows[cells] = sum(map(len, table)) + np.arange(len(cells))
+        table.append(rows)
 
     def _of_states(self, states: Array) -> tuple[Array, Array]:
         smooth = self.model.smooth
@@ -89,9 +90,9 @@ class State:
         strain = patch.evaluate(self.unit.law.operator, moved)
         material = self.unit.materials[self.unit.mesh.phase_names[patch.phase]]
         stiffness, beta = plane_law(material, self.unit.plane)
-        stress = stiffness @ strain - (
-            beta[:, None] * patch.evaluate(SCALAR, heated[:, None]) if self.body_loads.heated else 0
-        )
+        stress = stiffness @ strain
+        if self.body_loads.heated:
+            stress -= beta[:, None] * patch.evaluate(SCALAR, heated[:, None])
         return np.concatenate([patch.evaluate(VECTOR, moved), strain, stress], axis=1)
 
     def _extremes(self, name: str, nodal: tuple[Array, Array], kept: Array | None = None) -> Array:
@@ -100,12 +101,10 @@ class State:
         for elements in self.unit.layout.batches():
             patch = self.unit.layout.patch(elements, AT_NODES)
             values = field_of(name, self._linear(patch, *nodal))
-            values = (
-                values
-                if kept is None or kept.all()
-                else values * np.tile(kept[:, self.unit.piece[elements]], 6)[:, None]
-            )
-            found = np.zeros((2, len(values), len(self.unit.materials), values.shape[1])) if found is None else found
+            if kept is not None and not kept.all():
+                values = values * np.tile(kept[:, self.unit.piece[elements]], 6)[:, None]
+            if found is None:
+                found = np.zeros((2, len(values), len(self.unit.materials), values.shape[1]))
             found[0, :, patch.phase] = np.minimum(found[0, :, patch.phase], values.min(axis=2))
             found[1, :, patch.phase] = np.maximum(found[1, :, patch.phase], values.max(axis=2))
         return found
@@ -149,34 +148,40 @@ class State:
 
     def cell_means(self, cells: Array) -> dict[str, Array]:
         """Over the solid, as (cells, components), from elements that are picked evenly by area."""
-        unit = self.unit
-        areas = self.unit.mesh.element_areas()
-        picks = np.searchsorted(np.cumsum(areas), (np.arange(_SAMPLE_POINTS) + 0.5) / _SAMPLE_POINTS * areas.sum())
-        patches = [unit.layout.patch(batch) for batch in unit.layout.batches(picks)]
-        pieces = unit.piece[np.concatenate([patch.elements for patch in patches])]
-
-        def sampled(nodal: tuple[Array, Array]) -> Array:
-            # The first point of the rule is the element's centre.
-            return np.concatenate(
-                [self._linear(patch, *nodal)[:, :, : len(patch.elements)] for patch in patches], axis=2
-            )
+        patches = self._sample_patches()
+        pieces = self.unit.piece[np.concatenate([patch.elements for patch in patches])]
 
         linear = np.empty((len(cells), 9))
         mises = np.empty((len(cells), 1))
         smooth = np.flatnonzero(self.is_smooth[cells])
         if len(smooth):
-            modes = sampled(self._of_states(np.eye(self.smooth_states.shape[1])))
-            states = self.smooth_states[self.rows[cells[smooth]]]
-            linear[smooth] = states @ modes.mean(axis=2)
-            for part in np.array_split(np.arange(len(smooth)), 1 + len(smooth) // 200):
-                mises[smooth[part]] = field_of("von_mises", np.tensordot(states[part], modes[:, -4:], 1)).mean(axis=2)
+            linear[smooth], mises[smooth] = self._smooth_means(cells[smooth], patches)
         for part in self.model.chunks(np.flatnonzero(~self.is_smooth[cells])):
             kept = (self.model.arrangement.body[cells[part]][:, None, pieces] >= 0).astype(float)
-            values = sampled(self.nodal(cells[part]))
+            values = self._at_centres(patches, self.nodal(cells[part]))
             shares = kept / np.maximum(kept.sum(axis=2, keepdims=True), 1)
             linear[part] = (values * shares).sum(axis=2)
             mises[part] = (field_of("von_mises", values) * shares).sum(axis=2)
         return {name: mises if name == "von_mises" else field_of(name, linear[:, :, None])[:, :, 0] for name in FIELDS}
+
+    def _sample_patches(self) -> list[Patch]:
+        layout = self.unit.layout
+        areas = self.unit.mesh.element_areas()
+        picks = np.searchsorted(np.cumsum(areas), (np.arange(_SAMPLE_POINTS) + 0.5) / _SAMPLE_POINTS * areas.sum())
+        return [layout.patch(batch) for batch in layout.batches(picks)]
+
+    def _at_centres(self, patches: list[Patch], nodal: tuple[Array, Array]) -> Array:
+        # The first point of the rule is the element's centre.
+        return np.concatenate([self._linear(patch, *nodal)[:, :, : len(patch.elements)] for patch in patches], axis=2)
+
+    def _smooth_means(self, cells: Array, patches: list[Patch]) -> tuple[Array, Array]:
+        """Of the fields of `_linear`, and of the von Mises stress, from the fields under each control value."""
+        modes = self._at_centres(patches, self._of_states(np.eye(self.smooth_states.shape[1])))
+        states = self.smooth_states[self.rows[cells]]
+        mises = np.empty((len(cells), 1))
+        for part in np.array_split(np.arange(len(cells)), 1 + len(cells) // 200):
+            mises[part] = field_of("von_mises", np.tensordot(states[part], modes[:, -4:], 1)).mean(axis=2)
+        return states @ modes.mean(axis=2), mises
 
 
 def field_of(name: str, linear: Array) -> Array:
@@ -191,10 +196,8 @@ def field_of(name: str, linear: Array) -> Array:
 
 def shaped(name: str, components: Array) -> Array:
     """From components along the last axis to the shape that `LocalFields` gives a field."""
-    return (
-        components[..., voigt.PAIR_OF]
-        if name in ("strain", "stress")
-        else components
-        if name == "displacement"
-        else components[..., 0]
-    )
+    if name in ("strain", "stress"):
+        return components[..., voigt.PAIR_OF]
+    if name == "displacement":
+        return components
+    return components[..., 0]

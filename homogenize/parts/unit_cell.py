@@ -1,6 +1,5 @@
 """The cell of a part: its mesh cut open, its correctors, and what its copies all share."""
 
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 from fem2d.assembly import Condensation
 from fem2d.elements import SCALAR, Layout, Operator, Patch, Window
 from homogenize.control import Progress
-from homogenize.interface import Request, check_balance
+from homogenize.interface import Request, check_balance, prepare, run
 from homogenize.materials import assign, check_plane
 from homogenize.problems import Discretization, Setup, plane_problem, symmetric
 from meshing.mesh import Mesh, as_complex, cut_open, has_other_outline, opposite_half_edges
@@ -51,50 +50,57 @@ class UnitCell:
         block = problem.blocks[-1]
         if solid.path_count > 1:
             raise InputError(f"the cell has {solid.path_count} separate load paths, and a part needs one", "join them")
-        (solved,) = (
-            Discretization(problem, setup.solid, np.full(len(setup.solid.mesh.phase), 2), sys.maxsize).solve().parts
-        )
+        (solved,) = Discretization.quadratic(problem, setup.solid).solve().parts
         check_balance(solved.round_off)
         self.matrices = solved.matrices
         self.law = block.law
         self.direction = solid.direction
         self.mesh, self.piece = cut_open(solid.mesh)
-        self.materials = assign(
-            self.mesh.phase_names,
-            materials if isinstance(materials, Mapping) else {self.mesh.phase_names[0]: materials},
-        )
+        by_name = materials if isinstance(materials, Mapping) else {self.mesh.phase_names[0]: materials}
+        self.materials = assign(self.mesh.phase_names, by_name)
         self.density = setup.phases.subset(self.mesh.phase_names).density
         if self.density is not None and np.asarray(setup.phases.density).sum() > self.density.sum():
             warn("the weight of fluids, and of what floats in them, is left out of the part")
         self.layout = Layout.nodal(self.mesh)
         self.is_tile = has_other_outline(self.mesh)
-        self.image, source, self.node_piece = np.empty((3, len(self.mesh.points)), np.int64)
-        nodes = self.mesh.triangles
-        self.image[nodes] = solved.layout.rows
-        source[nodes] = solid.mesh.triangles
-        self.node_piece[nodes] = self.piece[:, None]
+        self.node_piece = self._by_node(self.piece[:, None])
+        self.image = self._by_node(solved.layout.rows)
         self.correctors = {name: field[self.image] for name, field in solved.correctors.items()}
-        self.step = np.rint(
-            (self.mesh.points - solid.mesh.points[solid.mesh.master[source]]) @ np.linalg.inv(self.mesh.lattice)
-        ).astype(int)
+        self.step = self._steps_from_masters(solid.mesh)
         self.fractions = (self.mesh.points - self.mesh.origin) @ np.linalg.inv(self.mesh.lattice)
         self.sides = self._find_sides(solid.across)
         self.boundary = np.unique(self.sides.nodes)
+
+    def _by_node(self, by_element: Array) -> Array:
+        """From whole numbers at the six nodes of each element, which agree where elements meet."""
+        values = np.empty(len(self.mesh.points), np.int64)
+        values[self.mesh.triangles] = by_element
+        return values
+
+    def _steps_from_masters(self, periodic: Mesh) -> Array:
+        master = periodic.master[self._by_node(periodic.triangles)]
+        return np.rint((self.mesh.points - periodic.points[master]) @ np.linalg.inv(self.mesh.lattice)).astype(int)
+
+    def _sides_faced(self, nodes: Array) -> Array:
+        """(edges, 2): the step to the cell beyond the side of the parallelogram that each edge lies on, or zero."""
+        if self.is_tile:
+            return np.zeros((len(nodes), 2), int)
+        on_low = (np.abs(self.fractions[nodes]) < _ON_SIDE).all(axis=1)
+        on_high = (np.abs(self.fractions[nodes] - 1) < _ON_SIDE).all(axis=1)
+        return on_high.astype(int) - on_low
 
     def _find_sides(self, across: Array) -> Sides:
         free = np.flatnonzero(opposite_half_edges(self.mesh) < 0)
         element, side = np.divmod(free, 3)
         nodes = self.mesh.triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
         facing = self.mesh.triangles[across[free] // 3, 3 + across[free] % 3]
-        on_low, on_high = ((np.abs(self.fractions[nodes] - level) < _ON_SIDE).all(axis=1) for level in (0, 1))
-        bare = (on_high.astype(int) - on_low) * (not self.is_tile)
-        offset = np.where(across[free, None] >= 0, self.step[nodes[:, 2]] - self.step[facing], bare)
+        to_partner = self.step[nodes[:, 2]] - self.step[facing]
+        offset = np.where(across[free, None] >= 0, to_partner, self._sides_faced(nodes))
         kept = offset.any(axis=1)
         partner = np.where(across[free[kept]] >= 0, np.searchsorted(free[kept], across[free[kept]]), -1)
         start, end, middle = as_complex(self.mesh.points)[nodes[kept]].T
-        return Sides(
-            nodes[kept], offset[kept], partner, self.piece[element[kept]], np.abs(middle - start) + np.abs(end - middle)
-        )
+        length = np.abs(middle - start) + np.abs(end - middle)
+        return Sides(nodes[kept], offset[kept], partner, self.piece[element[kept]], length)
 
     @property
     def spans(self) -> tuple[Array, Array] | None:
@@ -116,7 +122,8 @@ class UnitCell:
         heated = -correctors["P"] * window.values[:, None] if "P" in correctors else 0 * window.slopes
         if gradients:
             moved += correctors["psi"] @ window.slopes_of(self.law.operator)
-            heated += correctors["Q"] @ window.slopes if "Q" in correctors else 0
+        if gradients and "Q" in correctors:
+            heated += correctors["Q"] @ window.slopes
         return np.concatenate([moved, heated], axis=2)
 
     def patches(self) -> Iterator[Patch]:
@@ -126,11 +133,10 @@ class UnitCell:
     def free_energy(self) -> Array:
         """By phase, β : C⁻¹ : β: twice the energy of a unit ΔT at no strain."""
         beta = self.law.beta
-        return (
-            np.zeros(len(self.law.moduli))
-            if beta is None
-            else np.einsum("pr,pr->p", beta, np.linalg.solve(self.law.moduli, beta[:, :, None])[:, :, 0])
-        )
+        if beta is None:
+            return np.zeros(len(self.law.moduli))
+        alpha = np.linalg.solve(self.law.moduli, beta[:, :, None])[:, :, 0]
+        return np.einsum("pr,pr->p", beta, alpha)
 
     def energy_form(self, displacements: Array, temperatures: Array) -> Array:
         """Twice the elastic energy, as a matrix over the fields of these nodal arrays."""
@@ -179,14 +185,14 @@ class UnitCell:
 def _setup(geometry: Any, materials: Any, plane: str, size: float | None) -> Setup:
     """For the elastic block alone, on a mesh of quadratic elements."""
     if isinstance(geometry, Mesh) and size is not None:
-        raise InputError("size is for a Cell: to refine a Mesh, use meshing.refine")
-    request = Request(
-        geometry=geometry, materials=materials, plane=plane, size=size, rtol=None, max_degree=2, only=("C",)
-    )
-    if request.rtol is not None:
-        request.rtol = _RTOL_OF_C
-    setup = request.setup()
-    if request.rtol is not None:
+        raise InputError("size is for a Cell", "to refine a Mesh, use meshing.refine")
+    rtol = _RTOL_OF_C if size is None and not isinstance(geometry, Mesh) else None
+    request = Request(geometry=geometry, materials=materials, state=plane, size=size, rtol=rtol, max_degree=2, only="C")
+    setup = prepare(request)
+    if rtol is not None:
+        problem, _ = plane_problem(setup)
         with Progress(None) as progress:
-            setup = replace(setup, solid=request.solve(plane_problem(setup)[0], setup.solid, progress)[0].solid)
-    return replace(setup, only=("D_invariant", *["beta"] * (setup.phases.beta is not None)))
+            solution, _ = run(request, problem, setup.solid, progress)
+        setup = replace(setup, solid=solution.solid)
+    only = ("D_invariant",) if setup.phases.beta is None else ("D_invariant", "beta")
+    return replace(setup, only=only)

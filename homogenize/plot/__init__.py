@@ -5,7 +5,8 @@ Gives matplotlib figures, and never calls `show`.
 from .charts import convergence_chart as convergence_chart
 from .charts import polar
 from .charts import size_effect_chart as size_effect_chart
-from .maps import correctors, field, mesh
+from .maps import correctors, field
 from .maps import side_by_side as side_by_side
+from .meshes import mesh
 
 __all__ = ["correctors", "field", "mesh", "polar"]

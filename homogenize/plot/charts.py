@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from homogenize.results import Parameters
@@ -39,6 +40,12 @@ def polar(result: Parameters) -> Figure:
     return figure
 
 
+def _plot_errors(ax: Axes, x: Array, errors: Array, marker: str, label: str) -> Line2D:
+    # An error of zero has no place on a logarithmic axis.
+    (line,) = ax.loglog(x, np.maximum(errors, 1e-16), marker=marker, markersize=4, label=label)
+    return line
+
+
 def _plain_log_ticks(ax: Axes) -> None:
     low, high = ax.get_xlim()
     if high / low < 100:
@@ -65,16 +72,16 @@ class _MeshErrors(Protocol):
 
 
 def size_effect_chart(study: _WaveErrors) -> Figure:
-    panels = {"stiffness": study.errors} | ({"thermal force": study.thermal_errors} if study.thermal_errors else {})
+    panels = {"stiffness": study.errors}
+    if study.thermal_errors:
+        panels["thermal force"] = study.thermal_errors
     figure, axes = plt.subplots(1, len(panels), figsize=(5.5 * len(panels), 4.2), layout="constrained", squeeze=False)
     order = np.argsort(study.wavelengths)
     for ax, (title, errors) in zip(axes.flat, panels.items()):
         for (model, values), marker in zip(errors.items(), "os^"):
             limit = study.limits[model] if title == "stiffness" else None
             label = _MODEL_LABELS[model] + ("" if limit is None else f": fails below {limit:.3g}")
-            (line,) = ax.loglog(
-                study.wavelengths[order], np.maximum(values[order], 1e-16), marker=marker, markersize=4, label=label
-            )
+            line = _plot_errors(ax, study.wavelengths[order], values[order], marker, label)
             if limit is not None:
                 ax.plot(limit, study.tolerance, "|", color=line.get_color(), markersize=14, markeredgewidth=2)
         ax.axhline(study.tolerance, color="0.4", linestyle=":", label=f"tolerance {study.tolerance:g}")
@@ -91,13 +98,7 @@ def convergence_chart(study: _MeshErrors) -> Figure:
             order = study.orders[name]
             # A tensor that is exact would only stretch the axis.
             if errors.max() > 1e-11 or name == "C":
-                ax.loglog(
-                    x,
-                    np.maximum(errors, 1e-16),
-                    marker=marker,
-                    markersize=4,
-                    label=name + ("" if order is None else f", order {order:.1f}"),
-                )
+                _plot_errors(ax, x, errors, marker, name if order is None else f"{name}, order {order:.1f}")
         ax.set_xlabel(label)
         _plain_log_ticks(ax)
     axes[0].set_ylabel("error")

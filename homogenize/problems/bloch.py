@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem2d.assembly import Space
-from fem2d.elements import Patch, operator
+from fem2d.elements import operator
 from homogenize.tensors import to_tensor
 from meshing.support import Array
 
@@ -26,29 +26,36 @@ class BlochProblem:
 
     def response(self, k: Array) -> tuple[Array, Array]:
         """The stiffness K with f = K ⟨w ũ⟩, and the force K ⟨w ũ⟩ that stands for the temperature wave exp(ik·x)."""
-        cell = self._cell
+        moduli, sources = self._coefficients(k)
+        means = self._mean_displacements(moduli, sources)
+        K = np.linalg.inv(means[:, 1:])
+        return K, K @ means[:, 0]
+
+    def _coefficients(self, k: Array) -> tuple[Array, Array]:
+        """By phase: the operator; and as loads, what it makes of the four uniform displacements, and the heat wave."""
         law = self._law
         gradient = np.einsum("ia,jk->ijak", _TO_COMPLEX, np.column_stack([np.eye(2), 1j * k]))  # (∇ + ik) ũ
         C = np.array([to_tensor(matrix) for matrix in law.moduli])
         moduli = np.einsum("ijak,pijmn,mnbl->pakbl", gradient.conj(), C, gradient).real
         beta = np.zeros((len(C), 3)) if law.beta is None else law.beta
         heating = np.einsum("ijak,pij->pak", gradient.conj(), np.array([to_tensor(b) for b in beta])).real
-        # The operator on the four uniform displacements, and the load of the temperature wave.
-        sources = np.concatenate([np.moveaxis(moduli[..., 2], 3, 1), heating[:, None]], axis=1).reshape(-1, 5, 12, 1)
+        on_uniform = np.moveaxis(moduli[..., 2], 3, 1)
+        return moduli, np.concatenate([on_uniform, heating[:, None]], axis=1).reshape(-1, 5, 12, 1)
 
-        def loads(patch: Patch) -> Array:
-            return patch.loads((_ALL_TERMS, sources[patch.phase]))
+    def _mean_displacements(self, moduli: Array, sources: Array) -> Array:
+        """(2, 3): the complex ⟨w ũ⟩ under the temperature wave, and under unit forces along x and y.
 
-        columns = cell.mean(lambda f: {"load": loads(f.patch)})["load"]
-        columns = np.concatenate([columns, self._w[:, None, None] * np.eye(4)[:, :2]], axis=2)
-        # ũ is a uniform part plus a part that vanishes at one node. Eliminating the second keeps the small stiffness
-        # of long waves from drowning in round-off.
-        pinned = cell.factorize(moduli).solve(columns)
-        coupled = np.tensordot(columns[:, :, :4], pinned, ((0, 1), (0, 1)))
-        totals = np.hstack([np.einsum("p,pfa->af", self._fractions, sources[:, :, 2::3, 0]), np.eye(4)[:, :2]])
-        reduced = totals - coupled
+        ũ is a uniform part plus a part that vanishes at one node. Eliminating the second keeps the small stiffness of
+        long waves from drowning in round-off.
+        """
+        forces = np.eye(4)[:, :2]
+        # Seven columns: four for the uniform displacements, then the three loads.
+        columns = self._cell.mean(lambda f: {"load": f.patch.loads((_ALL_TERMS, sources[f.patch.phase]))})["load"]
+        columns = np.concatenate([columns, self._w[:, None, None] * forces], axis=2)
+        pinned = self._cell.factorize(moduli).solve(columns)
+        # The Schur complement on the uniform part, beside its loads.
+        totals = np.hstack([np.einsum("p,pfa->af", self._fractions, sources[:, :, 2::3, 0]), forces])
+        reduced = totals - np.tensordot(columns[:, :, :4], pinned, ((0, 1), (0, 1)))
         uniform = np.linalg.solve(reduced[:, :4], reduced[:, 4:])
         means = np.tensordot(self._w, pinned, 1)
-        means = _TO_COMPLEX @ (means[:, 4:] + (np.eye(4) - means[:, :4]) @ uniform)
-        K = np.linalg.inv(means[:, 1:])
-        return K, K @ means[:, 0]
+        return _TO_COMPLEX @ (means[:, 4:] + (np.eye(4) - means[:, :4]) @ uniform)

@@ -25,7 +25,7 @@ Gauge = Callable[[Fields], list[Array]]
 
 
 class PrecisionError(InputError):
-    pass
+    """Round-off has broken the factorization."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,27 +85,28 @@ class Averages:
         """⟨loads⟩. It also sets `w`, the load ⟨w v⟩."""
         mass = self.block.mass.reshape(-1, 1, 1, 1)
         means = self.mean(lambda f: {"loads": loads(f), "mass": f.patch.loads((SCALAR, mass[f.patch.phase]))})
-        self.w = means["mass"] / sum(np.einsum("n,n", one, means["mass"][:, 0, 0]) for one in self.space.constants)
+        mean_mass = sum(np.einsum("n,n", one, means["mass"][:, 0, 0]) for one in self.space.constants)
+        self.w = means["mass"] / mean_mass
         return means["loads"]
 
     def factorize(self, coefficients: Array | None = None) -> Cholesky:
         law = self.block.law
+        if coefficients is None:
+            coefficients = law.operator.coefficients(law.moduli)
         try:
-            return self.space.factorize(
-                (law.operator.coefficients(law.moduli) if coefficients is None else coefficients) / self._area
-            )
+            return self.space.factorize(coefficients / self._area)
         except NotPositiveDefiniteError as error:
             where = place(self.space.position_of(error.node))
-            raise PrecisionError(
-                f"the cell problem is not positive definite in double precision near {where}: {PRECISION_ADVICE}"
-            ) from None
+            cause = f"the cell problem is not positive definite in double precision near {where}"
+            raise PrecisionError(cause, PRECISION_ADVICE) from None
 
     def centred(self, corrector: Array) -> Array:
         """Makes ⟨w · corrector⟩ = 0 on each load path."""
         flat = corrector.reshape(len(corrector), -1)
         w = self.w[:, 0, 0]
         for one, on_path in zip(self.space.constants, self.space.supports):
-            flat -= np.multiply.outer(np.einsum("n,nf->f", w * on_path, flat) / np.einsum("n,n", w, one), one).T
+            means = np.einsum("n,nf->f", w * on_path, flat) / np.einsum("n,n", w, one)
+            flat -= np.multiply.outer(means, one).T
         return flat.reshape(corrector.shape)
 
     def solution(self, matrices: dict[str, Array], round_off: float) -> BlockSolution:

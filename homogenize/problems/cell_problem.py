@@ -1,5 +1,6 @@
 """All the blocks of one homogenization, and their solution on one mesh."""
 
+import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
@@ -93,14 +94,12 @@ class Discretization:
         if self.dofs > max_dofs:
             raise TooLargeError(f"{job} is past max_dofs={max_dofs:,}")
         check_memory(LEAST_BYTES_PER_UNKNOWN * self.dofs, job)
-        domains = problem.domains(solid)
-        shared = dict[Solid, Space]()
-        # Elastic blocks come last, and choose the node that is held.
-        for block, domain in reversed(list(zip(problem.blocks, domains))):
-            if domain not in shared:
-                shared[domain] = Space(domain, degrees[elements_within(domain, solid)], block.law.firmness)
-        self.spaces = [shared[domain] for domain in domains]
+        self.spaces = _spaces_of(problem, solid, degrees)
         check_memory(max(map(_bytes_to_solve, problem.blocks, self.spaces)), job)
+
+    @classmethod
+    def quadratic(cls, problem: CellProblem, solid: Solid, max_dofs: int = sys.maxsize) -> "Discretization":
+        return cls(problem, solid, np.full(len(solid.mesh.phase), 2), max_dofs)
 
     def solve(self) -> Solution:
         parts = [block.solve(space) for block, space in zip(self.problem.blocks, self.spaces)]
@@ -108,6 +107,17 @@ class Discretization:
         if not all(np.isfinite(matrix).all() for matrix in matrices.values()):
             raise InputError("the results overflow", "choose units in which the materials' numbers are closer to 1")
         return Solution(self.solid, self.degrees, parts, matrices, self.dofs)
+
+
+def _spaces_of(problem: CellProblem, solid: Solid, degrees: Array) -> list[Space]:
+    """By block. Those on one domain share a space."""
+    domains = problem.domains(solid)
+    shared: dict[Solid, Space] = {}
+    # Elastic blocks come last, and choose the node that is held.
+    for block, domain in reversed(list(zip(problem.blocks, domains))):
+        if domain not in shared:
+            shared[domain] = Space(domain, degrees[elements_within(domain, solid)], block.law.firmness)
+    return [shared[domain] for domain in domains]
 
 
 def _bytes_to_solve(block: Block, space: Space) -> int:

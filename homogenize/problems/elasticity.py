@@ -6,6 +6,7 @@ import numpy as np
 
 from fem2d.assembly import Space
 from fem2d.elements import VECTOR
+from fem2d.solver import Cholesky
 from homogenize.tensors import measure
 from meshing.support import Array, lattice_area
 
@@ -25,41 +26,47 @@ class Elasticity(Block):
 
     @property
     def load_cases(self) -> int:
-        return len(self.law.rows) + (self.law.beta is not None) + 6 * self.gradients
+        thermal = 0 if self.law.beta is None else 1
+        of_gradients = 6 if self.gradients else 0
+        return len(self.law.rows) + thermal + of_gradients
 
     def solve(self, space: Space) -> BlockSolution:
         cell = Averages(self, space)
-        count = len(self.law.rows)
-        loads = cell.loads_and_weights(self._first_loads)
-        stiffness = cell.factorize()
-        first = cell.centred(stiffness.solve(loads))
-        cell.nodal["phi"] = first[:, :, :count].copy()
-        if self.law.beta is not None:
-            cell.nodal["P"] = first[:, :, count:].copy()
-        del first, loads
-
+        stiffness = self._solve_first_order(cell)
         means = cell.mean(self._first_order)
         C = symmetric(means["C"])
         carried = self.law.carried(space.solid.direction)
         matrices = {"C": carried @ C @ carried}
         if self.law.beta is not None:
-            matrices |= {"beta": -carried @ means["S_T"][0], "beta_grad_P": means["beta_grad_P"]}
+            matrices["beta"] = -carried @ means["S_T"][0]
+            matrices["beta_grad_P"] = means["beta_grad_P"]
         round_off = float(np.abs(means["S"] - means["C"]).max() / means["C"].max())
         if not self.gradients:
             return cell.solution(matrices, round_off)
-        # ⟨S⟩ is C^M and ⟨S_T⟩ is −beta, and they balance the loads to the last digit.
-        for name, mean in (("psi", "S"), ("Q", "S_T")):
-            if name in means:
-                means[name] -= cell.w * traction(means[mean][:, :, None]).T
-                cell.nodal[name] = stiffness.solve(means.pop(name))
+        solved = _solve_second_order(cell, stiffness, means)
+        # The factor is the largest array of all, so it goes before the next ones are made.
         del stiffness
-        cell.nodal |= {name: cell.centred(cell.nodal[name]) for name in ("psi", "Q") if name in cell.nodal}
+        for name in solved:
+            cell.nodal[name] = cell.centred(cell.nodal[name])
         higher, imbalance = self._higher_order(cell, C)
         return cell.solution(matrices | higher, max(round_off, imbalance))
 
+    def _solve_first_order(self, cell: Averages) -> Cholesky:
+        """Finds φ and P. Returns the factor, which serves ψ and Q too."""
+        loads = cell.loads_and_weights(self._first_loads)
+        stiffness = cell.factorize()
+        correctors = cell.centred(stiffness.solve(loads))
+        count = len(self.law.rows)
+        cell.nodal["phi"] = correctors[:, :, :count].copy()
+        if self.law.beta is not None:
+            cell.nodal["P"] = correctors[:, :, count:].copy()
+        return stiffness
+
     def _first_loads(self, f: Fields) -> Array:
         # ⟨∇v : C : L_ab⟩ = 0 and ⟨∇v : (C : ∇P + β)⟩ = 0
-        stresses = np.concatenate([f.C @ f.units, *([] if self.law.beta is None else [f.beta])])
+        stresses = f.C @ f.units
+        if self.law.beta is not None:
+            stresses = np.concatenate([stresses, f.beta])
         return f.patch.loads((self.law.operator, -stresses))
 
     def _first_order(self, f: Fields) -> dict[str, Array]:
@@ -76,38 +83,38 @@ class Elasticity(Block):
             terms["Q"] = f.patch.loads((VECTOR, traction(f.S_T)), (strain, f.C @ dyads(f.P)))
         return terms
 
-    def _higher_order(self, cell: Averages, C: Array) -> tuple[dict[str, Array], float]:
-        def integrals(f: Fields) -> dict[str, Array]:
-            integrate = f.patch.integrate
-            CN = f.C @ f.N
-            terms = {
-                "G": integrate(f.S, f.M),
-                "MCM": integrate(f.M, f.C @ f.M),
-                "D_positive": integrate(f.N, CN),
-                "X": integrate(f.S_c, f.phi),
-                "Y": integrate(f.S_c, f.psi),
-                "phi_work": integrate(f.phi_e.reshape(1, 18, -1), CN.reshape(1, 18, -1)),
-            }
-            if self.law.beta is not None:
-                terms["gamma"] = integrate(f.M, f.S_T).reshape(3, 2)
-                terms["gamma_invariant"] = (integrate(f.N, f.S_T) + integrate(f.S_c, f.P)).reshape(3, 2)
-            return terms
+    def _second_order(self, f: Fields) -> dict[str, Array]:
+        integrate = f.patch.integrate
+        CN = f.C @ f.N
+        terms = {
+            "G": integrate(f.S, f.M),
+            "MCM": integrate(f.M, f.C @ f.M),
+            "D_positive": integrate(f.N, CN),
+            "X": integrate(f.S_c, f.phi),
+            "Y": integrate(f.S_c, f.psi),
+            "phi_work": integrate(f.phi_e.reshape(1, 18, -1), CN.reshape(1, 18, -1)),
+        }
+        if self.law.beta is not None:
+            terms["gamma"] = integrate(f.M, f.S_T).reshape(3, 2)
+            terms["gamma_invariant"] = (integrate(f.N, f.S_T) + integrate(f.S_c, f.P)).reshape(3, 2)
+        return terms
 
-        means = cell.mean(integrals)
+    def _higher_order(self, cell: Averages, C: Array) -> tuple[dict[str, Array], float]:
+        """G, D and gamma in both forms; and the relative imbalance of the ψ problem."""
+        means = cell.mean(self._second_order)
         lattice = cell.space.mesh.lattice
-        I = lattice.T @ lattice / 12
-        X = means.pop("X").reshape(3, 2, 3)
-        Y = means.pop("Y")
+        I = lattice.T @ lattice / 12  # ⟨y ⊗ y⟩
+        X = means.pop("X").reshape(3, 2, 3)  # ⟨(S_ab)_ic φ_dei⟩
+        Y = means.pop("Y")  # ⟨(S_ab)_ic ψ_defi⟩
         means["D"] = symmetric(means.pop("MCM") - np.kron(C, I))
         means["D_positive"] = symmetric(means["D_positive"])
         means["G_invariant"] = (X.transpose(0, 2, 1) - X.transpose(2, 0, 1)).reshape(3, 6) / 2
         means["D_invariant"] = means["D_positive"] - (Y + Y.T)
         # The ψ problem with v = ψ: round-off breaks this balance where the solid is very slender.
         energy = np.trace(means["D_positive"])
-        imbalance = abs(energy - np.trace(Y) - means.pop("phi_work").item()) / max(
-            energy, C.max() * lattice_area(lattice) / 400
-        )
-        return means, float(imbalance)
+        residual = energy - np.trace(Y) - means.pop("phi_work").item()
+        scale = max(energy, C.max() * lattice_area(lattice) / 400)
+        return means, float(abs(residual) / scale)
 
     def gauge(self, solution: BlockSolution) -> Gauge:
         matrices = solution.matrices
@@ -122,7 +129,22 @@ class Elasticity(Block):
 
         def groups(f: Fields) -> list[Array]:
             found = [np.einsum("gf,frp->grp", W, f.L)]
-            found += [f.N / np.sqrt(min(scales))] if self.gradients else []
-            return found + ([f.grad_P * (2 * np.sqrt(matrices["C"].max()) / beta)] if beta else [])
+            if self.gradients:
+                found.append(f.N / np.sqrt(min(scales)))
+            if beta:
+                found.append(f.grad_P * (2 * np.sqrt(matrices["C"].max()) / beta))
+            return found
 
         return groups
+
+
+def _solve_second_order(cell: Averages, stiffness: Cholesky, means: dict[str, Array]) -> list[str]:
+    """Finds ψ and Q, as far as `means` holds their loads, which it gives up. Returns their names."""
+    solved = []
+    # ⟨S⟩ is C^M and ⟨S_T⟩ is −beta, and they balance the loads to the last digit.
+    for name, mean_stress in (("psi", "S"), ("Q", "S_T")):
+        if name in means:
+            means[name] -= cell.w * traction(means[mean_stress][:, :, None]).T
+            cell.nodal[name] = stiffness.solve(means.pop(name))
+            solved.append(name)
+    return solved

@@ -59,7 +59,8 @@ class Law:
             return np.eye(len(self.rows))
         t = np.append(direction, 0)
         z = np.array([0.0, 0, 1])
-        spans = [t, z] if len(self.rows[0]) == 1 else [np.outer(t, t), np.outer(z, z), np.outer(t, z) + np.outer(z, t)]
+        is_conduction = len(self.rows[0]) == 1
+        spans = [t, z] if is_conduction else [np.outer(t, t), np.outer(z, z), np.outer(t, z) + np.outer(z, t)]
         vectors = [np.array([span[row] for row in self.rows]) for span in spans]
         return np.sum([np.outer(v, v) / (v @ v) for v in vectors if v.any()], axis=0)
 

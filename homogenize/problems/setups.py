@@ -34,12 +34,15 @@ class Setup:
     only: Collection[str] | None
 
     def __post_init__(self) -> None:
-        for names, data, field_name in (
-            (_THERMAL, self.phases.beta, "an expansion"),
-            (("kappa",), self.phases.kappa, "a conductivity"),
-        ):
-            if data is None and (asked := [name for name in self.only or () if name in names]):
-                raise InputError(f"only asks for {asked}, which need materials with {field_name}")
+        if self.phases.beta is None:
+            self._refuse_if_asked(_THERMAL, "an expansion")
+        if self.phases.kappa is None:
+            self._refuse_if_asked(("kappa",), "a conductivity")
+
+    def _refuse_if_asked(self, names: Collection[str], needed: str) -> None:
+        asked = [name for name in self.only or () if name in names]
+        if asked:
+            raise InputError(f"only asks for {asked}, which need materials with {needed}")
 
     def wants(self, names: Collection[str]) -> bool:
         return self.only is None or any(name in names for name in self.only)
@@ -55,7 +58,7 @@ class Setup:
             if self.phases.solids:
                 return load_paths_within(self.solid.mesh, self.phases.solids)
         raise NoLoadPathError(
-            'there is no load path, as fluids carry no load: for the conductivity alone, pass only=("kappa",)'
+            "there is no load path, as fluids carry no load", 'for the conductivity alone, pass only=("kappa",)'
         )
 
     def mass(self, phases: Phases) -> Array:
@@ -66,16 +69,16 @@ class Setup:
         kappa = self.phases.kappa
         if kappa is None or not self.wants(["kappa"]):
             return []
-        return [Conduction(Law(tuple((j,) for j in range(kappa.shape[1])), kappa), self.mass(self.phases))]
+        gradients = tuple((j,) for j in range(kappa.shape[1]))
+        return [Conduction(Law(gradients, kappa), self.mass(self.phases))]
 
     def elasticity(self, rows: Rows, places: Sequence[int], **options: bool) -> Elasticity:
         """On the `places` of the phases' matrices, which stand for the strains `rows`."""
         assert self.bearing is not None
         phases = self.phases.subset(self.bearing.mesh.phase_names)
         beta = phases.beta[:, places] if phases.beta is not None and self.wants(_THERMAL) else None
-        return Elasticity(
-            Law(rows, np.ascontiguousarray(phases.C[:, places][:, :, places]), beta), self.mass(phases), **options
-        )
+        moduli = np.ascontiguousarray(phases.C[:, places][:, :, places])
+        return Elasticity(Law(rows, moduli, beta), self.mass(phases), **options)
 
     def problem(self, blocks: list[Block], combine: Any, lacking: Collection[str] = ()) -> CellProblem:
         bearing = None if self.bearing in (None, self.solid) else self.phases.solids
@@ -86,27 +89,25 @@ class Setup:
 def plane_problem(setup: Setup, heat_gradients: bool = False) -> tuple[CellProblem, str | None]:
     """The problem; and why some of its higher-order tensors will be None, if they will."""
     blocks = setup.conduction()
+    if setup.bearing is None:
+        return setup.problem(blocks, _plane_tensors), None
+    gradients = setup.wants(set(measure.NAMES) - set(_FIRST_ORDER))
+    paths = setup.bearing.path_count
     reason = None
-    lacking = tuple[str, ...]()
-    if setup.bearing is not None:
-        gradients = setup.wants(set(measure.NAMES) - set(_FIRST_ORDER))
-        paths = setup.bearing.path_count
-        if gradients and paths > 1:
-            reason = (
-                f"the solid forms {paths} separate load paths, which can move apart at no cost: G, D and gamma are "
-                f"not defined, and are None"
-            )
-        elif setup.wants(_CUT_DEPENDENT) and has_other_outline(setup.solid.mesh):
-            lacking = _CUT_DEPENDENT
-            reason = (
-                "the mesh's outline is no parallelogram, and the paper's G, D and gamma depend on the outline: they "
-                "are None, and the invariant ones hold"
-            )
-        blocks += [
-            setup.elasticity(
-                PLANE_STRAINS, [0, 1, 2], gradients=gradients and paths == 1, heat_gradients=heat_gradients
-            )
-        ]
+    lacking: tuple[str, ...] = ()
+    if gradients and paths > 1:
+        gradients = False
+        reason = (
+            f"the solid forms {paths} separate load paths, which can move apart at no cost: "
+            "G, D and gamma are not defined, and are None"
+        )
+    elif setup.wants(_CUT_DEPENDENT) and has_other_outline(setup.solid.mesh):
+        lacking = _CUT_DEPENDENT
+        reason = (
+            "the mesh's outline is no parallelogram, and the paper's G, D and gamma depend on the outline: "
+            "they are None, and the invariant ones hold"
+        )
+    blocks.append(setup.elasticity(PLANE_STRAINS, [0, 1, 2], gradients=gradients, heat_gradients=heat_gradients))
     return setup.problem(blocks, _plane_tensors, lacking), reason
 
 
@@ -120,25 +121,34 @@ def _plane_tensors(parts: list[BlockSolution]) -> dict[str, Array]:
 
 
 def extruded_problem(setup: Setup) -> CellProblem:
-    """Unless a phase couples them, the shears 13 and 23 are a scalar block of their own."""
-    coupled = any(spatial.couples_to_z(C) for C in setup.phases.C)
-    groups = [] if setup.bearing is None else [list(range(6))] if coupled else [spatial.ANTIPLANE, spatial.IN_PLANE]
+    groups = _strain_groups(setup)
     elastic = [setup.elasticity(tuple(spatial.PAIRS[k] for k in places), places) for places in groups]
     return setup.problem([*setup.conduction(), *elastic], partial(_spatial_tensors, groups))
 
 
+def _strain_groups(setup: Setup) -> list[list[int]]:
+    """The places of the strains of each elastic block. Unless a phase couples them, 13 and 23 are a scalar one."""
+    if setup.bearing is None:
+        return []
+    if any(spatial.couples_to_z(C) for C in setup.phases.C):
+        return [list(range(6))]
+    return [spatial.ANTIPLANE, spatial.IN_PLANE]
+
+
 def _spatial_tensors(groups: list[list[int]], parts: list[BlockSolution]) -> dict[str, Array]:
-    matrices = dict(parts[0].matrices) if len(parts) > len(groups) else {}
-    elastic = list(zip(groups, parts[len(parts) - len(groups) :]))
-    if elastic:
-        C = np.zeros((6, 6))
-        beta = np.zeros(6)
-        for places, part in elastic:
-            C[np.ix_(places, places)] = part.matrices["C"]
-            beta[places] = part.matrices.get("beta", 0)
-        matrices["C"] = C
-        if "beta" in parts[-1].matrices:
-            matrices["beta"] = beta[spatial.PAIR_OF]
-            if parts[-1].solid.direction is None:
-                matrices["alpha"] = (np.linalg.solve(C, beta) / spatial.ENGINEERING)[spatial.PAIR_OF]
+    """`parts` holds conduction, if that was solved, and then one part for each of the `groups`."""
+    first_elastic = len(parts) - len(groups)
+    matrices = dict(parts[0].matrices) if first_elastic else {}
+    if not groups:
+        return matrices
+    C = np.zeros((6, 6))
+    beta = np.zeros(6)
+    for places, part in zip(groups, parts[first_elastic:]):
+        C[np.ix_(places, places)] = part.matrices["C"]
+        beta[places] = part.matrices.get("beta", 0)
+    matrices["C"] = C
+    if "beta" in parts[-1].matrices:
+        matrices["beta"] = beta[spatial.PAIR_OF]
+        if parts[-1].solid.direction is None:
+            matrices["alpha"] = (np.linalg.solve(C, beta) / spatial.ENGINEERING)[spatial.PAIR_OF]
     return matrices

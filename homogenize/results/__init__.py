@@ -10,7 +10,6 @@ from .local_fields import (
     FieldValues,
     gather_fields,
     lacks_out_of_plane_stress,
-    plane_law,
     plane_state,
     von_mises,
 )
@@ -32,7 +31,6 @@ __all__ = [
     "lacks_out_of_plane_stress",
     "localize",
     "localize_in_space",
-    "plane_law",
     "plane_state",
     "spatial_fields",
     "tensor_fields",

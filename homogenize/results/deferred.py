@@ -18,6 +18,8 @@ class Deferred(Generic[T]):
     def __get__(self, instance: Any, owner: Any = None) -> T:
         if instance is None:
             raise AttributeError(self._name)  # So the field has no default.
-        if isinstance(value := vars(instance)[self._name], partial):
-            value = vars(instance)[self._name] = value()
+        value = vars(instance)[self._name]
+        if isinstance(value, partial):
+            value = value()
+            vars(instance)[self._name] = value
         return value

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from homogenize.materials import Material, Phases, stack
+from homogenize.materials import IN_SPACE, Material, Phases, stack
 from homogenize.tensors import spatial
 from meshing.support import Array, InputError, warn
 
@@ -23,7 +23,7 @@ class ExtrudedParameters(Homogenized):
         return f"ExtrudedResult({self.dofs:,} unknowns, solid fraction {self.solid_fraction:.6g})"
 
     def _phases(self) -> Phases:
-        return stack(list(self.phase_fractions), self.materials, None)
+        return stack(list(self.phase_fractions), self.materials, IN_SPACE)
 
     def _labels(self, matrix: Array) -> tuple[Sequence[str], Sequence[str]]:
         return (spatial.LABELS, spatial.LABELS) if len(matrix) == 6 else ("123", "123")
@@ -31,7 +31,9 @@ class ExtrudedParameters(Homogenized):
     def voigt(self, name: str) -> Array | None:
         """C as 6 × 6 plain components (11, 22, 33, 23, 13, 12), for engineering shear. The rest are 3 × 3."""
         tensor = self._tensor(name)
-        return None if tensor is None else spatial.to_matrix(tensor) if name == "C" else tensor.copy()
+        if tensor is None:
+            return None
+        return spatial.to_matrix(tensor) if name == "C" else tensor.copy()
 
     def mandel(self, name: str) -> Array | None:
         """As `voigt`, with a factor √2 on each row and column of a shear of C."""
@@ -48,10 +50,10 @@ class ExtrudedParameters(Homogenized):
         turn = spatial.axes_from(axis)
         constants = spatial.engineering_constants(spatial.transformed(self._regular_stiffness(), turn))
         for name in ("alpha", "kappa"):
-            if (tensor := self.voigt(name)) is not None:
-                constants |= {
-                    f"{name}{i + 1}": float(value) for i, value in enumerate(np.diag(spatial.transformed(tensor, turn)))
-                }
+            tensor = self.voigt(name)
+            if tensor is not None:
+                diagonal = np.diag(spatial.transformed(tensor, turn))
+                constants |= {f"{name}{i + 1}": float(value) for i, value in enumerate(diagonal)}
         return constants
 
     def _anisotropy(self) -> str | None:
@@ -61,8 +63,8 @@ class ExtrudedParameters(Homogenized):
         if not couplings:
             return None
         return (
-            f"the material is not orthotropic in these axes: the engineering constants leave out couplings of "
-            f"{', '.join(couplings)}, relative to the diagonal"
+            "the material is not orthotropic in these axes: "
+            f"the engineering constants leave out couplings of {', '.join(couplings)}, relative to the diagonal"
         )
 
     def engineering_constants(self, axis: str = "z") -> dict[str, float]:
@@ -72,7 +74,8 @@ class ExtrudedParameters(Homogenized):
         x, and 3 its y. A warning says if the material is not orthotropic in these axes.
         """
         constants = self._constants(axis)
-        if remark := self._anisotropy():
+        remark = self._anisotropy()
+        if remark:
             warn(remark)
         return constants
 

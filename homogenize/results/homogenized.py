@@ -83,13 +83,15 @@ class Homogenized(NamedTensors, ABC):
         return min(max(self.rtol or 1e-4, 1e-9), 1e-3)
 
     def _matrices(self) -> dict[str, Array]:
-        return {name: matrix for name in self._NAMES if (matrix := self.voigt(name)) is not None}
+        matrices = {name: self.voigt(name) for name in self._NAMES}
+        return {name: matrix for name, matrix in matrices.items() if matrix is not None}
 
     def _scale(self, name: str) -> float:
         return measure.scale(name, {**self._parents, **self._matrices()}, checks.lattice_area(self.lattice))
 
     def _needed(self, name: str) -> Array:
-        if (matrix := self.voigt(name)) is None:
+        matrix = self.voigt(name)
+        if matrix is None:
             raise InputError(
                 f"this result has no {name}", "give the materials its data, and do not leave it out of only"
             )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem2d.elements import AT_NODES, SCALAR, Layout, Patch
-from homogenize.materials import Material
+from homogenize.materials import Material, plane_law
 from homogenize.tensors import float_or_array, voigt
 from meshing.mesh import Mesh
 from meshing.support import Array, InputError, warn
@@ -67,19 +67,6 @@ def von_mises(normal: Sequence[Array] | Array, shear: Sequence[Array] | Array) -
     return np.sqrt(((s1 - s2) ** 2 + (s2 - s3) ** 2 + (s3 - s1) ** 2) / 2 + 3 * sum(s**2 for s in shear))
 
 
-def plane_law(material: Material, plane: str) -> tuple[Array, Array]:
-    """The stresses 11, 22, 12 and 33 under the three unit strains, and what a unit ΔT takes from them."""
-    stiffness = np.zeros((4, 3))
-    beta = np.zeros(4)
-    known = material._thermal_stress(plane)
-    stiffness[:3] = material.in_plane_stiffness(plane)
-    if plane == "strain" and len(material.stiffness) == 4:
-        stiffness[3] = material.stiffness[3, :3]
-    if known is not None:
-        beta[: len(known)] = known
-    return stiffness, beta
-
-
 def plane_state(material: Material, plane: str, strain: Array, delta_T: Any) -> dict[str, Array]:
     """The fields that follow from a strain (3, points) with engineering shear."""
     stiffness, beta = plane_law(material, plane)
@@ -109,24 +96,42 @@ def gather_fields(
     without: Collection[str] = (),
 ) -> FieldValues:
     """`at_points` gives the fields that can jump, and the energy, with their components first and the points last."""
-    values = dict(at_nodes)
-    integrals = dict[str, Array]()
     layout = Layout.nodal(mesh)
-    for elements in layout.batches():
-        for name, part in at_points(layout.patch(elements, AT_NODES)).items():
-            if name not in values:
-                values[name] = np.empty((len(mesh.phase), 6, *part.shape[:-1]))
-            values[name][elements] = np.moveaxis(part.reshape(*part.shape[:-1], 6, -1), (-1, -2), (0, 1))
-        patch = layout.patch(elements)
-        fields = {}
-        for name, nodal in at_nodes.items():
-            columns = nodal.reshape(len(nodal), 1, -1)
-            fields[name] = patch.evaluate(SCALAR, columns).reshape(*nodal.shape[1:], -1)
-        for name, part in (fields | at_points(patch)).items():
-            total = integrals.setdefault(name, np.zeros((len(mesh.phase_names), *part.shape[:-1])))
-            total[patch.phase] += part @ patch.weights
+    values = at_nodes | _values_by_element(layout, at_points)
+    integrals = _integrals_by_phase(layout, at_nodes, at_points)
     energy = float(integrals.pop("energy").sum() / mesh.cell_area)
     areas = list(mesh.phase_areas().values())
     means = {name: (total.T / areas).T for name, total in integrals.items() if name not in without}
     found: dict[str, Any] = {name: values[name] if name in means else None for name in NODAL + BY_ELEMENT}
     return FieldValues(mesh=mesh, **found, energy=energy, _means=means)
+
+
+def _values_by_element(layout: Layout, at_points: Callable[[Patch], dict[str, Array]]) -> dict[str, Array]:
+    """(elements, 6, components…): each field at the six nodes of each element."""
+    values = {}
+    for elements in layout.batches():
+        for name, part in at_points(layout.patch(elements, AT_NODES)).items():
+            components = part.shape[:-1]
+            if name not in values:
+                values[name] = np.empty((len(layout.degrees), 6, *components))
+            values[name][elements] = np.moveaxis(part.reshape(*components, 6, -1), (-1, -2), (0, 1))
+    return values
+
+
+def _integrals_by_phase(
+    layout: Layout, at_nodes: dict[str, Array], at_points: Callable[[Patch], dict[str, Array]]
+) -> dict[str, Array]:
+    """(phases, components…): the integral of each field over each phase."""
+    integrals: dict[str, Array] = {}
+    for elements in layout.batches():
+        patch = layout.patch(elements)
+        fields = {name: _interpolate(patch, nodal) for name, nodal in at_nodes.items()}
+        for name, part in (fields | at_points(patch)).items():
+            total = integrals.setdefault(name, np.zeros((len(layout.mesh.phase_names), *part.shape[:-1])))
+            total[patch.phase] += part @ patch.weights
+    return integrals
+
+
+def _interpolate(patch: Patch, nodal: Array) -> Array:
+    columns = nodal.reshape(len(nodal), 1, -1)
+    return patch.evaluate(SCALAR, columns).reshape(*nodal.shape[1:], -1)

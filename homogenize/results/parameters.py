@@ -15,6 +15,9 @@ from meshing.support import Array, checks
 from .correctors import Correctors
 from .homogenized import Homogenized, NamedTensors
 
+# What `Invariant` calls the tensors that it holds.
+_IN_INVARIANT = {"G_invariant": "G", "D_invariant": "D", "gamma_invariant": "gamma", "D_positive": "D_positive"}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Invariant(NamedTensors):
@@ -49,8 +52,8 @@ class Parameters(Homogenized):
     _SETTINGS = ("plane", "weighting", "temperature", *Homogenized._SETTINGS)
 
     def _tensor(self, name: str) -> Array | None:
-        if name in ("G_invariant", "D_invariant", "gamma_invariant", "D_positive"):
-            return self.invariant._tensor(name.removesuffix("_invariant"))
+        if name in _IN_INVARIANT:
+            return self.invariant._tensor(_IN_INVARIANT[name])
         return super()._tensor(name)
 
     def _phases(self) -> Phases:

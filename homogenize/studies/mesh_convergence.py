@@ -84,15 +84,18 @@ def convergence(
         steps, meshes = _meshes(geometry, sizes)
         results = [run(mesh if curved else _straightened(mesh)) for mesh in meshes]
         reference = reference or run(geometry if isinstance(geometry, Cell) else meshes[np.argmin(steps)], rtol=1e-7)
-    rows = [
-        measure.errors(r._matrices(), reference._parents | reference._matrices(), checks.lattice_area(r.lattice))
-        for r in results
-    ]
-    errors = {name: np.array([row[name] for row in rows]) for name in rows[0] if all(name in row for row in rows)}
+    errors = _errors_against(reference, results)
     floors = reference.error or {}
     orders = {name: _order(np.array(steps), values, max(floors.get(name, 0), 1e-12)) for name, values in errors.items()}
     dofs = np.array([result.dofs for result in results])
     return Convergence(sizes=np.array(steps), dofs=dofs, errors=errors, orders=orders, reference=reference)
+
+
+def _errors_against(reference: Result, results: list[Result]) -> dict[str, Array]:
+    """By the name of each tensor that all results have: its error in each."""
+    exact = reference._parents | reference._matrices()
+    rows = [measure.errors(result._matrices(), exact, checks.lattice_area(result.lattice)) for result in results]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0] if all(name in row for row in rows)}
 
 
 def _series(values: Any, name: str) -> list[float]:
@@ -109,7 +112,8 @@ def _meshes(geometry: Any, sizes: Sequence[float] | None) -> tuple[list[float], 
     if isinstance(geometry, Mesh) and sizes is None:
         corners = geometry.points[geometry.triangles[:, :3]]
         size = float(np.linalg.norm(corners - corners[:, [1, 2, 0]], axis=2).max())
-        return [size, size / 2, size / 4], [geometry, finer := refine(geometry), refine(finer)]
+        finer = refine(geometry)
+        return [size, size / 2, size / 4], [geometry, finer, refine(finer)]
     if not callable(geometry) or sizes is None:
         raise InputError("geometry must be a Cell, a Mesh without sizes, or a function of the size together with sizes")
     steps = _series(sizes, "sizes")

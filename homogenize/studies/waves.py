@@ -1,15 +1,14 @@
 """The wavelength at which each macroscopic model stops being enough."""
 
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from homogenize.interface import Request, Result, plots
+from homogenize.interface import Request, Result, plots, prepare
 from homogenize.problems import BlochProblem, Discretization, plane_problem
 from homogenize.tensors import DYAD, to_vector
 from meshing.support import Array, InputError, checks
@@ -17,8 +16,20 @@ from meshing.support import Array, InputError, checks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The suffix of the higher-order tensors of each model.
-_MODELS = {"classical": None, "paper": "", "invariant": "_invariant"}
+
+class _Model(NamedTuple):
+    """The names of a gradient model's higher-order tensors."""
+
+    G: str
+    D: str
+    gamma: str
+
+
+_GRADIENT_MODELS = {
+    "paper": _Model("G", "D", "gamma"),
+    "invariant": _Model("G_invariant", "D_invariant", "gamma_invariant"),
+}
+_MODELS = ("classical", *_GRADIENT_MODELS)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,9 +56,10 @@ class SizeEffect:
     def __str__(self) -> str:
         lines = [f"Waves at {self.direction:g} degrees, error of {self.tolerance:g}:"]
         for model, limit in self.limits.items():
-            verdict = (
-                f"not exceeded down to {self.wavelengths.min():.4g}" if limit is None else f"exceeded below {limit:.4g}"
-            )
+            if limit is None:
+                verdict = f"not exceeded down to {self.wavelengths.min():.4g}"
+            else:
+                verdict = f"exceeded below {limit:.4g}"
             lines.append(f"  {model:<10} {verdict}")
         return "\n".join(lines)
 
@@ -77,53 +89,82 @@ def size_effect(
     if not isinstance(result, Result):
         raise InputError(f"result must be the Result of solve, got {type(result).__name__}")
     if result.D is None:
-        raise InputError(f"the size effect needs a result with D: {result._remark or 'solve again without only'}")
+        raise InputError("the size effect needs a result with D", result._remark or "solve again without only")
     direction = checks.number(direction, "direction")
     tolerance = checks.positive(tolerance, "tolerance")
+    normal = _wave_normal(result, direction)
+    waves = _checked_wavelengths(result, normal, wavelengths)
+    test = _WaveTest(result, normal)
+    stiffness = np.array([test.exact(wave)[0] for wave in waves])
+    errors = {model: np.array([test.error(model, wave) for wave in waves]) for model in _MODELS}
+    thermal_errors = None
+    if test.is_thermal:
+        thermal_errors = {model: np.array([test.thermal_error(model, wave) for wave in waves]) for model in _MODELS}
+    return SizeEffect(
+        direction=direction,
+        tolerance=tolerance,
+        wavelengths=waves,
+        stiffness=stiffness,
+        errors=errors,
+        thermal_errors=thermal_errors,
+        limits={model: _limit(partial(test.error, model), np.sort(waves), tolerance) for model in _MODELS},
+    )
+
+
+def _wave_normal(result: Result, direction: float) -> Array:
     normal = np.array([math.cos(math.radians(direction)), math.sin(math.radians(direction))])
     if result.load_direction is not None and abs(normal @ result.load_direction) < 1e-6:
         raise InputError(f"direction={direction:g} runs across the strips, where the material has no stiffness")
+    return normal
+
+
+def _checked_wavelengths(result: Result, normal: Array, wavelengths: Any) -> Array:
     length = np.linalg.norm(result.lattice, axis=1).max()
     period = np.abs(result.lattice @ normal).max()
     given = length * np.geomspace(2, 50, 12) if wavelengths is None else wavelengths
     waves = np.atleast_1d(checks.finite_array(given, "wavelengths", (), (-1,)))
     if not len(waves) or waves.min() <= 1.001 * period or waves.max() > 1e6 * length:
         raise InputError(f"wavelengths must be longer than the cell, {period:g} in this direction, by up to 1e6 times")
-    problem, matrices = _on_the_mesh_of(result)
-    thermal = "beta" in matrices and bool(matrices["beta"].any())
+    return waves
 
-    @cache
-    def compare(wavelength: float) -> tuple[Array, dict[str, tuple[float, float]]]:
-        k = math.tau / wavelength * normal
-        K, force = problem.response(k)
-        errors = {}
-        for model, suffix in _MODELS.items():
-            model_K, model_force = _predict(matrices, suffix, k)
-            errors[model] = _relative(model_K, K), _relative(model_force, force) if thermal else 0.0
-        return K, errors
 
-    def column(kind: int) -> dict[str, Array]:
-        return {model: np.array([compare(wave)[1][model][kind] for wave in waves]) for model in _MODELS}
+class _WaveTest:
+    """The models beside the exact response, for waves along `normal`. Each wavelength is solved once."""
 
-    return SizeEffect(
-        direction=direction,
-        tolerance=tolerance,
-        wavelengths=waves,
-        stiffness=np.array([compare(wave)[0] for wave in waves]),
-        errors=column(0),
-        thermal_errors=column(1) if thermal else None,
-        limits={m: _limit(lambda wave, m=m: compare(wave)[1][m][0], np.sort(waves), tolerance) for m in _MODELS},  # type: ignore[misc]
-    )
+    def __init__(self, result: Result, normal: Array) -> None:
+        self._problem, self._matrices = _on_the_mesh_of(result)
+        self._normal = normal
+        self._solved: dict[float, tuple[Array, Array]] = {}
+        self.is_thermal = "beta" in self._matrices and bool(self._matrices["beta"].any())
+
+    def _wave_vector(self, wavelength: float) -> Array:
+        return math.tau / wavelength * self._normal
+
+    def exact(self, wavelength: float) -> tuple[Array, Array]:
+        """The stiffness and the thermal force."""
+        if wavelength not in self._solved:
+            self._solved[wavelength] = self._problem.response(self._wave_vector(wavelength))
+        return self._solved[wavelength]
+
+    def error(self, model: str, wavelength: float) -> float:
+        K, _ = _predict(self._matrices, model, self._wave_vector(wavelength))
+        exact_K, _ = self.exact(wavelength)
+        return _relative(K, exact_K)
+
+    def thermal_error(self, model: str, wavelength: float) -> float:
+        _, force = _predict(self._matrices, model, self._wave_vector(wavelength))
+        _, exact_force = self.exact(wavelength)
+        return _relative(force, exact_force)
 
 
 def _on_the_mesh_of(result: Result) -> tuple[BlochProblem, dict[str, Array]]:
     """The exact problem, and the tensors from the same quadratic elements, so that the mesh's own error cancels."""
+    mesh, _ = result._fields()
+    request = Request(geometry=mesh, materials=result.materials, state=result.plane, weighting=result.weighting)
     with checks.collected_warnings():
-        setup = Request(
-            geometry=result._fields()[0], materials=result.materials, plane=result.plane, weighting=result.weighting
-        ).setup()
-        problem = plane_problem(setup)[0]
-    step = Discretization(problem, setup.solid, np.full(len(setup.solid.mesh.phase), 2), sys.maxsize)
+        setup = prepare(request)
+        problem, _ = plane_problem(setup)
+    step = Discretization.quadratic(problem, setup.solid)
     return BlochProblem(problem.blocks[-1], step.spaces[-1]), step.solve().matrices
 
 
@@ -131,16 +172,17 @@ def _relative(value: Array, exact: Array) -> float:
     return float(np.linalg.norm(value - exact) / (np.linalg.norm(exact) or 1.0))
 
 
-def _predict(matrices: dict[str, Array], suffix: str | None, k: Array) -> tuple[Array, Array]:
+def _predict(matrices: dict[str, Array], model: str, k: Array) -> tuple[Array, Array]:
     """A model's stiffness and thermal force, from its energy under u = exp(ik·x)."""
     strain = 1j * np.tensordot(k, DYAD, 1)
     gradient = np.kron(strain, 1j * k[:, None])
     K = strain.conj().T @ matrices["C"] @ strain
     force = strain.conj().T @ to_vector(matrices.get("beta", np.zeros((2, 2))))
-    if suffix is not None:
-        coupling = strain.conj().T @ matrices["G" + suffix] @ gradient
-        K += coupling + coupling.conj().T + gradient.conj().T @ matrices["D" + suffix] @ gradient
-        force -= gradient.conj().T @ matrices.get("gamma" + suffix, np.zeros(6)).ravel()
+    if model in _GRADIENT_MODELS:
+        names = _GRADIENT_MODELS[model]
+        coupling = strain.conj().T @ matrices[names.G] @ gradient
+        K += coupling + coupling.conj().T + gradient.conj().T @ matrices[names.D] @ gradient
+        force -= gradient.conj().T @ matrices.get(names.gamma, np.zeros(6)).ravel()
     return K, force
 
 
@@ -162,5 +204,8 @@ def _limit(error: Callable[[float], float], waves: Array, tolerance: float) -> f
         wave = short * (long / short) ** (above / (above - below))
         if abs(error(wave) / tolerance - 1) < 2e-3:
             break
-        short, long = (wave, long) if error(wave) > tolerance else (short, wave)
+        if error(wave) > tolerance:
+            short = wave
+        else:
+            long = wave
     return float(wave)

@@ -41,21 +41,11 @@ def sweep(
 
     A cell that fails is None in the sweep and is listed in its `failures`, with a warning.
     """
-    if not callable(function):
-        raise InputError(f"function must be callable, got {type(function).__name__}")
-    if not isinstance(parameters, Iterable) or isinstance(parameters, str | Mapping):
-        raise InputError(f"parameters must be a list with one entry for each cell, got {type(parameters).__name__}")
-    if executor is not None and not isinstance(executor, Executor):
-        raise InputError("executor must be a concurrent.futures.Executor; for Dask, pass client.get_executor()")
+    _check_arguments(function, parameters, executor)
     workers = core_count() if workers is None else checks.whole_number(workers, "workers")
     cells = list(parameters)
     folder = None if store is None else Store(store, function, cells)
-    outcomes = {k: found for k in range(len(cells)) if folder and (found := folder.read(k))}
-    if folder and folder.from_other_function:
-        checks.warn(
-            f"{folder.from_other_function} results in the store {str(store)!r} have these parameters but came from "
-            "another function, or from other data that it uses. They are reused: name a new store to solve them again"
-        )
+    outcomes = _stored_outcomes(folder, len(cells), str(store)) if folder else {}
     missing = [k for k in range(len(cells)) if k not in outcomes]
     jobs = dict(zip(missing, pack(function, [cells[k] for k in missing])))
 
@@ -78,6 +68,26 @@ def sweep(
     return _gather(cells, [outcomes[k] for k in range(len(cells))])
 
 
+def _check_arguments(function: Any, parameters: Any, executor: Any) -> None:
+    if not callable(function):
+        raise InputError(f"function must be callable, got {type(function).__name__}")
+    if not isinstance(parameters, Iterable) or isinstance(parameters, str | Mapping):
+        raise InputError(f"parameters must be a list with one entry for each cell, got {type(parameters).__name__}")
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError("executor must be a concurrent.futures.Executor", "for Dask, pass client.get_executor()")
+
+
+def _stored_outcomes(folder: Store, count: int, name: str) -> dict[int, Outcome]:
+    found = {index: folder.read(index) for index in range(count)}
+    if folder.from_other_function:
+        checks.warn(
+            f"{folder.from_other_function} results in the store {name!r} have these parameters "
+            "but came from another function, or from other data that it uses. "
+            "They are reused: name a new store to solve them again"
+        )
+    return {index: outcome for index, outcome in found.items() if outcome}
+
+
 def _run_all(
     submit: Callable[[Job], Future[Outcome]], jobs: dict[int, Job], finish: Callable[[int, Outcome], None]
 ) -> None:
@@ -95,7 +105,7 @@ def _run_all(
             except BrokenExecutor:
                 continue
             except Exception as error:
-                outcome = Outcome(message=f"{type(error).__name__}: {error}")
+                outcome = Outcome.of_error(error)
             finish(futures[future], outcome)
     finally:
         for future in futures:
@@ -105,14 +115,15 @@ def _run_all(
 def _gather(cells: list[Any], outcomes: list[Outcome]) -> Sweep:
     failures = [Failure(k, cells[k], o.message, o.traceback) for k, o in enumerate(outcomes) if o.result is None]
     warnings = {k: outcome.warnings for k, outcome in enumerate(outcomes) if outcome.warnings}
-    for verb, attribute, notes in (
-        ("failed", "failures", {failure.index: failure.message for failure in failures}),
-        ("gave warnings", "warnings", {k: "; ".join(messages) for k, messages in warnings.items()}),
-    ):
-        if notes:
-            lines = [f"\n  parameters {cells[k]!r}: {note}" for k, note in list(notes.items())[:5]]
-            checks.warn(f"{len(notes)} of {len(cells)} cells {verb} (see the sweep's .{attribute}):{''.join(lines)}")
+    _warn_of_cells(cells, "failed", "failures", {failure.index: failure.message for failure in failures})
+    _warn_of_cells(cells, "gave warnings", "warnings", {k: "; ".join(messages) for k, messages in warnings.items()})
     return Sweep(cells, [outcome.result for outcome in outcomes], failures, warnings)
+
+
+def _warn_of_cells(cells: list[Any], verb: str, attribute: str, notes: dict[int, str]) -> None:
+    if notes:
+        lines = [f"\n  parameters {cells[k]!r}: {note}" for k, note in list(notes.items())[:5]]
+        checks.warn(f"{len(notes)} of {len(cells)} cells {verb} (see the sweep's .{attribute}):{''.join(lines)}")
 
 
 @contextmanager
@@ -127,7 +138,8 @@ def _progress(done: int, total: int, shown: bool) -> Iterator[Callable[[], Any]]
             done += 1
             # Python shows only warnings unless logging is set up, so a long sweep reports at that level now and then.
             due = time.monotonic() - last > 10
-            last = time.monotonic() if due else last
+            if due:
+                last = time.monotonic()
             if shown:
                 _log.log(logging.WARNING if due else logging.INFO, "sweep: %d of %d cells done", done, total)
 

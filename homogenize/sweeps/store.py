@@ -93,8 +93,10 @@ def _told_apart(keys: list[Any]) -> list[Any]:
     """Equal parameters may stand for different random cells, so each repeat of them has a key of its own."""
     seen: Counter[str] = Counter()
     for key in keys:
-        seen[digest := _digest(key)] += 1
-        key += [{"repeat": seen[digest] - 1}] if seen[digest] > 1 else []
+        digest = _digest(key)
+        if seen[digest]:
+            key.append({"repeat": seen[digest]})
+        seen[digest] += 1
     return keys
 
 
@@ -126,7 +128,8 @@ class Store:
             record = header.get("sweep")
             version = header["version"]
             if record and record["parameters"] == self._keys[version][index]:
-                self.from_other_function += record["function"] != self._function[version]
+                if record["function"] != self._function[version]:
+                    self.from_other_function += 1
                 return Outcome(result, record["warnings"])
         return None
 

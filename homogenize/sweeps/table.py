@@ -59,7 +59,8 @@ class Sweep(Sequence[Any]):
         outputs = _transposed([_outputs(result) for result in self.results])
         outputs["failure"] = [messages.get(index) for index in range(len(self))]
         inputs = _transposed([_inputs(parameter) for parameter in self.parameters])
-        return {"parameter_" * (name in outputs) + name: column for name, column in inputs.items()} | outputs
+        renamed = {f"parameter_{name}" if name in outputs else name: column for name, column in inputs.items()}
+        return renamed | outputs
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `columns` as UTF-8, with every digit. Text that looks like a formula gets an apostrophe before it."""

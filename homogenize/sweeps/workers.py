@@ -23,7 +23,7 @@ from numba import cloudpickle
 from fem2d.runtime import single_threaded
 from homogenize.control import no_progress
 from homogenize.results import Homogenized
-from meshing.support import InputError, collected_warnings
+from meshing.support import InputError, as_input_error, collected_warnings
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -47,6 +47,12 @@ class Outcome:
     message: str = ""
     traceback: str = ""
 
+    @classmethod
+    def of_error(cls, error: BaseException, traceback: str = "") -> "Outcome":
+        # Users know our refusals as ValueError.
+        kind = ValueError if type(error) is InputError else type(error)
+        return cls(message=f"{kind.__name__}: {error}", traceback=traceback)
+
 
 def innermost(function: Callable[..., Any]) -> Callable[..., Any]:
     return innermost(function.func) if isinstance(function, partial) else function
@@ -64,7 +70,7 @@ def pack(function: Callable[..., Any], parameters: list[Any]) -> list[Job]:
         packed = cloudpickle.dumps(function)
         return [Job(packed, cloudpickle.dumps(parameter), uuid.uuid4().hex) for parameter in parameters]
     except Exception as error:
-        raise InputError(f"function and parameters cannot be sent to a worker: {error}") from error
+        raise as_input_error(error).within("function and parameters cannot be sent to a worker") from error
     finally:
         if travels:
             cloudpickle.unregister_pickle_by_value(module)
@@ -101,7 +107,7 @@ def run(job: Job) -> Outcome:
             raise InputError(f"function must return the result of solve or solve_extruded, got {type(result).__name__}")
         return Outcome(replace(result, mesh=None, correctors=None), messages)
     except (Exception, SystemExit) as error:
-        return Outcome(message=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
+        return Outcome.of_error(error, traceback.format_exc())
 
 
 def serve() -> None:

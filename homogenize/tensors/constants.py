@@ -14,8 +14,9 @@ def _unit_stresses(angle: Any) -> tuple[Array, Array, Array]:
     radians = np.radians(finite_array(angle, "angle"))
     c = np.cos(radians)
     s = np.sin(radians)
-    rows = [(c * c, s * s, c * s), (s * s, c * c, -c * s), (-2 * c * s, 2 * c * s, c * c - s * s)]
-    along, across, shear = (np.stack(row, axis=-1) for row in rows)
+    along = np.stack([c * c, s * s, c * s], axis=-1)
+    across = np.stack([s * s, c * c, -c * s], axis=-1)
+    shear = np.stack([-2 * c * s, 2 * c * s, c * c - s * s], axis=-1)
     return along, across, shear
 
 

@@ -22,13 +22,22 @@ NAMES = (
     "D_positive",
 )
 # The first-order parent of a higher-order tensor, and the power of length between them.
-_PARENTS = {"G": ("C", 1), "D": ("C", 2), "gamma": ("beta", 1)}
+_PARENTS = {
+    "G": ("C", 1),
+    "G_invariant": ("C", 1),
+    "D": ("C", 2),
+    "D_invariant": ("C", 2),
+    "D_positive": ("C", 2),
+    "gamma": ("beta", 1),
+    "gamma_invariant": ("beta", 1),
+}
 
 
 def scale(name: str, matrices: Matrices, area: float) -> float:
     """A tensor's largest entry, with a floor for those that can vanish by symmetry."""
-    parent, power = _PARENTS.get(name.partition("_")[0], (name, 0))
-    return float(max(np.abs(matrices[name]).max(), np.abs(matrices[parent]).max() * (area**0.5 / 20) ** power))
+    parent, power = _PARENTS.get(name, (name, 0))
+    floor = np.abs(matrices[parent]).max() * (area**0.5 / 20) ** power
+    return float(max(np.abs(matrices[name]).max(), floor))
 
 
 def errors(matrices: Matrices, reference: Matrices, area: float) -> dict[str, float]:

@@ -13,8 +13,10 @@ PAIRS = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 LABELS = tuple(f"{i + 1}{j + 1}" for i, j in PAIRS)
 PAIR_OF = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 ENGINEERING = np.array([1.0, 1, 1, 2, 2, 2])
-# The places of 11, 22, 12 and 33; and of the shears that leave the plane.
-IN_PLANE, ANTIPLANE = [0, 1, 5, 2], [3, 4]
+# The places of 11, 22, 12 and 33.
+IN_PLANE = [0, 1, 5, 2]
+# The places of the shears that leave the plane.
+ANTIPLANE = [3, 4]
 _FIRST, _SECOND = np.array(PAIRS).T
 
 
@@ -60,9 +62,12 @@ def couples_to_z(matrix: Array) -> bool:
 def skewness(matrix: Array) -> float:
     """The largest entry that orthotropy in these axes forbids, against the diagonal entries of its row and column."""
     allowed = np.eye(len(matrix), dtype=bool)
-    allowed[:3, :3] |= len(matrix) == 6
-    # An expansion can vanish in one direction, so it is measured against its largest entry.
-    diagonal = np.abs(np.diag(matrix)) if len(matrix) == 6 else np.full(3, np.abs(matrix).max())
+    if len(matrix) == 6:
+        allowed[:3, :3] = True
+        diagonal = np.abs(np.diag(matrix))
+    else:
+        # An expansion can vanish in one direction, so it is measured against its largest entry.
+        diagonal = np.full(3, np.abs(matrix).max())
     scale = np.sqrt(np.outer(diagonal, diagonal))
     return float(np.max(np.abs(matrix) / np.where(allowed | (scale == 0), np.inf, scale)))
 

@@ -9,6 +9,7 @@ from meshing.support import Array
 PAIRS = ("11", "22", "12")
 TRIPLES = tuple(pair + c for pair in PAIRS for c in "12")
 AXES = ("1", "2")
+_SHEARS = ("12", "121", "122")
 
 # The labels of the rows and of the columns, by the order of the tensor.
 LABELS = {2: (AXES, AXES), 3: (PAIRS, AXES), 4: (PAIRS, PAIRS), 5: (PAIRS, TRIPLES), 6: (TRIPLES, TRIPLES)}
@@ -36,10 +37,15 @@ def to_tensor(matrix: Array) -> Array:
 
 
 def to_matrix(tensor: Array) -> Array:
-    rows, columns = (
-        [int(label.replace("1", "0").replace("2", "1"), 2) for label in side] for side in LABELS[tensor.ndim]
-    )
-    return tensor.reshape(2 ** len(LABELS[tensor.ndim][0][0]), -1)[np.ix_(rows, columns)]
+    rows, columns = LABELS[tensor.ndim]
+    # The indices that a row's label names make the first axis, and the others the second.
+    flat = tensor.reshape(2 ** len(rows[0]), -1)
+    return flat[np.ix_(_flat_places(rows), _flat_places(columns))]
+
+
+def _flat_places(labels: tuple[str, ...]) -> list[int]:
+    """Counted from 0, the indices of a label are the binary digits of its place."""
+    return [int(label.replace("1", "0").replace("2", "1"), 2) for label in labels]
 
 
 def to_vector(symmetric: Array) -> Array:
@@ -48,8 +54,12 @@ def to_vector(symmetric: Array) -> Array:
 
 
 def to_mandel(tensor: Array) -> Array:
-    rows, columns = ([math.sqrt(2) if label[:2] == "12" else 1.0 for label in side] for side in LABELS[tensor.ndim])
-    return to_matrix(tensor) * np.outer(rows, columns)
+    rows, columns = LABELS[tensor.ndim]
+    return to_matrix(tensor) * np.outer(_mandel_factors(rows), _mandel_factors(columns))
+
+
+def _mandel_factors(labels: tuple[str, ...]) -> list[float]:
+    return [math.sqrt(2) if label in _SHEARS else 1.0 for label in labels]
 
 
 def rotation(degrees: float) -> Array:

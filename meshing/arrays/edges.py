@@ -40,10 +40,11 @@ def mirrored(mesh: Mesh) -> Mesh:
     copies = []
     corners = []
     middles = []
+    # Copy k has the signs i and j along a and b, and the node numbers from k · len(z) on.
     for k, (i, j) in enumerate([(1, 1), (-1, 1), (1, -1), (-1, -1)]):
         triangles = mesh.triangles if i == j else mesh.triangles[:, REVERSED]
         copies.append(origin + i * u * a + j * v * b)
-        # Nodes on a mirror are their own reflections.
+        # Nodes on a mirror are their own reflections, and belong to the copy on its other side.
         owner = k - (i < 0) * (u == 0) - 2 * (j < 0) * (v == 0)
         corners.append((owner * len(z) + np.arange(len(z)))[triangles[:, :3]])
         middles.append(copies[-1][triangles[:, 3:]])

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import homogenize as hz
+from homogenize.materials import IN_SPACE, stack
 from tests.support import (
     ALUMINIUM,
     DATA,
@@ -71,7 +72,9 @@ def test_hills_connections_and_levins_relation():
     )
 
     result = hz.solve_extruded(FIBRE, {"matrix": EPOXY, "steel": carbon((1, 2, 2))}, size=0.2)
-    (C1, beta1, _), (C2, beta2, _) = (m._in_space() for m in result.materials.values())
+    phases = stack(list(result.materials), result.materials, IN_SPACE)
+    C1, C2 = phases.C
+    beta1, beta2 = phases.beta
     expected = (result.voigt("C") - C1) @ np.linalg.solve(C1 - C2, beta1 - beta2) + beta1
     assert_close(result.beta[[0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]], expected)
 

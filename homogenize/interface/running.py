@@ -1,0 +1,57 @@
+"""Solving the problem of a request, on its first mesh or to its tolerance, and saying how far round-off reaches."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from homogenize.control import Progress, solve_to_tolerance
+from homogenize.problems import PRECISION_ADVICE, CellProblem, Discretization, Solution
+from meshing.mesh import Solid
+from meshing.support import InputError, OutOfMemoryError, TooLargeError, warn
+
+from .request import Request
+
+
+def run(
+    request: Request, problem: CellProblem, solid: Solid, progress: Progress
+) -> tuple[Solution, dict[str, float] | None]:
+    """The solution; and after a solve to a tolerance, the estimated errors of its tensors."""
+    first = _first_step(problem, solid, request.max_dofs)
+    progress.update("solving", first.dofs)
+    if request.target is None:
+        solution = first.solve()
+        errors = None
+    else:
+        solution, errors = solve_to_tolerance(first, request.target, progress)
+    check_balance(solution.round_off)
+    if "alpha" in problem.wanted and solution.round_off_of_alpha > (request.rtol or 1e-3):
+        warn(
+            f"round-off can move alpha by {solution.round_off_of_alpha:.1g} of its size, as C is nearly singular: "
+            "thicken the thinnest part"
+        )
+    return solution, errors
+
+
+def _first_step(problem: CellProblem, solid: Solid, max_dofs: int) -> Discretization:
+    try:
+        return Discretization.quadratic(problem, solid, max_dofs)
+    except OutOfMemoryError as error:
+        raise OutOfMemoryError(error.cause, "coarsen the mesh") from None
+    except TooLargeError as error:
+        raise TooLargeError(error.cause, "coarsen the mesh, or raise max_dofs") from None
+
+
+@contextmanager
+def memory_errors_explained() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        cause = "the job does not fit in the free memory"
+        raise OutOfMemoryError(cause, "coarsen the mesh, or use fewer shapes") from None
+
+
+def check_balance(round_off: float, subject: str = "the cell problems") -> None:
+    imbalance = f"{subject} are out of balance by {round_off:.1g} through round-off"
+    if not round_off < 1e-2:
+        raise InputError(f"{imbalance}, so no result can be trusted", PRECISION_ADVICE)
+    if round_off > 1e-5:
+        warn(f"{imbalance}, and the results can be that far off: {PRECISION_ADVICE}")
