@@ -9,6 +9,9 @@ import numpy as np
 
 import homogenize as hz
 import meshing
+from homogenize.problems import PrecisionError
+from meshing.mesh import NoLoadPathError, NoSolidError
+from meshing.support import OutOfMemoryError, TooLargeError
 
 MATERIALS = {
     name: hz.Material.isotropic(E, nu, expansion=expansion, conductivity=conductivity, density=density)
@@ -167,11 +170,11 @@ def check_cell(seed):
     """Runs every check on one random cell. Returns what kind of cell it was, or raises AssertionError."""
     try:
         return _check_cell(seed)
-    except ValueError as error:
-        if "max_dofs" in str(error):
-            return "refused: past the benchmark's max_dofs"
-        if "thicken the thinnest part" not in str(error):
-            raise
+    except OutOfMemoryError:
+        raise
+    except TooLargeError:
+        return "refused: past the benchmark's max_dofs"
+    except PrecisionError:
         return "refused: too slender for double precision"
 
 
@@ -189,13 +192,10 @@ def _check_cell(seed):
         for name in areas[0] | areas[1]:
             assert abs(areas[0].get(name, 0) - areas[1].get(name, 0)) < 1e-4 * cell.area, "an area moves with the cut"
         first, remarks = _solved(cell, **ACCURACY)
-    except ValueError as error:
-        if "no load path" not in str(error) and "no solid" not in str(error):
-            raise
+    except (NoLoadPathError, NoSolidError) as error:
         try:
             _solved(shifted, size=size)
-        except ValueError as again:
-            assert str(again) == str(error)
+        except type(error):
             return "refused: no load path"
         raise AssertionError("a load path appears when the cut moves") from None
 

@@ -45,18 +45,22 @@ def jacobi(count: int, a: int, b: int, x: Array, scale: Any = 1.0) -> list[Array
 
 
 def shape_values(degree: int, s: Array, t: Array) -> Array:
-    """(points, functions)"""
+    """(points, functions), at the reference points (s, t)."""
     r = 1 - s - t
+    # The barycentric coordinates of the start and the end of each edge.
     ends = [(r, s), (s, t), (t, r)]
-    columns = [r * (2 * r - 1), s * (2 * s - 1), t * (2 * t - 1), *(4 * a * b for a, b in ends)]
+    columns = [a * (2 * a - 1) for a in (r, s, t)]
+    columns += [4 * a * b for a, b in ends]
     if degree > 2:
         along = [jacobi(degree - 1, 1, 1, b - a, a + b) for a, b in ends]
         at_middle = jacobi(degree - 1, 1, 1, np.zeros(()))
         across = jacobi(degree - 2, 2, 2, s - r, s + r)
         upwards = [jacobi(degree - 2 - i, 2 * i + 5, 2, 2 * t - 1) for i in range(degree - 2)]
+        bubble = r * s * t
         for n in range(3, degree + 1):
+            # The three edge modes of degree n, less their value at the mid-side node; then the interior ones.
             columns += [a * b * (modes[n - 2] - at_middle[n - 2]) for (a, b), modes in zip(ends, along)]
-            columns += [r * s * t * across[i] * upwards[i][n - 3 - i] for i in range(n - 2)]
+            columns += [bubble * across[i] * upwards[i][n - 3 - i] for i in range(n - 2)]
     return np.stack(columns, axis=-1)
 
 
@@ -73,4 +77,5 @@ def orthogonal_polynomials(degree: int, points: Array) -> Array:
     """(degree + 1, points): Dubiner's polynomials, which are orthogonal to each other and to all of lower degree."""
     s, t = points.T
     across = jacobi(degree + 1, 0, 0, 2 * s + t - 1, 1 - t)
-    return np.array([across[i] * jacobi(degree + 1 - i, 2 * i + 1, 0, 2 * t - 1)[-1] for i in range(degree + 1)])
+    upwards = [jacobi(degree + 1 - i, 2 * i + 1, 0, 2 * t - 1)[-1] for i in range(degree + 1)]
+    return np.array(across) * np.array(upwards)

@@ -29,8 +29,13 @@ def _radon() -> Rule:
 def gauss(count: int, power: int = 0) -> tuple[Array, Array]:
     """Points and weights on [0, 1] for the weight (1 − x)^power, with a power of 0 or 1, after Golub and Welsch."""
     n = np.arange(count)
-    diagonal = -1 / ((2 * n + 1) * (2 * n + 3)) if power else np.zeros(count)
-    beside = np.sqrt(n * (n + 1)) / (2 * n + 1) if power else n / np.sqrt(np.abs(4 * n * n - 1))
+    # The points are the eigenvalues of the tridiagonal matrix of the polynomials' recurrence.
+    if power:
+        diagonal = -1 / ((2 * n + 1) * (2 * n + 3))
+        beside = np.sqrt(n * (n + 1)) / (2 * n + 1)
+    else:
+        diagonal = np.zeros(count)
+        beside = n / np.sqrt(np.abs(4 * n * n - 1))
     points, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:], -1))
     return (points + 1) / 2, vectors[0] ** 2 / (1 + power)
 

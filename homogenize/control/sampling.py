@@ -32,7 +32,7 @@ _SHARE_OF_RTOL = 0.08
 _LONGEST_EDGE = 0.12
 # An edge turns by no more radians than this, times the fourth root of the tolerance.
 _TURN = 0.35
-# More would take longer to sample and to plot than the cell took to solve.
+# Bounds the time and memory of sampling, at the price of coarser fields in very large cells.
 _MOST_ELEMENTS = 500_000
 # With its correctors, and the work of splitting it.
 _BYTES_PER_ELEMENT = 2500

@@ -16,11 +16,11 @@ _TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 
 def write_result(result: Homogenized, path: FilePath) -> None:
     mesh, nodal = result._fields()
-    data = {
-        f"{name}_{label}".rstrip("_"): field[:, 0, k] if name == "R" else _in_space(field[:, :, k])
-        for name, field in nodal.items()
-        for k, label in enumerate(field_labels(name, field))
-    }
+    data = {}
+    for name, corrector in nodal.items():
+        for k, label in enumerate(field_labels(name, corrector)):
+            key = f"{name}_{label}" if label else name
+            data[key] = corrector[:, 0, k] if name == "R" else _in_space(corrector[:, :, k])
     _write(path, mesh, mesh.points, mesh.triangles, data)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from homogenize.control import Progress, solve_to_tolerance
-from homogenize.problems import PRECISION_ADVICE, CellProblem, Discretization, Solution
+from homogenize.problems import PRECISION_ADVICE, CellProblem, Discretization, PrecisionError, Solution
 from meshing.mesh import Solid
-from meshing.support import InputError, OutOfMemoryError, TooLargeError, warn
+from meshing.support import OutOfMemoryError, TooLargeError, warn
 
 from .request import Request
 
@@ -52,6 +52,6 @@ def memory_errors_explained() -> Iterator[None]:
 def check_balance(round_off: float, subject: str = "the cell problems") -> None:
     imbalance = f"{subject} are out of balance by {round_off:.1g} through round-off"
     if not round_off < 1e-2:
-        raise InputError(f"{imbalance}, so no result can be trusted", PRECISION_ADVICE)
+        raise PrecisionError(f"{imbalance}, so no result can be trusted", PRECISION_ADVICE)
     if round_off > 1e-5:
         warn(f"{imbalance}, and the results can be that far off: {PRECISION_ADVICE}")

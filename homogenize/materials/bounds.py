@@ -111,14 +111,16 @@ def _shear_shift(k: float, mu: float) -> float:
 
 def _is_round(matrix: Array, tolerance: float) -> bool:
     """Whether a 2 × 2 matrix is a multiple of the identity."""
-    return bool(np.abs(matrix - np.trace(matrix) / 2 * np.eye(2)).max() <= tolerance * np.abs(matrix).max())
+    deviator = matrix - np.trace(matrix) / 2 * np.eye(2)
+    return bool(np.abs(deviator).max() <= tolerance * np.abs(matrix).max())
 
 
 def _moduli(C: Array, tolerance: float) -> tuple[float, float]:
     """The plane bulk modulus, if swelling meets pressure alone; and the shear modulus, if there is one. Else NaN."""
     modes = np.array([[1, 1, 0], [1, -1, 0], [0, 0, 2]]) / 2
     moduli = modes @ C @ modes.T
-    if np.abs(moduli[0, 1:]).max() > tolerance * np.sqrt(moduli[0, 0] * moduli.diagonal()[1:].max()):
+    coupling = np.abs(moduli[0, 1:]).max()
+    if coupling > tolerance * np.sqrt(moduli[0, 0] * moduli.diagonal()[1:].max()):
         return math.nan, math.nan
     shears = moduli[1:, 1:]
     shear = np.trace(shears) / 2 if _is_round(shears, tolerance) else math.nan

@@ -13,6 +13,7 @@ from meshing.support import Array, InputError, check_memory
 from .arrangement import Arrangement
 from .state import FIELDS, State, shaped
 
+# With all its fields.
 _BYTES_PER_ELEMENT = 2500
 
 

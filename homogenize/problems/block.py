@@ -25,7 +25,7 @@ Gauge = Callable[[Fields], list[Array]]
 
 
 class PrecisionError(InputError):
-    """Round-off has broken the factorization."""
+    """Round-off has broken the factorization, or the balance of the solution."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,8 +42,9 @@ def scale(name: str, matrices: Matrices, area: float) -> float:
 
 def errors(matrices: Matrices, reference: Matrices, area: float) -> dict[str, float]:
     """The largest entry error of each tensor over its scale."""
-    return {
-        name: float(np.abs(matrices[name] - reference[name]).max()) / (scale(name, reference, area) or 1.0)
-        for name in NAMES
-        if name in matrices and name in reference
-    }
+    found = {}
+    for name in NAMES:
+        if name in matrices and name in reference:
+            largest = float(np.abs(matrices[name] - reference[name]).max())
+            found[name] = largest / (scale(name, reference, area) or 1.0)
+    return found

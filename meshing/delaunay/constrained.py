@@ -103,7 +103,7 @@ def _clear_the_way(web: Web, s: int, crossing: Array) -> None:
         h = following(g) if side > 0 else preceding(g)
 
     # 3. Treat the list as a ring queue. An edge is flipped if its quadrilateral is convex, and it goes to the back of
-    # the queue for as long as it crosses. Sloan's bound on the rounds is quadratic.
+    # the queue for as long as it crosses. The rounds are limited, so that no input can hang it.
     head = 0
     tail = count
     for _ in range(4 * count * count + 16):

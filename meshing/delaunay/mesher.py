@@ -13,6 +13,7 @@ from meshing.mesh import (
     MAX_TRIANGLES,
     Mesh,
     check_triangle_count,
+    no_solid,
 )
 from meshing.support import InputError, checks
 
@@ -98,7 +99,7 @@ def mesh_drawing(draw: Callable[[float], Drawing], size: float | None, max_trian
 
 def _try_to_mesh(drawing: Drawing, size: float | None, attempt: _Attempt, max_triangles: int) -> Mesh | None:
     if drawing.solid_area < 1e-12:
-        raise InputError("the cell has no solid", "give the background or a shape a phase other than None")
+        raise no_solid()
     asked = _size_in_frame(size, drawing)
     cause = f"size={size or asked * drawing.frame.length:g}"
     spacing = min(attempt.share * asked, attempt.largest)

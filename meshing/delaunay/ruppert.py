@@ -68,7 +68,9 @@ def _segment_to_split(web: Web, t: int) -> int:
             spacing = (vertices[edges[h].start].spacing + vertices[edges[following(h)].start].spacing) / 2
             if length(b - a) > max(SHORTEST, min(web.state[0].size, _SLACK * spacing)):
                 return s
-            if dot(a - c, b - c) < -0.2 * length(a - c) * length(b - c) and _may_split(web, h):
+            # The apex sees the segment under more than about 100°.
+            encroached = dot(a - c, b - c) < -0.2 * length(a - c) * length(b - c)
+            if encroached and _may_split(web, h):
                 return s
     return arc_to_split(web, t) if walled else NONE
 

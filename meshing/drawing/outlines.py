@@ -31,7 +31,7 @@ from .frame import Frame, rounded
 # Curves in anticlockwise order around a shape.
 Outline = list[Curve]
 
-# More images of one shape than this mean a wrong unit, and would take minutes to draw.
+# More images of one shape than this are taken for a wrong unit.
 _MOST_IMAGES = 2500
 # As a share of the cell's length: ten times the distance at which points are merged.
 _THINNEST = 1e-8

@@ -10,6 +10,7 @@ from meshing.support import Array, InputError, TooLargeError, checks
 from .cell import Cell
 from .shapes import Circle
 
+# At about 30 triangles to a circle, more would pass the mesher's default limit.
 _MOST_CIRCLES = 80_000
 # The fraction that the hexagonal packing covers.
 _DENSEST = math.pi / math.sqrt(12)

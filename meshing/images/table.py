@@ -158,7 +158,8 @@ def refuse_list_of_points(table: Array, least_rows: int) -> None:
     for first in range(table.shape[1] - 1):
         pairs = table[:, first : first + 2]
         counts = [len(np.unique(column)) for column in pairs.T]
-        on_grid = counts[0] * counts[1] == len(table) or (len(table) >= 12 and max(counts) < len(table))
+        fills_grid = counts[0] * counts[1] == len(table)
+        on_grid = fills_grid or (len(table) >= 12 and max(counts) < len(table))
         if min(counts) > 1 and on_grid and len(np.unique(pairs, axis=0)) == len(table):
             raise InputError(
                 f"the table has {len(table)} rows of x, y and value, and is no picture",

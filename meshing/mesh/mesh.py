@@ -9,7 +9,16 @@ from meshing.support import Array, InputError, TooLargeError, lattice_area
 
 from .quadratic import as_complex
 
+# The default limit, which stops a wrong unit before it fills the memory.
 MAX_TRIANGLES = 2_500_000
+
+
+class NoSolidError(InputError):
+    """All of a cell is pores."""
+
+
+def no_solid() -> NoSolidError:
+    return NoSolidError("the cell has no solid", "give the background or a shape a phase other than None")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +61,7 @@ class Mesh:
         node_count = len(self.points)
         element_count = len(self.triangles)
         if element_count == 0:
-            raise InputError("the cell has no solid", "give the background or a shape a phase other than None")
+            raise no_solid()
         _check_coordinates("points", self.points, (node_count, 2))
         _check_coordinates("lattice", self.lattice, (2, 2))
         _check_coordinates("origin", self.origin, (2,))
@@ -139,16 +148,11 @@ def compact_mesh(
     master = _first_in_group(group)
     _align_images(points, master, lattice)
     present = np.bincount(phase, minlength=len(names)) > 0
-    return Mesh(
-        points,
-        (np.cumsum(used) - 1)[triangles],
-        (np.cumsum(present) - 1)[phase],
-        tuple(name for name, here in zip(names, present) if here),
-        lattice,
-        origin,
-        master,
-        _arcs=arcs and Arcs(arcs.ovals, arcs.of_node[used]),
-    )
+    triangles = (np.cumsum(used) - 1)[triangles]
+    phase = (np.cumsum(present) - 1)[phase]
+    names = tuple(name for name, here in zip(names, present) if here)
+    arcs = arcs and Arcs(arcs.ovals, arcs.of_node[used])
+    return Mesh(points, triangles, phase, names, lattice, origin, master, _arcs=arcs)
 
 
 def _first_in_group(group: Array) -> Array:

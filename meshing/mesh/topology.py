@@ -72,7 +72,7 @@ def load_paths(mesh: Mesh) -> Solid:
     part, steps, ranks = _find_parts(mesh.triangles, across, fractions)
     if not ranks.any():
         raise NoLoadPathError(
-            "there is no load path: no solid runs through the cell from one side to the opposite one",
+            "there is no load path: no solid runs through the cell from one side to the opposite one. "
             "Material is joined through edges, and contact at a point carries nothing",
         )
     kept = ranks[part] > 0

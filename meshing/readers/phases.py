@@ -88,7 +88,8 @@ def _alike(first: Array, second: Array) -> bool:
     """Whether two arrays part the elements in the same way."""
     _, a = np.unique(first, return_inverse=True)
     _, b = np.unique(second, return_inverse=True)
-    return len(np.unique(a * (b.max() + 1) + b)) == a.max() + 1 == b.max() + 1
+    combinations = len(np.unique(a * (b.max() + 1) + b))
+    return combinations == a.max() + 1 == b.max() + 1
 
 
 def _choose(tags: dict[str, Array], varying: list[str]) -> str | None:
