@@ -24,6 +24,12 @@ _TAKE_STREAMS = {
 # What a whole file holds, in the formats whose readers would take a part for the whole.
 _ENDINGS = {"permas": rb"\$(END|FIN)", "mdpa": rb"End +(Elements|Conditions)", "su2": rb"NMARK"}
 
+# The WKT that meshio reads. Its own pattern backtracks for ever on anything else, where this one gives nothing back.
+_DECIMAL = rb"[+-]?+(?:\d++\.?+\d*+|\.\d++)"
+_WKT_POINT = rb"%b(?:\s++%b){2,3}+" % (_DECIMAL, _DECIMAL)
+_WKT_TRIANGLE = rb"\(\s*+\(\s*+%b(?:\s*+,\s*+%b){3}\s*+\)\s*+\)" % (_WKT_POINT, _WKT_POINT)
+_WKT = re.compile(rb"\s*+TIN\s*+\((?:\s*+%b\s*+,?+)*+\s*+\)" % _WKT_TRIANGLE)
+
 
 _SURFACES = ("triangle", "triangle6", "quad", "quad8", "quad9")
 # While this thread reads, what meshio would print is gathered here.
@@ -169,6 +175,11 @@ def _check_complete(kind: str, data: bytes) -> None:
         raise InputError("it is empty")
     if not _is_closed(kind, data):
         raise damaged("its closing section is missing")
+    if kind == "wkt" and not _WKT.match(data):
+        raise InputError(
+            "it is not a TIN of closed triangles whose coordinates x y z are decimals without exponents",
+            "If it is whole, save it as gmsh or VTK",
+        )
 
 
 def _is_closed(kind: str, data: bytes) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import homogenize as hz
-from meshing import read, triangulate
+from meshing import read, structured, triangulate
 from tests.support import MIXED
 
 GMSH_22 = """$MeshFormat
@@ -219,3 +219,18 @@ def test_limits_and_missing_things(tmp_path, monkeypatch):
     (tmp_path / "a.obj").write_text("v 0 0 0")
     with pytest.raises(ImportError, match="pip install meshio"):
         read(tmp_path / "a.obj")
+
+
+@pytest.mark.parametrize("slip", ["1e-05", "0.5.1", "", "x"])
+def test_a_slip_late_in_a_wkt_file_is_refused_and_does_not_hang(tmp_path, slip):
+    mesh = structured((1, 1), 3)
+    rings = [
+        ", ".join(f"{x:.15f} {y:.15f} 0.0" for x, y in mesh.points[nodes]) for nodes in mesh.triangles[:, [0, 1, 2, 0]]
+    ]
+    text = "TIN (" + ", ".join(f"(({ring}))" for ring in rings) + ")"
+    path = tmp_path / "cell.wkt"
+    path.write_text(text)
+    assert read(path).phase_areas() == {"matrix": pytest.approx(1)}
+    path.write_text(text.removesuffix("0.0)))") + f"{slip})))")
+    with pytest.raises(ValueError, match="not a TIN of closed triangles"):
+        read(path)
