@@ -131,7 +131,9 @@ def real(cell: str) -> float:
 
 def reals(cells: Sequence[str], count: int) -> list[float]:
     """The first `count` numbers of a row. Those left out are zero."""
-    numbers = [real(cell) for cell in cells]
+    numbers = list(map(real, cells))
+    if len(numbers) == count:
+        return numbers
     return (numbers + [0.0] * count)[:count]
 
 
@@ -145,10 +147,10 @@ def elements_of(card: Card, kind: str, node_count: int) -> Iterator[tuple[int, l
     for cells in card.rows:
         numbers += [int(cell) for cell in cells if cell]
         if len(numbers) > node_count:
-            label, *nodes = numbers
-            if any(nodes[node_count:]):
+            label = numbers[0]
+            if any(numbers[1 + node_count :]):
                 raise InputError(f"element {label} has more nodes than a {kind}")
-            yield label, nodes[:node_count]
+            yield label, numbers[1 : 1 + node_count]
             numbers = []
     if numbers:
         raise damaged(f"element {numbers[0]} lacks nodes")
