@@ -16,8 +16,12 @@ _MARKS = (
 )
 
 
-class MissingFileError(InputError, FileNotFoundError):
+class MissingFileError(FileNotFoundError, InputError):
     """The path names no file."""
+
+    # OSError must come first, or Dask cannot unpickle it; but it would read the two arguments as a number and a text.
+    def __init__(self, cause: str, way_out: str = "") -> None:
+        InputError.__init__(self, cause, way_out)
 
 
 def existing_file(path: Any, most_bytes: int) -> Path:

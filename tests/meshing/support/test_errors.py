@@ -17,6 +17,8 @@ KINDS = [InputError, TooLargeError, OutOfMemoryError, MissingFileError, MissingE
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_message_is_the_cause_and_the_way_out_in_any_process(kind, way_out, message):
     error = kind("it is 3D", way_out)
+    # Dask's way of unpickling calls `__new__` itself.
+    assert type(kind.__new__(kind)) is kind
     for copy in (error, pickle.loads(pickle.dumps(error))):
         assert type(copy) is kind
         assert isinstance(copy, ValueError)
