@@ -52,6 +52,11 @@ class _File(io.FileIO):
 class MissingExtraError(InputError, ImportError):
     """An optional package is not installed."""
 
+    def __init__(self, cause: str, way_out: str = "") -> None:
+        super().__init__(cause, way_out)
+        # Handlers of ImportError read this, and its own constructor is not reached.
+        (self.msg,) = self.args
+
 
 def _import_meshio() -> Any:
     try:

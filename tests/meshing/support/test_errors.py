@@ -29,6 +29,7 @@ def test_the_message_is_the_cause_and_the_way_out_in_any_process(kind, way_out, 
 def test_missing_things_are_also_the_errors_that_python_has_for_them():
     assert isinstance(MissingFileError("a.msh is not a file"), FileNotFoundError)
     assert isinstance(MissingExtraError("this format needs meshio"), ImportError)
+    assert MissingExtraError("it needs meshio", "install it").msg == "it needs meshio: install it"
 
 
 @pytest.mark.parametrize("kind", KINDS)
