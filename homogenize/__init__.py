@@ -7,7 +7,7 @@ from meshing import Cell, Circle, Ellipse, Mesh, Polygon, Rectangle, Strut, cell
 
 from .interface import ExtrudedResult, LocalFields, Result, load, solve, solve_extruded
 from .materials import Bounds, Interval, Material
-from .parts import Comparison, Part, Response
+from .parts import Bearing, Comparison, Heat, Part, Response, Walls
 from .results import Correctors, Invariant
 from .studies import Convergence, SizeEffect, convergence, size_effect
 from .sweeps import Failure, Sweep, sweep
@@ -18,6 +18,7 @@ if _typing.TYPE_CHECKING:
     from . import plot
 
 __all__ = [
+    "Bearing",
     "Bounds",
     "Cell",
     "Circle",
@@ -27,6 +28,7 @@ __all__ = [
     "Ellipse",
     "ExtrudedResult",
     "Failure",
+    "Heat",
     "Interval",
     "Invariant",
     "LocalFields",
@@ -40,6 +42,7 @@ __all__ = [
     "SizeEffect",
     "Strut",
     "Sweep",
+    "Walls",
     "cells",
     "convergence",
     "load",

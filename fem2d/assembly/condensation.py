@@ -1,27 +1,26 @@
 """Eliminating the interior of a mesh, once for all its copies."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fem2d.elements import Layout
-from fem2d.solver import Cholesky, Connectivity, bytes_to_factorize, dissect
+from fem2d.solver import Cholesky, Connectivity, ElementMatrices, bytes_to_factorize, dissect
 from meshing.mesh import Mesh, as_complex, opposite_half_edges
 from meshing.support import Array, check_memory
 
 from .space import element_matrices
 
+# A dense extension with more entries takes more memory than its speed is worth.
+_MOST_EXTENSION_ENTRIES = 30e6
 
-def sparse_matrix(layout: Layout, coefficients: Array) -> Any:
-    """The operator on a nodal layout of quadratic elements, with the components of a node side by side."""
-    from scipy.sparse import csr_array
 
-    d = coefficients.shape[1]
-    size = layout.size
-    unknowns = d * layout.rows[:, None, :] + np.arange(d)[:, None]
-    rows, columns = np.broadcast_arrays(unknowns[:, :, None, :, None], unknowns[:, None, :, None, :])
-    values = element_matrices(layout, np.arange(len(layout.rows)), coefficients).values
-    return csr_array((values, (rows.ravel(), columns.ravel())), shape=(d * size, d * size))
+class Additions(NamedTuple):
+    """Matrices that are added to those of some `elements`, each of which is listed once."""
+
+    elements: Array
+    matrices: Array
 
 
 def _connectivity(mesh: Mesh) -> Connectivity:
@@ -35,33 +34,79 @@ def _connectivity(mesh: Mesh) -> Connectivity:
 
 
 class Condensation:
-    """An operator on a mesh without periodic images, as its `boundary` nodes feel it.
+    """An operator on a mesh without periodic images, as some unknowns on its boundary feel it.
+
+    Parameters
+    ----------
+    spread : sparse (nodes, boundary nodes). The nodes that have entries follow the boundary; the others are interior.
+    keep : whether the factor of the interior stays in memory, or is made again for each use.
 
     Attributes
     ----------
-    operator : the sparse matrix of all unknowns.
-    extension : from the boundary's unknowns to all, with no load inside.
-    matrix : the boundary's dense matrix.
+    matrix : the boundary's dense matrix, with the components of a node side by side.
     """
 
-    def __init__(self, mesh: Mesh, coefficients: Array, boundary: Array) -> None:
-        layout = Layout.nodal(mesh)
+    def __init__(self, mesh: Mesh, coefficients: Array, spread: Any, additions: Additions, keep: bool) -> None:
+        self._layout = Layout.nodal(mesh)
+        self._coefficients = coefficients
+        self._additions = additions
         self._d = coefficients.shape[1]
-        tree, number = dissect(_connectivity(mesh), boundary, mesh.lattice)
-        unknowns = (self._d * boundary[:, None] + np.arange(self._d)).ravel()
-        needed = bytes_to_factorize(tree, self._d) + 4 * 8 * self._d * layout.size * len(unknowns)
-        check_memory(needed, f"condensing a cell with {len(unknowns):,} unknowns on its edges")
-        self._number = number[:-1]
-        self.operator = sparse_matrix(layout, coefficients)
-        self._interior = Cholesky(tree, self._d, lambda elements: element_matrices(layout, elements, coefficients))
-        self.extension = self.interior_response((-self.operator[unknowns].T).toarray(order="C"))
-        self.extension[unknowns] = np.eye(len(unknowns))
-        # In this form, the error of the extension enters squared.
-        matrix = self.extension.T @ (self.operator @ self.extension)
+        self._following = np.flatnonzero(np.diff(spread.indptr))
+        self._spread = spread[self._following]
+        factor = self._factorize()
+        self._kept = factor if keep else None
+        upper = np.triu(factor[0].remainder)
+        half = self._gathered(upper + np.triu(upper, 1).T)
+        matrix = self._gathered(half.T)
         self.matrix = (matrix + matrix.T) / 2
+        factor[0].remainder = np.empty((0, 0))
 
-    def interior_response(self, loads: Array) -> Array:
-        """To the columns of `loads`, with the boundary held."""
-        ordered = np.empty((len(self._number), self._d, loads.shape[1]))
-        ordered[self._number] = loads.reshape(ordered.shape)
-        return self._interior.solve(ordered)[self._number].reshape(loads.shape)
+    def _factorize(self) -> tuple[Cholesky, Array]:
+        """The factor, and its number for each node."""
+        mesh = self._layout.mesh
+        tree, number = dissect(_connectivity(mesh), self._following, mesh.lattice, condense=True)
+        count = self._d * len(self._following)
+        needed = bytes_to_factorize(tree, self._d) + 5 * 8 * count**2
+        check_memory(needed, f"condensing a cell with {count:,} unknowns on its edges")
+        return Cholesky(tree, self._d, self._element_matrices), number[:-1]
+
+    def _element_matrices(self, elements: Array) -> ElementMatrices:
+        matrices = element_matrices(self._layout, elements, self._coefficients)
+        if len(self._additions.elements):
+            _, here, added = np.intersect1d(elements, self._additions.elements, return_indices=True)
+            matrices.values.reshape(len(elements), *self._additions.matrices.shape[1:])[here] += (
+                self._additions.matrices[added]
+            )
+        return matrices
+
+    def _gathered(self, on_following: Array) -> Array:
+        """From rows for the unknowns of the nodes that follow the boundary, to rows for the boundary's own."""
+        by_node = self._spread.T @ on_following.reshape(len(self._following), -1)
+        return by_node.reshape(self._d * len(by_node), -1)
+
+    def reduce(self, loads: Array) -> Array:
+        """From loads (nodes, d, cases) to those that the boundary feels, (unknowns, cases)."""
+        factor, number = self._kept or self._factorize()
+        ordered = np.empty_like(loads)
+        ordered[number] = loads
+        return self._gathered(factor.condensed(ordered))
+
+    def extend(self, boundary: Array, loads: Array | None = None) -> Array:
+        """The field (nodes, d, cases) under values (unknowns, cases) on the boundary, and under loads inside."""
+        cases = boundary.shape[1]
+        factor, number = self._kept or self._factorize()
+        ordered = np.zeros((len(number), self._d, cases))
+        if loads is not None:
+            ordered[number] = loads
+        held = self._spread @ boundary.reshape(self._spread.shape[1], -1)
+        return factor.solve(ordered, held.reshape(-1, self._d, cases))[number]
+
+    def extend_many(self, boundary: Array) -> Array:
+        """`extend` without loads, as one product where the matrix for that is small."""
+        if self._d * self._layout.size * len(boundary) > _MOST_EXTENSION_ENTRIES:
+            return self.extend(boundary)
+        return (self._extension @ boundary).reshape(self._layout.size, self._d, -1)
+
+    @cached_property
+    def _extension(self) -> Array:
+        return self.extend(np.eye(len(self.matrix))).reshape(-1, len(self.matrix))

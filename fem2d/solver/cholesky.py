@@ -52,6 +52,8 @@ class Cholesky:
 
     Front f has `_own[f]` unknowns of its own and `_border[f]` on its border. Its panel, the columns of the factor that
     belong to it, is `_factor[_at[f + 1] : _at[f]]`: the panels lie in the order of elimination.
+
+    If the tree condenses, the upper triangle of `remainder` is the matrix that is left for the fixed nodes.
     """
 
     def __init__(self, tree: Tree, d: int, source: MatrixSource) -> None:
@@ -64,7 +66,8 @@ class Cholesky:
         self._threads = thread_count() if tree.leaves > 1 and self._at[0] >= _THREADS_FROM_ENTRIES else 1
         # Each thread takes whole subtrees. The fronts above them are few and large, and are left to BLAS.
         self._shares = min(tree.leaves, 1 << (self._threads - 1).bit_length())
-        self._subtree(1, source, np.empty(0), self._shares)
+        self.remainder = np.empty((self._border[1], self._border[1]))
+        self._subtree(1, source, self.remainder.reshape(-1), self._shares)
 
     def _subtree(self, root: int, source: MatrixSource, out: Array, shares: int = 1) -> None:
         """Eliminate a front and all below it, in so many `shares` at once. Its update goes to `out`."""
@@ -135,22 +138,35 @@ class Cholesky:
         step = max(_LEAST_RUN, int(_FLOPS_TO_A_RUN / (1 + own + border) ** 2))
         return [(start, start + step) for start in range(0, max(1, own), step)]
 
-    def solve(self, loads: Array) -> Array:
-        """Solve for all the columns of `loads` (nodes, d, columns) at once. Fixed nodes get zero."""
+    def solve(self, loads: Array, held: Array | float = 0.0) -> Array:
+        """Solve for all the columns of `loads` (nodes, d, columns) at once.
+
+        Fixed nodes get zero; or, if the tree condenses, the values `held`.
+        """
+        columns = loads.shape[2]
+        solution = self._forwards(loads)
+        solution[self._tree.own[1] :, :, :columns] = held
+        with serial_blas():
+            self._solve_backwards(solution.reshape(len(loads), -1), *self._shared_out())
+        return solution[:, :, :columns]
+
+    def condensed(self, loads: Array) -> Array:
+        """What the fixed nodes of a tree that condenses feel of `loads`."""
+        return self._forwards(loads)[self._tree.own[1] :, :, : loads.shape[2]]
+
+    def _forwards(self, loads: Array) -> Array:
         columns = loads.shape[2]
         # The kernels take columns in pairs.
         solution = np.zeros((*loads.shape[:2], columns + columns % 2))
         solution[:, :, :columns] = loads
-        x = solution.reshape(len(loads), -1)
-        # Each thread has a subtree. The fronts above those are the `top`.
-        subtrees = [self._fronts_under(root) for root in range(self._shares, 2 * self._shares)]
-        top = np.arange(1, self._shares)
         with serial_blas():
-            self._solve_forwards(x, subtrees, top)
-            self._solve_backwards(x, subtrees, top)
-        first_fixed = self._tree.own[1]
-        x[first_fixed:] = 0
-        return solution[:, :, :columns]
+            self._solve_forwards(solution.reshape(len(loads), -1), *self._shared_out())
+        return solution
+
+    def _shared_out(self) -> tuple[list[Array], Array]:
+        """The fronts of each thread's subtree, and those of the top above them."""
+        subtrees = [self._fronts_under(root) for root in range(self._shares, 2 * self._shares)]
+        return subtrees, np.arange(1, self._shares)
 
     def _fronts_under(self, root: int) -> Array:
         """The root and all below it, level by level."""

@@ -50,6 +50,7 @@ class Tree(NamedTuple):
     own : front f owns the nodes from `own[f + 1]` up to `own[f]`. Fixed nodes come last, from `own[1]`.
     border, border_at : front f updates the nodes `border[border_at[f + 1] : border_at[f]]`, which ascend.
     slots : beside `border`, the place of each of these nodes in the parent's front.
+    reach : the nodes from here on are in no front. It is `own[1]`, unless the fixed nodes are the root's border.
     """
 
     leaves: int
@@ -61,6 +62,7 @@ class Tree(NamedTuple):
     border_at: Array
     border: Array
     slots: Array
+    reach: int
 
     def sizes(self, d: int) -> tuple[Array, Array]:
         """By front, its own unknowns and those of its border."""
@@ -71,10 +73,13 @@ class Tree(NamedTuple):
         return own, border
 
 
-def dissect(graph: Connectivity, fixed: Array, lattice: Array, most_leaves: float = _MOST_LEAVES) -> tuple[Tree, Array]:
-    """The tree, and the new number of each node and of -1. `fixed` nodes are not eliminated.
+def dissect(
+    graph: Connectivity, fixed: Array, lattice: Array, most_leaves: float = _MOST_LEAVES, condense: bool = False
+) -> tuple[Tree, Array]:
+    """The tree, and the new number of each node and of -1. `fixed` nodes are not eliminated, and keep their order.
 
-    `most_leaves` is for each element: fewer suit elements without interior unknowns.
+    `most_leaves` is for each element: fewer suit elements without interior unknowns. To `condense` is to keep the
+    equations of the fixed nodes.
     """
     counts = np.diff(graph.node_at)
     leaves_wanted = np.minimum(counts**2 / _LEAF_ENTRIES, most_leaves).sum()
@@ -88,7 +93,8 @@ def dissect(graph: Connectivity, fixed: Array, lattice: Array, most_leaves: floa
     own, number = _number_nodes(front, leaves)
     slot_at = np.append(0, np.cumsum(counts[elements]))
     border, slots = np.empty((2, 3 * len(nodes) + 64), np.int64)
-    tree = Tree(leaves, elements, element_at, number[nodes], slot_at, own, np.zeros_like(own), border, slots)
+    reach = int(own[0] if condense else own[1])
+    tree = Tree(leaves, elements, element_at, number[nodes], slot_at, own, np.zeros_like(own), border, slots, reach)
     return _with_borders(tree), number
 
 
@@ -159,7 +165,7 @@ def _leaf_border(tree: Tree, f: int, nodes: Array) -> int:
     end = start
     # 1. Insert each node that a later front owns; `border[start:end]` stays ascending and without repeats.
     for node in nodes:
-        if own[f] <= node < own[1]:
+        if own[f] <= node < tree.reach:
             k = _place_among(border, start, end, node)
             if k == end or border[k] != node:
                 for moved in range(end, k, -1):
@@ -168,7 +174,7 @@ def _leaf_border(tree: Tree, f: int, nodes: Array) -> int:
                 end = end + 1
     # 2. A slot counts through the front's own nodes, and then through its border.
     for a, node in enumerate(nodes):
-        if not 0 <= node < own[1]:
+        if not 0 <= node < tree.reach:
             nodes[a] = -1
         elif node < own[f]:
             nodes[a] = node - own[f + 1]

@@ -6,8 +6,8 @@ from .extruded import ExtrudedResult, solve_extruded
 from .figures import plots
 from .loading import load, load_with_header
 from .local import LocalFields
-from .preparing import prepare
-from .request import Request
+from .preparing import first_mesh, prepare, warn_of_unused
+from .request import Request, checked_rtol
 from .result import Result
 from .running import check_balance, memory_errors_explained, run
 from .solving import solve
@@ -18,6 +18,8 @@ __all__ = [
     "Request",
     "Result",
     "check_balance",
+    "checked_rtol",
+    "first_mesh",
     "load",
     "load_with_header",
     "memory_errors_explained",
@@ -26,4 +28,5 @@ __all__ = [
     "run",
     "solve",
     "solve_extruded",
+    "warn_of_unused",
 ]

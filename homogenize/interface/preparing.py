@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from homogenize.materials import IN_SPACE, pores_among, stack
 from homogenize.problems import LEAST_BYTES_PER_UNKNOWN, Setup
@@ -26,31 +27,42 @@ _UNKNOWNS_PER_TRIANGLE = 4
 
 
 def prepare(request: Request) -> Setup:
-    """Mesh the geometry, without the phases that are pores, and find what is joined and what it is made of."""
-    geometry = request.geometry
-    pores = pores_among(request.materials)
-    if isinstance(geometry, Cell):
-        mesh = _first_mesh(_thin_polygons(with_pores(geometry, pores), request.rtol), request)
-        named = {geometry.background, *(shape.phase for shape in geometry.shapes)}
-    else:
-        mesh = only_phases(geometry, set(geometry.phase_names) - pores)
-        named = set(geometry.phase_names)
+    """Mesh the geometry, and find what is joined and what it is made of."""
+    mesh = first_mesh(request)
     solid = load_paths(mesh)
     if request.state == IN_SPACE and len(solid.source) < len(mesh.phase):
         warn("drawn out along z, the islands that are left out would carry load and heat along z: add their share")
     phases = stack(solid.mesh.phase_names, request.materials, request.state)
-    if isinstance(request.materials, Mapping):
-        _warn_of_unused(request.materials, mesh, pores & named)
+    warn_of_unused(request.materials, mesh.phase_names, [request.geometry])
     return Setup(solid, phases, request.weighting, request.only)
 
 
-def _warn_of_unused(materials: Collection[str], mesh: Mesh, pores: Collection[str | None]) -> None:
-    unused = [name for name in materials if name not in mesh.phase_names and name not in pores]
+def first_mesh(request: Request) -> Mesh:
+    """Without the phases that are pores."""
+    geometry = request.geometry
+    pores = pores_among(request.materials)
+    if isinstance(geometry, Cell):
+        return _mesh_cell(_thin_polygons(with_pores(geometry, pores), request.rtol), request)
+    return only_phases(geometry, set(geometry.phase_names) - pores)
+
+
+def warn_of_unused(materials: Any, meshed: Collection[str], geometries: Collection[Cell | Mesh]) -> None:
+    """`meshed` names the phases that have elements."""
+    if not isinstance(materials, Mapping):
+        return
+    pores = pores_among(materials) & set().union(*map(_named_phases, geometries))
+    unused = [name for name in materials if name not in meshed and name not in pores]
     if unused:
         warn(
-            f"the materials of {unused} are not used, as the geometry has only the phases {list(mesh.phase_names)}. "
+            f"the materials of {unused} are not used, as the geometry has only the phases {list(meshed)}. "
             "A shape without phase= is a pore"
         )
+
+
+def _named_phases(geometry: Cell | Mesh) -> set[str | None]:
+    if isinstance(geometry, Cell):
+        return {geometry.background, *(shape.phase for shape in geometry.shapes)}
+    return set(geometry.phase_names)
 
 
 def _thin_polygons(cell: Cell, rtol: float | None) -> Cell:
@@ -73,7 +85,7 @@ def _thin_polygon(polygon: Polygon, name: str, tolerance: float) -> Polygon:
     return fewer
 
 
-def _first_mesh(cell: Cell, request: Request) -> Mesh:
+def _mesh_cell(cell: Cell, request: Request) -> Mesh:
     """The mesh of `size`; or a coarse one to start refinement from."""
     share = _FIRST_QUADRATIC_SIZE if request.max_degree == 2 else _FIRST_SIZE
     size = request.size or share * math.sqrt(cell.area)

@@ -35,7 +35,7 @@ class Request:
         if self.size is not None:
             self.size = checks.positive(self.size, "size")
         if self.rtol is not None:
-            self.rtol = _checked_rtol(self.rtol)
+            self.rtol = checked_rtol(self.rtol)
         if self.max_degree is not None:
             self.max_degree = _checked_degree(self.max_degree)
         if self.only is not None:
@@ -52,7 +52,7 @@ class Request:
         return Target(self.rtol, self.max_dofs, self.max_degree or MAX_DEGREE)
 
 
-def _checked_rtol(value: Any) -> float:
+def checked_rtol(value: Any) -> float:
     rtol = checks.positive(value, "rtol")
     if not 1e-12 <= rtol < 1:
         raise InputError(f"rtol must lie between 1e-12 and 1, got {rtol:g}")

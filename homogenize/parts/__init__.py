@@ -1,9 +1,11 @@
-"""Takes a cell, a layout of its copies, supports and loads.
-Gives the response of that finite part, under four models.
+"""Takes cells, their layout, supports and loads.
+Gives the displacements and the temperatures of that finite part, to a tolerance or under a simpler model.
 """
 
 from .comparison import Comparison
+from .heat import Heat
 from .part import Part
+from .places import Bearing, Walls
 from .response import Response
 
-__all__ = ["Comparison", "Part", "Response"]
+__all__ = ["Bearing", "Comparison", "Heat", "Part", "Response", "Walls"]

@@ -1,11 +1,18 @@
 """The models of a part, side by side."""
 
+import time
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from homogenize.control import Progress
 from homogenize.interface import plots
+from meshing.support import TooLargeError
 
+from .bases import UnsuitedError
+from .models import Case, Continuum, Model, Resolved, Skin
+from .places import edges_with_solid
 from .response import Response
 
 if TYPE_CHECKING:
@@ -13,6 +20,12 @@ if TYPE_CHECKING:
 
 # Walls are shown by default where the part has at most so many elements: fewer than in one plot, as it draws several.
 _MOST_DRAWN = 60_000
+# A comparison resolves the whole part if its factorization takes so many operations at most, about ten seconds.
+_AFFORDABLE_OPERATIONS = 4e11
+# Nor may the matrices of its cells have more entries.
+_AFFORDABLE_ENTRIES = 4e8
+# Otherwise its reference is the multiscale model with so many more layers.
+_MORE_LAYERS = 2
 
 
 class Comparison:
@@ -37,7 +50,7 @@ class Comparison:
         self.reference = list(responses)[-1]
         best = responses[self.reference]
         if edge is None:
-            edges = [name for name, segments in best._state.model.outline.named.items() if segments.any()]
+            edges = edges_with_solid(best._state.domain)
             edge = max(edges, key=lambda name: np.linalg.norm(best.mean_displacement(name)))
         self.edge = edge
         direction = best.mean_displacement(edge)
@@ -46,7 +59,7 @@ class Comparison:
             name: {
                 "displacement": float(response.mean_displacement(edge) @ direction),
                 "energy": response.energy,
-                "peak": max(response.peak().values()),
+                "peak": float(response._peaks("von_mises").values.max()),
             }
             for name, response in responses.items()
         }
@@ -67,7 +80,8 @@ class Comparison:
             for row in rows
         ]
         notes = [f"Not run, {name}: {reason}." for name, reason in self.left_out.items()]
-        return "\n".join([*lines, f"Errors are against {self.reference}.", *notes])
+        doubts = [f"Under {self.reference}, {doubt}." for doubt in self.responses[self.reference]._doubts("von_mises")]
+        return "\n".join([*lines, f"Errors are against {self.reference}.", *doubts, *notes])
 
     __repr__ = __str__
 
@@ -91,3 +105,57 @@ class Comparison:
         if model == self.reference:
             return f"{model}: the reference"
         return f"{model}: displacement {self.errors[model]['displacement']:+.2%}"
+
+
+def compare_models(case: Case, skin: int, default: Model, edge: Any, progress: Progress) -> Comparison:
+    """`default` stands in for the multiscale model where that can have no skin."""
+    runs = _Runs(case, edge, progress)
+    for continuum in (Continuum(gradients=False), Continuum(gradients=True)):
+        runs.attempt(continuum.name, continuum)
+    try:
+        runs.run("multiscale", Skin(skin))
+        has_skin = True
+    except UnsuitedError:
+        runs.run("multiscale", default)
+        has_skin = False
+    if _can_afford_resolved(case, progress):
+        runs.attempt("resolved", Resolved())
+    else:
+        runs.left_out["resolved"] = 'it would take too long or too much memory; solve(model="resolved") tries it'
+        if has_skin:
+            runs.attempt(f"multiscale, skin={skin + _MORE_LAYERS}", Skin(skin + _MORE_LAYERS))
+    return Comparison(runs.responses, runs.seconds, runs.left_out, edge)
+
+
+class _Runs:
+    def __init__(self, case: Case, edge: Any, progress: Progress) -> None:
+        self._case = case
+        self._edge = edge
+        self._progress = progress
+        self.responses: dict[str, Response] = {}
+        self.seconds: dict[str, float] = {}
+        self.left_out: dict[str, str] = {}
+
+    def run(self, label: str, model: Model) -> None:
+        start = time.perf_counter()
+        response = Response(model, self._case, model.solve(self._case, self._progress))
+        if self._edge is not None:
+            response.mean_displacement(self._edge)
+        self.responses[label] = response
+        self.seconds[label] = time.perf_counter() - start
+
+    def attempt(self, label: str, model: Model) -> None:
+        try:
+            self.run(label, model)
+        except (UnsuitedError, TooLargeError) as error:
+            self.left_out[label] = error.cause
+
+
+def _can_afford_resolved(case: Case, progress: Progress) -> bool:
+    domain = case.domain
+    # A seam brings four unknowns.
+    entries = sum(len(cells) * (4.0 * len(unit.seams.key)) ** 2 for unit, cells in zip(domain.units, domain.members))
+    if entries <= _AFFORDABLE_ENTRIES:
+        with suppress(TooLargeError):
+            return Resolved().operations(case, progress) <= _AFFORDABLE_OPERATIONS
+    return False

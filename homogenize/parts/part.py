@@ -1,48 +1,47 @@
 """A finite part made of whole cells."""
 
-import time
-from collections.abc import Mapping
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from fem2d.assembly import GroupSystem
-from fem2d.solver import NotPositiveDefiniteError
-from homogenize.interface import check_balance, memory_errors_explained
+from homogenize.control import Progress
+from homogenize.interface import checked_rtol, memory_errors_explained, plots
 from homogenize.materials import Material
+from homogenize.results import Overlay
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
-from meshing.support import InputError, TooLargeError, checks
+from meshing.support import InputError, checks
 
-from .arrangement import Arrangement, check_layout
-from .body_loads import BodyLoads
-from .comparison import Comparison
-from .continuum import continuum_model
-from .model import Model
-from .multiscale import multiscale_model, warn_of_locking
-from .outline import Supports, UnsuitedError, edge_loads
+from .cases import Cases, Mechanical, Thermic
+from .comparison import Comparison, compare_models
+from .fields import bare_picture, drawn_cells
+from .heat import Heat
+from .models import Continuum, Model, Resolved, Skin, ToTolerance
 from .response import Response
-from .state import State
-from .unit_cell import UnitCell
+from .solved import MOST_DRAWN
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MODELS = ("classical", "gradient", "multiscale", "resolved")
-# A comparison resolves the whole part if its factorization takes so many operations at most, about ten seconds.
-_AFFORDABLE_OPERATIONS = 4e11
-# Nor may the matrices of its cells have more entries.
-_AFFORDABLE_ENTRIES = 4e8
-# Otherwise its reference is the multiscale model with so many more layers.
-_MORE_LAYERS = 2
+_DEFAULT_RTOL = 1e-3
+
+ByPlace = Mapping[Any, Any] | None
 
 
 class Part:
-    """Copies of a cell, laid side by side.
+    """Cells, laid side by side.
+
+    A *place* for a support or a load is an edge, `"left"`, `"right"`, `"bottom"` or `"top"`: the outermost side of the
+    layout. Or it is a function of `(x, y)` that picks from the outline, of notches and windows too; `Walls` of such a
+    function; a point `(x, y)` in the solid; or a `Bearing` of any of these.
 
     Parameters
     ----------
-    cell, materials, plane : as for `solve`. The cell must have one load path.
-    layout : `(nx, ny)`, or a boolean array indexed `[i, j]` along the lattice vectors. Cell (0, 0) is `cell` itself.
-    size : that of the mesh of a `Cell`. By default the mesh is good to about 0.1% in C.
+    cell : a `Cell` or a `Mesh`; or a function of `(i, j)` that gives one, or None. All have one lattice. Cell (i, j)
+        is laid i and j lattice vectors from the origin of the first.
+    materials, plane : as for `solve`, with the phases of all the cells.
+    layout : `(nx, ny)`, or a boolean array indexed `[i, j]` along the lattice vectors.
+    size : that of the mesh of a `Cell`. By default the mesh follows the `rtol` of each solve.
 
     >>> from meshing import Cell
     >>> bar = Part(Cell((1, 1)), Material.isotropic(E=100, nu=0), (4, 1), plane="stress")
@@ -53,95 +52,98 @@ class Part:
 
     def __init__(
         self,
-        cell: Cell | Mesh,
+        cell: Cell | Mesh | Callable[[int, int], Cell | Mesh | None],
         materials: Material | Mapping[str, Material | None],
         layout: Any,
         *,
         plane: str,
         size: float | None = None,
     ) -> None:
-        present = check_layout(layout)
-        with memory_errors_explained():
-            self._arrangement = Arrangement(present, UnitCell(cell, materials, plane, size))
-        # By model, the last one that was built, and its last factorization.
-        self._models: dict[str, tuple[int, Model]] = {}
-        self._systems: dict[str, tuple[Model, GroupSystem]] = {}
+        with memory_errors_explained(), Progress(None) as progress:
+            self._cases = Cases(cell, materials, layout, plane, size, _DEFAULT_RTOL, progress)
 
     def __repr__(self) -> str:
-        return f"Part({len(self._arrangement.cells):,} cells of {len(self._arrangement.unit.mesh.phase):,} elements)"
+        return f"Part({self._cases.tiling})"
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """The bounding box of its cells, as (x min, x max, y min, y max)."""
+        return self._cases.tiling.extent
 
     def solve(
         self,
         *,
         displacements: Mapping[Any, Any],
-        forces: Mapping[Any, Any] | None = None,
+        forces: ByPlace = None,
+        tractions: ByPlace = None,
+        pressures: ByPlace = None,
         gravity: Any = None,
         delta_T: Any = 0,
         model: str = "multiscale",
-        skin: int = 1,
+        skin: int | None = None,
+        rtol: float = _DEFAULT_RTOL,
+        progress: bool | None = None,
     ) -> Response:
-        """The response to one load case. Another one on the same supports reuses the factorization.
-
-        An edge is `"left"`, `"right"`, `"bottom"` or `"top"`: the outermost side of the layout. Or it is a function of
-        arrays `(x, y)` that picks from the outline, of notches and windows too.
+        """The response to one load case. Another one on the same supports reuses the factorizations.
 
         Parameters
         ----------
-        displacements : maps edges to `(ux, uy)`, with None for a free component.
-        forces : maps edges to a total force per thickness, which is spread evenly over the edge's solid.
+        displacements : maps places to `(ux, uy)`, with None for a free component; or to a function of `(x, y)`.
+        forces : maps places to a total force per thickness, which is spread evenly over the place.
+        tractions, pressures : map places to `(tx, ty)` per length, and to a pressure; or to functions of `(x, y)`.
         gravity : an acceleration `(gx, gy)`.
-        delta_T : the change of temperature: a number, or a function of arrays `(x, y)`.
-        model : `"multiscale"`, `"resolved"`, `"classical"` or `"gradient"`.
-        skin : the layers of cells that `"multiscale"` resolves.
+        delta_T : the change of temperature: a number, a function of `(x, y)`, or what `conduct` gave.
+        model : `"multiscale"` reaches the resolved part to `rtol`. The others are `"resolved"`, `"classical"` and
+            `"gradient"`.
+        skin : if given, `"multiscale"` resolves so many layers of cells alone, and has no error estimate.
+        rtol : also that of the cell's mesh, under any model, if the part has no `size`.
+        progress : as for `hz.solve`.
         """
-        body_loads = BodyLoads(self._arrangement, gravity, delta_T)
-        with memory_errors_explained():
-            built = self._model(model, skin)
-            supports = Supports(built.outline, displacements)
-            loads = edge_loads(built.outline, forces)
-            system = self._system(model, built, supports)
-            loads += built.loads(body_loads)
-            try:
-                x, round_off = system.solve(loads, supports.values)
-            except NotPositiveDefiniteError:
-                cause = "the part is too slender for double precision"
-                raise InputError(cause, "shorten it, or thicken its walls") from None
-            check_balance(round_off, "the part's equations")
-            internal = system.forces(x)
-            if model == "multiscale":
-                warn_of_locking(built, x, internal, body_loads)
-            return Response(model, State(built, x, body_loads), supports, x, internal - loads)
+        rtol = checked_rtol(rtol)
+        chosen = _choose_model(model, skin, rtol)
+        loads = Mechanical(displacements, forces, tractions, pressures, gravity, delta_T)
+        with memory_errors_explained(), Progress(progress) as shown:
+            case = self._cases.mechanical(loads, rtol, shown)
+            return Response(chosen, case, chosen.solve(case, shown))
 
-    def _model(self, name: str, skin: int) -> Model:
-        if not isinstance(name, str) or name not in _MODELS:
-            raise InputError(f"model must be one of {list(_MODELS)}, got {name!r}")
-        skin = checks.whole_number(skin, "skin") if name == "multiscale" else 0
-        if name not in self._models or self._models[name][0] != skin:
-            self._models[name] = skin, self._build_model(name, skin)
-        return self._models[name][1]
+    def conduct(
+        self,
+        *,
+        temperatures: ByPlace = None,
+        heat_flows: ByPlace = None,
+        convection: ByPlace = None,
+        source: Any = 0,
+        rtol: float = _DEFAULT_RTOL,
+        progress: bool | None = None,
+    ) -> Heat:
+        """Steady conduction through the solid and the fluids. Other surfaces are insulated.
 
-    def _build_model(self, name: str, skin: int) -> Model:
-        arrangement = self._arrangement
-        if name == "multiscale":
-            return multiscale_model(arrangement, arrangement.skin(skin))
-        if name == "resolved":
-            return multiscale_model(arrangement, np.ones(len(arrangement.cells), bool))
-        return continuum_model(arrangement, gradients=name == "gradient")
+        Parameters
+        ----------
+        temperatures : maps places to a temperature, or to a function of `(x, y)`.
+        heat_flows : maps places to a total flow into the part, per thickness, which is spread evenly over the place.
+        convection : maps places to `(film coefficient, ambient temperature)`. The second may be a function.
+        source : the heat made in each volume of material: a number, or a function of `(x, y)`.
+        rtol, progress : as for `solve`.
 
-    def _system(self, name: str, model: Model, supports: Supports) -> GroupSystem:
-        owner, system = self._systems.pop(name, (None, None))
-        if system is None or owner is not model or not np.array_equal(system.fixed, supports.fixed):
-            del system  # Its memory goes before that of the next is spent.
-            supports.check_rigid_motions(model.outline.positions, model.body)
-            system = model.system(supports.fixed)
-        self._systems[name] = model, system
-        return system
+        >>> from meshing import Cell
+        >>> copper = Material.isotropic(E=110e3, nu=0.34, conductivity=400)
+        >>> bar = Part(Cell((1, 1)), copper, (4, 1), plane="stress")
+        >>> round(bar.conduct(temperatures={"left": 100, "right": 20}).heat_flow("left"), 6)
+        8000.0
+        """
+        rtol = checked_rtol(rtol)
+        with memory_errors_explained(), Progress(progress) as shown:
+            case = self._cases.thermal(Thermic(temperatures, heat_flows, convection, source), rtol, shown)
+            return Heat(case, ToTolerance(rtol).solve(case, shown))
 
     def compare(
         self,
         *,
         displacements: Mapping[Any, Any],
-        forces: Mapping[Any, Any] | None = None,
+        forces: ByPlace = None,
+        tractions: ByPlace = None,
+        pressures: ByPlace = None,
         gravity: Any = None,
         delta_T: Any = 0,
         skin: int = 1,
@@ -149,46 +151,33 @@ class Part:
     ) -> Comparison:
         """The same loads under each model that can take them, with errors against the best one that is affordable.
 
-        `edge` is the one whose displacement is compared: by default the first with a force, or the one that moves most.
+        `"multiscale"` has this `skin`, or is the default model where a skin cannot be had. `edge` is the place whose
+        displacement is compared: by default the first with a force, or the edge that moves most.
         """
         if edge is None and isinstance(forces, Mapping):
             edge = next(iter(forces), None)
         skin = checks.whole_number(skin, "skin")
-        runs = {name: (name, skin) for name in _MODELS}
-        responses = {}
-        seconds = {}
-        left_out = {}
-        if not self._can_afford_resolved(displacements):
-            del runs["resolved"]
-            left_out["resolved"] = 'it would take too long or too much memory; solve(model="resolved") tries it'
-            runs[f"multiscale, skin={skin + _MORE_LAYERS}"] = "multiscale", skin + _MORE_LAYERS
-        for label, (model, layers) in runs.items():
-            start = time.perf_counter()
-            try:
-                response = self.solve(
-                    displacements=displacements,
-                    forces=forces,
-                    gravity=gravity,
-                    delta_T=delta_T,
-                    model=model,
-                    skin=layers,
-                )
-                if edge is not None:
-                    response.mean_displacement(edge)
-            except (UnsuitedError, TooLargeError) as error:
-                if label == "multiscale":
-                    raise
-                left_out[label] = error.cause
-            else:
-                responses[label] = response
-                seconds[label] = time.perf_counter() - start
-        return Comparison(responses, seconds, left_out, edge)
+        loads = Mechanical(displacements, forces, tractions, pressures, gravity, delta_T)
+        with memory_errors_explained(), Progress(None) as shown:
+            case = self._cases.mechanical(loads, _DEFAULT_RTOL, shown)
+            return compare_models(case, skin, ToTolerance(_DEFAULT_RTOL), edge, shown)
 
-    def _can_afford_resolved(self, displacements: Any) -> bool:
-        if len(self._arrangement.cells) * (2.0 * len(self._arrangement.unit.boundary)) ** 2 > _AFFORDABLE_ENTRIES:
-            return False
-        with suppress(TooLargeError):
-            model = self._model("resolved", 0)
-            system = self._system("resolved", model, Supports(model.outline, displacements))
-            return system.operations <= _AFFORDABLE_OPERATIONS
-        return False
+    def plot(self, *, walls: Any = None, **loads: Any) -> "Figure":
+        """Draw the part with the supports and loads of a call to `solve`, or to `conduct`, without solving it.
+
+        `walls` is as for `Response.plot`.
+        """
+        with memory_errors_explained(), Progress(None) as shown:
+            case = self._cases.any_case(loads, shown)
+            mesh, joined = bare_picture(case.domain, drawn_cells(case.domain, walls, MOST_DRAWN))
+        return plots().part_mesh(mesh, Overlay(case.marks, joined, case.domain.arrangement.length))
+
+
+def _choose_model(name: Any, skin: Any, rtol: float) -> Model:
+    if not isinstance(name, str) or name not in _MODELS:
+        raise InputError(f"model must be one of {list(_MODELS)}, got {name!r}")
+    if name == "resolved":
+        return Resolved()
+    if name != "multiscale":
+        return Continuum(gradients=name == "gradient")
+    return ToTolerance(rtol) if skin is None else Skin(checks.whole_number(skin, "skin"))

@@ -6,7 +6,9 @@ from .charts import convergence_chart as convergence_chart
 from .charts import polar
 from .charts import size_effect_chart as size_effect_chart
 from .maps import correctors, field
+from .maps import part_field as part_field
 from .maps import side_by_side as side_by_side
 from .meshes import mesh
+from .meshes import part_mesh as part_mesh
 
 __all__ = ["correctors", "field", "mesh", "polar"]

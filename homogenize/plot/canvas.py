@@ -30,16 +30,17 @@ def along_edges(points: Array, triangles: Array, steps: int) -> Array:
     return (shape_functions(reference)[:, 2] @ points[triangles]).reshape(len(triangles), 3, steps + 1, 2)
 
 
-def _interfaces(grid: Mesh) -> tuple[Array, Array]:
-    """The elements and sides on a free surface or between two phases."""
+def _interfaces(grid: Mesh, joined: Array | None) -> tuple[Array, Array]:
+    """The elements and sides on a free surface or between two phases, but for the half-edges that are `joined`."""
     across = opposite_half_edges(grid).reshape(-1, 3)
-    element, side = np.nonzero((across < 0) | (grid.phase[across // 3] != grid.phase[:, None]))
+    is_interface = (across < 0) | (grid.phase[across // 3] != grid.phase[:, None])
+    element, side = np.nonzero(is_interface if joined is None else is_interface & ~joined.reshape(-1, 3))
     return element, side
 
 
-def draw_frame(ax: Axes, grid: Mesh, points: Array) -> None:
+def draw_frame(ax: Axes, grid: Mesh, points: Array, joined: Array | None = None) -> None:
     """The interfaces and the cell's outline, with the mesh's nodes at `points`; and limits that hold them all."""
-    _draw_interfaces(ax, grid, points)
+    _draw_interfaces(ax, grid, points, joined)
     corners = grid.origin + np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) @ grid.lattice
     if has_other_outline(grid):
         corners = points[:1]
@@ -51,8 +52,8 @@ def draw_frame(ax: Axes, grid: Mesh, points: Array) -> None:
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
 
 
-def _draw_interfaces(ax: Axes, grid: Mesh, points: Array) -> None:
-    element, side = _interfaces(grid)
+def _draw_interfaces(ax: Axes, grid: Mesh, points: Array, joined: Array | None) -> None:
+    element, side = _interfaces(grid, joined)
     lines = along_edges(points, grid.triangles[element], 4)[np.arange(len(element)), side]
     # The outlines of thin walls must leave room for their colour. A panel is some 250 points across.
     total_length = np.linalg.norm(np.diff(lines, axis=1), axis=2).sum()

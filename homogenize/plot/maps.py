@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from homogenize.results import PLANE_CORRECTORS, FieldValues, Homogenized, field_labels
+from homogenize.results import PLANE_CORRECTORS, FieldValues, Homogenized, Overlay, field_labels
 from homogenize.tensors import PAIRS, spatial
 from meshing.mesh import Mesh
 from meshing.support import InputError
@@ -117,14 +117,24 @@ def field(
     return draw_panels(chosen, deformed, _columns(local.mesh, len(chosen), 3))
 
 
-def side_by_side(fields: Mapping[str, FieldValues], name: str, component: str | None, deformed: bool | float) -> Figure:
-    """One component of a field from each of several sources, by title, on the scales of the last."""
+def part_field(
+    local: FieldValues, overlay: Overlay, name: str, component: str | None, deformed: bool | float
+) -> Figure:
+    """`field`, with a part's supports and loads."""
+    chosen = [replace(panel, overlay=overlay) for panel in _select(_field_panels(local, name), component)]
+    return draw_panels(chosen, deformed, _columns(local.mesh, len(chosen), 3))
+
+
+def side_by_side(
+    fields: Mapping[str, tuple[FieldValues, Overlay]], name: str, component: str | None, deformed: bool | float
+) -> Figure:
+    """One component of a field from each of several solutions of a part, by title, on the scales of the last."""
     panels = []
-    for title, local in fields.items():
+    for title, (local, overlay) in fields.items():
         first, *others = _select(_field_panels(local, name), component)
         if others:
             raise InputError(f"{name} has several components", "choose one with component=")
-        panels.append(replace(first, title=title, meaning=first.title))
+        panels.append(replace(first, title=title, meaning=first.title, overlay=overlay))
     return draw_panels(panels, deformed, _columns(panels[0].mesh, len(panels), 2), alike=True)
 
 
@@ -139,15 +149,18 @@ def _columns(grid: Mesh, panels: int, most: int) -> int:
 def _field_panels(local: FieldValues, name: str) -> dict[str, Panel]:
     values = local._by_element(name)
     title = name.replace("_", " ").replace("mises", "Mises stress")
-    meaning = _UNITS.get(name, _STRESS_UNIT)
+    # Conduction in a part moves nothing, and its temperatures are no changes from a reference.
+    is_conduction = "displacement" not in local._means
+    level = is_conduction and name == "temperature"
+    meaning = "temperature" if level else _UNITS.get(name, _STRESS_UNIT)
     floor = 1e-9 * np.abs(values).max()
-    displacement = local.displacement[:, :2]
+    displacement = np.zeros_like(local.mesh.points) if is_conduction else local.displacement[:, :2]
     signed = name != "von_mises"
     by_component = np.moveaxis(values, (0, 1), (-2, -1))
     panels = {}
     for label in _component_labels(values.shape[2:]):
         component = by_component[tuple(int(index) - 1 for index in label)]
-        panels[label] = Panel(local.mesh, f"{title} {label}", meaning, component, displacement, floor, signed)
+        panels[label] = Panel(local.mesh, f"{title} {label}", meaning, component, displacement, floor, signed, level)
     return panels
 
 

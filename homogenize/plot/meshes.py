@@ -11,13 +11,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from homogenize.results import Homogenized
+from homogenize.results import Homogenized, Overlay
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import Array, InputError
 
 from .canvas import along_edges, draw_frame, figure_of, figure_size
+from .overlay import draw_legend, draw_overlay
 
 _PHASE_COLOURS = [
     "#a6c8e4",
@@ -62,6 +63,17 @@ def mesh(
         entries.append((_mark_pairs(ax, grid, paired), "periodic pairs"))
     _draw_legend(ax, entries)
     return figure_of(ax)
+
+
+def part_mesh(grid: Mesh, overlay: Overlay) -> Figure:
+    """The phases of a part, with its supports and loads."""
+    figure, ax = plt.subplots(figsize=figure_size(grid, 1, 1, 4.5), layout="constrained")
+    palette = _palette(len(grid.phase_names))
+    _draw_elements(ax, grid, palette, edges=False)
+    draw_frame(ax, grid, grid.points, overlay.joined)
+    phases = _phase_entries(grid.phase_names, palette) if len(grid.phase_names) > 1 else []
+    draw_legend(figure, draw_overlay(ax, overlay, grid, grid.points) | {name: patch for patch, name in phases})
+    return figure
 
 
 def _mesh_of(geometry: Any) -> Mesh:

@@ -10,16 +10,20 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 
-from homogenize.results import CELL_MEANS
+from homogenize.results import CELL_MEANS, Overlay
 from meshing.mesh import Mesh, shape_functions
 from meshing.support import Array, checks
 
 from .canvas import draw_frame, figure_size
+from .overlay import Entries, draw_legend, draw_overlay
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`values` is (elements, 6), and `meaning` labels its colour bar. Magnitudes up to `floor` are round-off."""
+    """`values` is (elements, 6), and `meaning` labels its colour bar. Magnitudes up to `floor` are round-off.
+
+    The colours of a `level`, such as a temperature, span its range, wherever zero lies.
+    """
 
     mesh: Mesh
     title: str
@@ -28,6 +32,8 @@ class Panel:
     displacement: Array
     floor: float
     signed: bool = True
+    level: bool = False
+    overlay: Overlay | None = None
 
 
 def draw_panels(panels: list[Panel], deformed: bool | float, columns: int, alike: bool = False) -> Figure:
@@ -38,14 +44,16 @@ def draw_panels(panels: list[Panel], deformed: bool | float, columns: int, alike
     given = 0.0 if isinstance(deformed, bool) else checks.number(deformed, "deformed")
     figure, axes = plt.subplots(rows, columns, figsize=size, layout="compressed", squeeze=False)
     figure.get_layout_engine().set(w_pad=0.1)  # type: ignore[union-attr, call-arg]
+    entries: Entries = {}
     for ax, panel in zip(axes.flat, panels):
         guide = panels[-1] if alike else panel
         limit = max(_colour_limit(guide.values, guide.mesh.element_areas()), guide.floor) or 1.0
         factor = _visible_factor(guide) if deformed is True else given
-        _draw_panel(ax, panel, factor, limit, 10 if len(panels) == 1 else 8)
+        entries |= _draw_panel(ax, panel, factor, limit, 10 if len(panels) == 1 else 8)
         ax.set_title(_title(panel, factor))
         if len(panels) > 1:
             ax.set_axis_off()
+    draw_legend(figure, entries)
     return figure
 
 
@@ -67,14 +75,17 @@ def _visible_factor(panel: Panel) -> float:
     return float(f"{0.08 * panel.mesh.cell_area**0.5 / largest:.1g}")
 
 
-def _draw_panel(ax: Axes, panel: Panel, factor: float, limit: float, font_size: int) -> None:
+def _draw_panel(ax: Axes, panel: Panel, factor: float, limit: float, font_size: int) -> Entries:
+    """Returns those of the legend."""
     points = panel.mesh.points + factor * panel.displacement if factor else panel.mesh.points
+    limit = np.inf if panel.level else limit
     picture = _draw_colours(ax, panel, points, limit)
     bar = _draw_colour_bar(ax, picture, panel, points, limit, font_size)
     if np.abs(panel.values).max() <= panel.floor:
         bar.set_ticks([0])
         ax.text(0.5, 0.5, "zero everywhere", ha="center", va="center", transform=ax.transAxes)
-    draw_frame(ax, panel.mesh, points)
+    draw_frame(ax, panel.mesh, points, panel.overlay and panel.overlay.joined)
+    return draw_overlay(ax, panel.overlay, panel.mesh, points) if panel.overlay else {}
 
 
 def _draw_colours(ax: Axes, panel: Panel, points: Array, limit: float) -> ScalarMappable:
@@ -86,8 +97,18 @@ def _draw_colours(ax: Axes, panel: Panel, points: Array, limit: float) -> Scalar
     triangles = (len(reference) * np.arange(count)[:, None, None] + small).reshape(-1, 3)
     x, y = (weights @ points[panel.mesh.triangles]).reshape(-1, 2).T
     values = (panel.values @ weights.T).ravel()
-    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit} if panel.signed else {"cmap": "viridis", "vmin": 0}
-    return ax.tripcolor(x, y, values, triangles=triangles, shading="gouraud", vmax=limit, rasterized=True, **colours)
+    return ax.tripcolor(x, y, values, triangles=triangles, shading="gouraud", rasterized=True, **_colours(panel, limit))
+
+
+def _colours(panel: Panel, limit: float) -> dict[str, Any]:
+    if panel.level:
+        # The round-off in a uniform level must not be blown up into a pattern.
+        low = panel.values.min()
+        high = max(panel.values.max(), low + 1e6 * panel.floor)
+        return {"cmap": "inferno", "vmin": low, "vmax": high}
+    if panel.signed:
+        return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    return {"cmap": "viridis", "vmin": 0, "vmax": limit}
 
 
 def _divided_triangle(n: int) -> tuple[Array, Array]:
@@ -108,7 +129,7 @@ def _draw_colour_bar(
     aspect = float(np.ptp(points[:, 0]) / np.ptp(points[:, 1]))
     width = 0.045 / max(1, aspect**0.75)
     beside = ax.inset_axes((1 + width * 2 / 3, 0.05, width, 0.9))
-    bar = ax.figure.colorbar(picture, cax=beside, format="%.3g", extend=extend)
+    bar = ax.figure.colorbar(picture, cax=beside, format="%.5g" if panel.level else "%.3g", extend=extend)
     is_short = width < 0.03
     bar.set_label(panel.meaning.replace(", in", ",\nin") if is_short else panel.meaning, fontsize=font_size)
     return bar

@@ -6,7 +6,9 @@ from .correctors import PLANE_CORRECTORS, SPATIAL_CORRECTORS, Correctors, field_
 from .extruded import ExtrudedParameters, spatial_fields
 from .homogenized import Homogenized
 from .local_fields import (
+    BY_ELEMENT,
     CELL_MEANS,
+    NODAL,
     FieldValues,
     gather_fields,
     lacks_out_of_plane_stress,
@@ -14,18 +16,24 @@ from .local_fields import (
     von_mises,
 )
 from .localization import localize, localize_in_space
+from .marks import Mark, Overlay, Symbol
 from .parameters import Invariant, Parameters, tensor_fields
 
 __all__ = [
+    "BY_ELEMENT",
     "CELL_MEANS",
     "Correctors",
     "ExtrudedParameters",
     "FieldValues",
     "Homogenized",
     "Invariant",
+    "Mark",
+    "NODAL",
+    "Overlay",
     "PLANE_CORRECTORS",
     "Parameters",
     "SPATIAL_CORRECTORS",
+    "Symbol",
     "field_labels",
     "gather_fields",
     "lacks_out_of_plane_stress",

@@ -2,9 +2,11 @@
 Gives the periodic `Mesh`, its load paths, and refinements of it.
 """
 
-from .corners import Corners
+from .corners import Corners, corner_angles
+from .cutting import cut_free_edges, refine_around
 from .grading import LAYER_RATIO, graded
 from .grids import grid_mesh, structured
+from .locating import locate
 from .mesh import (
     MAX_TRIANGLES,
     Arcs,
@@ -13,7 +15,9 @@ from .mesh import (
     check_triangle_count,
     compact_mesh,
     has_other_outline,
+    moved_mesh,
     no_solid,
+    only_elements,
     only_phases,
     rotated_mesh,
     sum_by_phase,
@@ -60,7 +64,9 @@ __all__ = [
     "as_complex",
     "check_triangle_count",
     "compact_mesh",
+    "corner_angles",
     "cross",
+    "cut_free_edges",
     "cut_open",
     "dot",
     "edge_middles",
@@ -75,13 +81,17 @@ __all__ = [
     "length",
     "load_paths",
     "load_paths_within",
+    "locate",
+    "moved_mesh",
     "no_solid",
     "offsets_to_curves",
+    "only_elements",
     "only_phases",
     "opposite_half_edges",
     "point_between",
     "preceding",
     "refine",
+    "refine_around",
     "rotated_mesh",
     "shape_functions",
     "split",

@@ -38,11 +38,15 @@ def find_corners(mesh: Mesh, across: Array) -> Corners:
     return Corners(2 * free + interfaces, wider, on_surface)
 
 
+def corner_angles(mesh: Mesh) -> Array:
+    """(elements, 3): between the true curves of the edges."""
+    leaving, arriving = edge_tangents(mesh)
+    return np.abs(np.angle(-arriving[:, [2, 0, 1]] * np.conj(leaving)))
+
+
 def _angle_of_one_phase(mesh: Mesh, vertex: Array) -> Array:
     """By master node: the angle that one of the phases around it fills."""
-    leaving, arriving = edge_tangents(mesh)
-    angles = np.abs(np.angle(-arriving[:, [2, 0, 1]] * np.conj(leaving)))
     chosen = np.zeros(len(mesh.points), np.int64)
     chosen[vertex] = mesh.phase[:, None]
     is_chosen = chosen[vertex] == mesh.phase[:, None]
-    return np.bincount(vertex.ravel(), (angles * is_chosen).ravel(), len(mesh.points))
+    return np.bincount(vertex.ravel(), (corner_angles(mesh) * is_chosen).ravel(), len(mesh.points))

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.support import Array
+from meshing.support import Array, runs
 
 from .mesh import Arcs, Mesh
 from .ovals import offsets_to_curves
@@ -104,12 +104,6 @@ def _one_to_an_element(mesh: Mesh, waiting: Array) -> Array:
     return waiting & ~beaten[corners]
 
 
-def _runs(counts: Array) -> tuple[Array, Array]:
-    """For runs of these lengths laid end to end: the run of each place, and its number in the run."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
-
-
 def _cut_layers(mesh: Mesh, layer_counts: Array) -> Refinement:
     """`layer_counts` is (elements, 3), by corner. Each element has layers at one corner at most."""
     cuts = _find_cuts(mesh, layer_counts)
@@ -143,7 +137,7 @@ def _find_cuts(mesh: Mesh, layer_counts: Array) -> _Cuts:
 
 
 def _number_layers(mesh: Mesh, cuts: _Cuts) -> _Layers:
-    cut, level = _runs(cuts.depth)
+    cut, level = runs(cuts.depth)
     middle_a = cuts.first_new[cuts.nodes[cut, 3]] + 2 * level
     middle_b = cuts.first_new[cuts.nodes[cut, 5]] + 2 * level
     first_inside = len(mesh.points) + cuts.new_count.sum()
@@ -223,7 +217,7 @@ def _place_nodes(cuts: _Cuts, children: Array, from_apex: Refinement) -> Array:
 
 def _periodic_groups(mesh: Mesh, cuts: _Cuts, node_count: int) -> Array:
     """By node: a number that it shares with its periodic images alone."""
-    edge, place = _runs(cuts.new_count)
+    edge, place = runs(cuts.new_count)
     on_edges = node_count + mesh.master[edge] * cuts.new_count.max() + place
     inside = np.arange(len(mesh.points) + len(edge), node_count)
     return np.unique(np.concatenate([mesh.master, on_edges, inside]), return_inverse=True)[1]
@@ -238,7 +232,7 @@ def _move_onto_curves(mesh: Mesh, cuts: _Cuts, z: Array, children: Array) -> Arc
     middle = mesh.triangles[element, side + 3]
     curved = np.flatnonzero(mesh._arcs.of_node[middle] >= 0)
     # By new node on a curved edge.
-    run, place = _runs(cuts.new_count[middle[curved]])
+    run, place = runs(cuts.new_count[middle[curved]])
     edge = curved[run]
     nodes = cuts.first_new[middle[edge]] + place
     share = _share_from_apex(place, cuts.new_count[middle[edge]])

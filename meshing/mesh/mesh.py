@@ -170,7 +170,11 @@ def _align_images(points: Array, master: Array, lattice: Array) -> None:
 
 def only_phases(mesh: Mesh, phases: Collection[str]) -> Mesh:
     """The mesh with pores in place of its other phases."""
-    kept = np.isin(mesh.phase_names, list(phases))[mesh.phase]
+    return only_elements(mesh, np.isin(mesh.phase_names, list(phases))[mesh.phase])
+
+
+def only_elements(mesh: Mesh, kept: Array) -> Mesh:
+    """`kept` has a boolean for each element."""
     if kept.all():
         return mesh
     triangles = mesh.triangles[kept]
@@ -189,6 +193,19 @@ def rotated_mesh(mesh: Mesh, turn: Array) -> Mesh:
     return replace(
         mesh, points=mesh.points @ turn.T, lattice=mesh.lattice @ turn.T, origin=turn @ mesh.origin, _arcs=arcs
     )
+
+
+def moved_mesh(mesh: Mesh, lattice: Array, origin: Array) -> Mesh:
+    """The same cell at another origin, on a lattice that equals its own but for round-off."""
+    if np.array_equal(mesh.lattice, lattice) and np.array_equal(mesh.origin, origin):
+        return mesh
+    stretch = np.linalg.solve(mesh.lattice, lattice)
+    arcs = mesh._arcs
+    if arcs:
+        centers = origin + (arcs.ovals[:, :2] - mesh.origin) @ stretch
+        arcs = Arcs(np.hstack([centers, arcs.ovals[:, 2:]]), arcs.of_node)
+    points = origin + (mesh.points - mesh.origin) @ stretch
+    return replace(mesh, points=points, lattice=lattice, origin=origin, _arcs=arcs)
 
 
 def check_triangle_count(count: float | np.integer, limit: int, cause: str) -> None:

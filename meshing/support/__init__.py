@@ -15,7 +15,7 @@ from .checks import (
 )
 from .errors import InputError, TooLargeError, as_input_error
 from .files import FilePath, atomic_write
-from .graphs import connected_labels
+from .graphs import connected_labels, equal_rows, runs
 from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
 from .memory import OutOfMemoryError, available_memory, check_memory
 from .text import MissingFileError, decode, existing_file, plural
@@ -36,6 +36,7 @@ __all__ = [
     "collected_warnings",
     "connected_labels",
     "decode",
+    "equal_rows",
     "existing_file",
     "finite_array",
     "helper",
@@ -47,6 +48,7 @@ __all__ = [
     "lean_vector_kernel",
     "place",
     "plural",
+    "runs",
     "vector_helper",
     "warn",
 ]

@@ -13,3 +13,24 @@ def connected_labels(count: int, first: Array, second: Array) -> tuple[int, Arra
 
     links = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
     return connected_components(links, directed=False)
+
+
+def equal_rows(rows: Array) -> list[Array]:
+    """The numbers of the rows of a table, in ascending groups of equal rows."""
+    if not len(rows):
+        return []
+    if (rows == rows[0]).all():
+        return [np.arange(len(rows))]
+    table = np.ascontiguousarray(rows).reshape(len(rows), -1)
+    if table.dtype == bool:
+        table = np.ascontiguousarray(np.packbits(table, axis=1))
+    as_bytes = table.view(f"V{table.shape[1] * table.itemsize}")[:, 0]
+    order = np.argsort(as_bytes, kind="stable")
+    ordered = as_bytes[order]
+    return np.split(order, 1 + np.flatnonzero(ordered[1:] != ordered[:-1]))
+
+
+def runs(counts: Array) -> tuple[Array, Array]:
+    """For runs of these lengths laid end to end: the run of each place, and its number in the run."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]

@@ -75,10 +75,11 @@ def test_parts_that_a_model_cannot_take():
         hz.Part(PORE, PLAIN, (400, 400), plane="stress", size=0.02).solve(displacements=CLAMP, model="resolved")
 
 
-def test_a_rough_temperature_is_remarked_on():
+def test_a_rough_temperature_is_remarked_on_where_splines_take_it():
     part = small((12, 3), material=ALUMINIUM)
-    part.solve(displacements=CLAMP, delta_T=lambda x, y: np.sin(x))
-    remarks = with_remarks(part.solve, displacements=CLAMP, delta_T=lambda x, y: np.sin(9 * x))[1]
+    part.solve(displacements=CLAMP, delta_T=lambda x, y: np.sin(x), skin=1)
+    part.solve(displacements=CLAMP, delta_T=lambda x, y: np.sin(9 * x))
+    remarks = with_remarks(part.solve, displacements=CLAMP, delta_T=lambda x, y: np.sin(9 * x), skin=1)[1]
     assert "delta_T changes too quickly" in remarks
 
 
@@ -95,9 +96,7 @@ def test_the_cell_may_be_a_hexagonal_tile_from_a_file():
     lattice = [(3**0.5, 0), (3**0.5 / 2, 1.5)]
     tile = with_remarks(meshing.from_arrays, points, [(k, (k + 1) % 6, 6) for k in range(6)], lattice=lattice)[0]
     part = with_remarks(hz.Part, tile, ALUMINIUM, (12, 9), plane="stress")[0]
-    quick, exact = (
-        part.solve(displacements=CLAMP, forces=TIP, delta_T=0.1, model=m) for m in ("multiscale", "resolved")
-    )
+    quick, exact = (part.solve(displacements=CLAMP, forces=TIP, delta_T=0.1, **m) for m in ({"skin": 1}, {}))
     assert_close(quick.mean_displacement("right"), exact.mean_displacement("right"), 2e-3)
 
 
@@ -114,7 +113,7 @@ def test_a_comparison_prints_and_plots():
 
 
 def test_a_comparison_says_what_it_left_out(monkeypatch):
-    monkeypatch.setattr("homogenize.parts.part._AFFORDABLE_OPERATIONS", 0)
+    monkeypatch.setattr("homogenize.parts.comparison._AFFORDABLE_OPERATIONS", 0)
     comparison = small(NOTCHED).compare(displacements=CLAMP, forces=TIP)
     assert list(comparison.responses) == ["multiscale", "multiscale, skin=3"]
     assert "Not run, classical: the classical model needs a full block" in str(comparison)
@@ -162,12 +161,17 @@ def test_where_the_multiscale_model_locks_it_says_so(cell, materials):
 
 def test_round_off_is_not_taken_for_locking():
     held = dict.fromkeys(("left", "right", "bottom", "top"), (0, 0))
-    stress = small((6, 6), hz.Cell((1, 1)), ALUMINIUM).solve(displacements=held, delta_T=10).cell(2, 2).mean("stress")
+    stress = (
+        small((6, 6), hz.Cell((1, 1)), ALUMINIUM)
+        .solve(displacements=held, delta_T=10, skin=1)
+        .cell(2, 2)
+        .mean("stress")
+    )
     assert_close(stress["matrix"], -75e3 / 0.67 * 2.36e-4 * np.eye(2), 1e-8)
     pins = {(lambda x, y: np.hypot(x, y) < 1e-9): (0, 0), (lambda x, y: np.hypot(x - 6, y) < 1e-9): (None, 0.06)}
     part = small((6, 5))
-    assert_close(part.solve(displacements=pins).mean_displacement("right"), (-0.025, 0.06), 1e-8)
-    assert_close(part.solve(displacements={"left": (1, 2)}).mean_displacement("right"), (1, 2), 1e-8)
+    assert_close(part.solve(displacements=pins, skin=1).mean_displacement("right"), (-0.025, 0.06), 1e-8)
+    assert_close(part.solve(displacements={"left": (1, 2)}, skin=1).mean_displacement("right"), (1, 2), 1e-8)
 
 
 def test_a_strip_is_a_beam():

@@ -8,8 +8,6 @@ import pytest
 
 import homogenize as hz
 import meshing
-from homogenize.parts.continuum import continuum_cell
-from homogenize.parts.unit_cell import UnitCell
 from tests.support import (
     ALUMINIUM,
     DATA,
@@ -25,7 +23,13 @@ from tests.support import (
 )
 
 PARTS = json.loads((DATA / "parts.json").read_text())
-MODELS = ("classical", "gradient", "multiscale", "resolved")
+MODELS = {
+    "classical": {"model": "classical"},
+    "gradient": {"model": "gradient"},
+    "skin": {"skin": 1},
+    "resolved": {"model": "resolved"},
+    "default": {},
+}
 CLAMP, TIP = {"left": (0, 0)}, {"right": (0, -1)}
 SKEW = hz.Cell([(1, 0), (0.4, 0.9)], [hz.Ellipse((0.7, 0.45), (0.25, 0.15), angle=25)])
 
@@ -50,7 +54,7 @@ def deflection(part, **options):
 
 
 @pytest.mark.parametrize("name", PARTS)
-@pytest.mark.parametrize(("model", "tolerance"), [("resolved", 0.0015), ("multiscale", 0.005)])
+@pytest.mark.parametrize(("model", "tolerance"), [("resolved", 0.0015), ("skin", 0.005)])
 def test_against_ngsolve(name, model, tolerance):
     height = PARTS[name]["cells"][1]
     loads = {
@@ -59,7 +63,7 @@ def test_against_ngsolve(name, model, tolerance):
         "heat": {"delta_T": lambda x, y: y / height - 0.5},
     }
     for load, exact in PARTS[name]["mean_displacement_of_right"].items():
-        response = reference_part(name).solve(displacements=CLAMP, model=model, **loads[load])
+        response = reference_part(name).solve(displacements=CLAMP, **MODELS[model], **loads[load])
         assert_close(response.mean_displacement("right"), exact, tolerance)
 
 
@@ -67,7 +71,9 @@ def test_against_ngsolve(name, model, tolerance):
     ("name", "expected"), [("pores_4x1", (0.005888, 0.003948)), ("pores_16x4", (0.005906, 0.0057))]
 )
 def test_the_two_continua(name, expected):
-    assert [deflection(reference_part(name), model=model) for model in MODELS[:2]] == pytest.approx(expected, rel=5e-4)
+    assert [deflection(reference_part(name), model=model) for model in ("classical", "gradient")] == pytest.approx(
+        expected, rel=5e-4
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -79,7 +85,7 @@ def test_reactions_balance_the_loads(model):
         forces={"top": (3, -7), "right": (0, 2)},
         gravity=gravity,
         delta_T=lambda x, y: 0.02 * x * y,
-        model=model,
+        **MODELS[model],
     )
     total = sum(response.reaction(edge) for edge in ("left", "bottom", "right", "top"))
     assert_close(total, -mass * gravity - (3, -5), 1e-7)
@@ -94,7 +100,7 @@ def test_a_homogeneous_part_has_a_uniform_stress(model, plane):
         displacements={"left": (0, None), "bottom": (None, 0)},
         forces={"right": (8, 0), "top": (0, -30)},
         delta_T=0.2,
-        model=model,
+        **MODELS[model],
     )
     for i, j in ((0, 0), (2, 1), (4, 3)):
         stress = response.cell(i, j).stress
@@ -108,16 +114,16 @@ def test_a_homogeneous_part_has_a_uniform_stress(model, plane):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_energy_is_half_the_work(model):
-    assert mixed_part().solve(displacements=CLAMP, forces=TIP, model=model).energy == pytest.approx(
-        deflection(mixed_part(), model=model) / 2, rel=1e-7
+    assert mixed_part().solve(displacements=CLAMP, forces=TIP, **MODELS[model]).energy == pytest.approx(
+        deflection(mixed_part(), **MODELS[model]) / 2, rel=1e-7
     )
 
 
-@pytest.mark.parametrize("model", MODELS[2:])
+@pytest.mark.parametrize("model", ["skin", "resolved"])
 def test_a_linear_temperature_bends_one_material_without_stress(model):
     part, loads = (
         hz.Part(PORE, ALUMINIUM, (6, 4), plane="stress", size=0.15),
-        {"delta_T": lambda x, y: y - 2, "model": model},
+        {"delta_T": lambda x, y: y - 2, **MODELS[model]},
     )
     held = part.solve(displacements={"left": (0, 0), "right": (0, 0)}, **loads)
     free = part.solve(displacements={"left": (0, None), (lambda x, y: np.hypot(x, y) < 1e-9): (None, 0)}, **loads)
@@ -133,8 +139,9 @@ def test_the_gradient_energy_is_never_negative(seed):
         for phase in ("steel", None, None)
     ]
     cell = hz.Cell([(1, 0), (random.uniform(-0.5, 0.5), random.uniform(0.8, 1.5))], shapes)
-    smooth = continuum_cell(with_remarks(UnitCell, cell, METALS, "stress", 0.2)[0], gradients=True)
-    for matrix in (smooth.stiffness, smooth.energy):
+    part = with_remarks(hz.Part, cell, METALS, (2, 2), plane="stress", size=0.2)[0]
+    smooth = part.solve(displacements=CLAMP, model="gradient")._state.families[0].basis
+    for matrix in (smooth.stiffness, smooth.form):
         values = np.linalg.eigvalsh(matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal())))
         assert values[0] > -1e-9 * values[-1]
 
@@ -165,10 +172,10 @@ def test_a_part_equals_one_of_larger_cells():
 )
 def test_thin_walls_cost_no_accuracy(cell, tolerance, monkeypatch):
     part = hz.Part(cell, PLAIN, (12, 8), plane="stress", size=0.3)
-    quick, exact = deflection(part), deflection(part, model="resolved")
+    quick, exact = deflection(part, skin=1), deflection(part, model="resolved")
     assert (1 - tolerance) * exact < quick < exact
-    monkeypatch.setattr("homogenize.parts.multiscale._PADDING", 1e-13)
-    assert deflection(hz.Part(cell, PLAIN, (12, 8), plane="stress", size=0.3)) == pytest.approx(quick, rel=1e-6)
+    monkeypatch.setattr("homogenize.parts.models.multiscale._PADDING", 1e-13)
+    assert deflection(hz.Part(cell, PLAIN, (12, 8), plane="stress", size=0.3), skin=1) == pytest.approx(quick, rel=1e-6)
 
 
 def test_stresses_in_an_inner_wall_are_those_of_the_resolved_part():
@@ -176,33 +183,43 @@ def test_stresses_in_an_inner_wall_are_those_of_the_resolved_part():
     layout[5:, 5:] = False
     part = hz.Part(PORE, ALUMINIUM, layout, plane="stress", size=0.15)
     loads = {"displacements": CLAMP, "gravity": (0, -1e8), "delta_T": lambda x, y: 0.01 * (x**2 + y**2)}
-    quick, exact = (part.solve(**loads, model=model) for model in MODELS[2:])
+    quick, exact = (part.solve(**loads, **MODELS[model]) for model in ("skin", "resolved"))
     for name in ("stress", "displacement", "temperature"):
         assert_close(getattr(quick.cell(2, 2), name), getattr(exact.cell(2, 2), name), 0.02)
     assert quick.energy == pytest.approx(exact.energy, rel=2e-3)
-    assert quick.peak()["matrix"] == pytest.approx(exact.peak()["matrix"], rel=0.01)
+    with pytest.warns(UserWarning, match=r"sharp corner, at \(5, 5\)"):
+        assert quick.peak()["matrix"] == pytest.approx(exact.peak()["matrix"], rel=0.01)
     assert_close(quick.cell(7, 3).mesh.points.min(axis=0), (7, 3))
 
 
 @pytest.mark.parametrize("name", ["von_mises", "stress", "displacement"])
-@pytest.mark.parametrize("model", ["classical", "multiscale"])
+@pytest.mark.parametrize("model", ["classical", "skin", "resolved"])
 def test_the_search_for_a_peak_skips_no_cell_that_holds_it(name, model, monkeypatch):
     part = hz.Part(MIXED, METALS, (24, 22), plane="strain", size=0.25)
-    response = part.solve(
-        displacements={"left": (0, None), "bottom": (None, 0)},
-        delta_T=lambda x, y: np.exp(-((x - 11) ** 2 + (y - 9) ** 2) / 20),
-        model=model,
-    )
-    quick = response.peak(name)
-    monkeypatch.setattr("homogenize.parts.state._FEW_CELLS", 10**6)
-    for phase, peak in response.peak(name).items():
+    loads = {
+        "displacements": {"left": (0, None), "bottom": (None, 0)},
+        "delta_T": lambda x, y: np.exp(-((x - 11) ** 2 + (y - 9) ** 2) / 20),
+    }
+    quick = with_remarks(part.solve(**loads, **MODELS[model]).peak, name)[0]
+    monkeypatch.setattr("homogenize.parts.fields.peaks._FEW_CELLS", 10**6)
+    for phase, peak in with_remarks(part.solve(**loads, **MODELS[model]).peak, name)[0].items():
         assert_close(quick[phase], peak, 1e-6)
 
 
-def test_the_default_mesh_is_good_to_a_thousandth():
-    for cell in (PORE, hz.cells.honeycomb()):
-        exact = hz.solve(cell, PLAIN, plane="stress", rtol=1e-5, only=("C",)).voigt("C")
-        assert_close(UnitCell(cell, PLAIN, "stress", None).matrices["C"], exact, 1e-3)
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize("cell", [PORE, hz.cells.honeycomb()])
+def test_the_mesh_follows_rtol(cell, rtol):
+    """Pulled on rollers, the classical model has a uniform stress, and so shows the compliance of the cell's mesh."""
+    exact = np.linalg.inv(hz.solve(cell, PLAIN, plane="stress", rtol=1e-6, only=("C",)).voigt("C"))
+    width, height = cell.lattice.diagonal()
+    response = hz.Part(cell, PLAIN, (1, 1), plane="stress")
+    response = response.solve(
+        displacements={"left": (0, None), "bottom": (None, 0)},
+        forces={"right": (height, 0)},
+        model="classical",
+        rtol=rtol,
+    )
+    assert rtol / 30 < 1 - response.mean_displacement("right")[0] / width / exact[0, 0] < rtol
 
 
 def test_a_second_load_reuses_the_factorization(monkeypatch):

@@ -1,0 +1,176 @@
+"""The fields of a part on one mesh, for plots and files: the walls of some cells, and the means of the others."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from homogenize.parts.tiling import Arrangement, Domain
+from homogenize.results import BY_ELEMENT, CELL_MEANS, NODAL, FieldValues
+from meshing.mesh import Mesh, grid_mesh
+from meshing.support import Array, InputError, check_memory
+
+from .family import State
+from .means import cell_means
+from .physics import Nodal, shaped
+
+# With all its fields.
+_BYTES_PER_ELEMENT = 2500
+# A specimen of so few cells shows its walls up to so many times the usual number of elements.
+_FEW_CELLS = 250
+_ALLOWANCE_FOR_FEW = 8
+
+
+class Picture(NamedTuple):
+    """`joined` says by half-edge whether the same phase goes on beyond it, in another cell."""
+
+    fields: FieldValues
+    joined: Array
+
+
+def drawn_cells(domain: Domain, walls: Any, most_elements: int) -> Array:
+    """By cell: whether the user's `walls` shows its walls."""
+    arrangement = domain.arrangement
+    if walls is None:
+        allowance = _ALLOWANCE_FOR_FEW if len(arrangement) <= _FEW_CELLS else 1
+        walls = domain.element_count <= allowance * most_elements
+    given = np.asarray(walls)
+    if given.shape == (4,) and given.dtype.kind in "iu":
+        return ((arrangement.cells >= given[::2]) & (arrangement.cells < given[1::2])).all(axis=1)
+    if given.dtype == bool and given.shape in ((), arrangement.present.shape):
+        return np.broadcast_to(given, arrangement.present.shape)[arrangement.present]
+    raise InputError("walls must be True, False, a block of cells (i0, i1, j0, j1), or a boolean array like the layout")
+
+
+class _Copies:
+    """One mesh of some cells, without their fragments. Cells share no nodes."""
+
+    def __init__(self, domain: Domain, cells: Array) -> None:
+        units = [domain.unit_of(cell) for cell in cells]
+        elements = sum(len(unit.mesh.phase) for unit in units)
+        check_memory(_BYTES_PER_ELEMENT * elements, f"the walls of {len(cells):,} cells")
+        # Where the nodes of each cell start, among all before the unused ones are dropped.
+        self._starts = np.cumsum([0, *(unit.layout.size for unit in units)])
+        names = list(dict.fromkeys(name for unit in units for name in unit.mesh.phase_names))
+        z = np.concatenate([unit.z + shift for unit, shift in zip(units, domain.arrangement.shifts(cells))])
+        alike = domain.joined_to_same_phase(cells)
+        parts = []
+        for unit, rows in domain.by_kind(cells):
+            row, element = np.nonzero(domain.kept(cells[rows])[:, unit.piece])
+            phase = np.array([names.index(name) for name in unit.mesh.phase_names])[unit.mesh.phase[element]]
+            joined = np.array([alike[cell] for cell in cells[rows]])[
+                row[:, None], unit.seams.of_edge.reshape(-1, 3)[element]
+            ]
+            parts.append((self._starts[rows[row], None] + unit.mesh.triangles[element], phase, joined))
+        triangles, phase, joined = map(np.concatenate, zip(*parts))
+        if not len(phase):
+            raise InputError("these cells hold only fragments that were left out")
+        self.joined = joined.ravel()
+        self._used = np.bincount(triangles.ravel(), minlength=len(z)) > 0
+        present = np.bincount(phase, minlength=len(names)) > 0
+        points = z[self._used].view(float).reshape(-1, 2)
+        self.mesh = Mesh(
+            points,
+            (np.cumsum(self._used) - 1)[triangles],
+            (np.cumsum(present) - 1)[phase],
+            tuple(name for name, here in zip(names, present) if here),
+            *domain.arrangement.frame(cells),
+            np.arange(len(points)),
+        )
+        self._cells = cells
+
+    def fields(self, state: State) -> FieldValues:
+        values = np.empty((len(self._used), state.physics.components))
+        temperatures = np.empty(len(self._used))
+        for family, places, nodal in state.nodal(self._cells):
+            nodes = self._starts[places] + np.arange(family.unit.layout.size)[:, None]
+            values[nodes] = nodal.values.transpose(0, 2, 1)
+            temperatures[nodes] = nodal.temperatures
+        return state.physics.local_fields(self.mesh, Nodal(values[self._used, :, None], temperatures[self._used, None]))
+
+
+def walls(state: State, cells: Array) -> FieldValues:
+    """The mesh has the lattice of the block around these cells."""
+    return _Copies(state.domain, cells).fields(state)
+
+
+def _blocks(arrangement: Arrangement, cells: Array, phase: str) -> tuple[Mesh, Array]:
+    """Two triangles for each of these cells; and the place in `cells` of each triangle."""
+    i, j = (arrangement.cells[cells] - arrangement.cells[cells].min(axis=0)).T
+    index = np.full((j.max() + 1, i.max() + 1), -1)
+    index[j, i] = np.arange(len(cells))
+    grid = grid_mesh(*arrangement.frame(cells), np.minimum(index, 0), [phase])
+    return replace(grid, master=np.arange(len(grid.points))), np.repeat(index[index >= 0], 2)
+
+
+def _means(state: State, cells: Array) -> FieldValues:
+    """The corners of each cell move, or are warm, as the cells around them."""
+    arrangement = state.domain.arrangement
+    means = cell_means(state, cells)
+    grid, owner = _blocks(arrangement, cells, CELL_MEANS)
+    unknown, *others = state.physics.fields
+    values: dict[str, Any] = dict.fromkeys(NODAL + BY_ELEMENT)
+    values[unknown] = shaped(unknown, _at_nodes(arrangement, cells, means[unknown], grid, owner))
+    for name in others:
+        values[name] = np.repeat(shaped(name, means[name])[owner, None], 6, axis=1)
+    return FieldValues(mesh=grid, energy=0.0, _means={}, **values)
+
+
+def _at_nodes(arrangement: Arrangement, cells: Array, means: Array, grid: Mesh, owner: Array) -> Array:
+    """From the cells' means, and their differences between neighbours."""
+    number = np.full(len(arrangement) + 1, -1)
+    number[cells] = np.arange(len(cells))
+    beside = number[arrangement.grid.neighbours[cells]].reshape(-1, 2, 2)
+    ends = means[np.where(beside < 0, np.arange(len(cells))[:, None, None], beside)]
+    slopes = (ends[:, :, 1] - ends[:, :, 0]) / np.maximum((beside >= 0).sum(axis=2), 1)[:, :, None]
+    fractions = arrangement.fractions(grid.points[grid.triangles] @ (1, 1j))
+    offsets = fractions - arrangement.cells[cells[owner], None] - 0.5
+    values = (means[owner, None] + offsets @ slopes[owner]).reshape(-1, means.shape[1])
+    nodes = grid.triangles.ravel()
+    return np.column_stack([np.bincount(nodes, column) / np.bincount(nodes) for column in values.T])
+
+
+def _side_by_side(meshes: list[Mesh], arrangement: Arrangement) -> Mesh:
+    nodes = np.cumsum([0, len(meshes[0].points)])
+    phases = np.cumsum([0, len(meshes[0].phase_names)])
+
+    def joined(name: str, shifts: Any = (0, 0)) -> Array:
+        return np.concatenate([getattr(mesh, name) + shift for mesh, shift in zip(meshes, shifts)])
+
+    names = tuple(name for mesh in meshes for name in mesh.phase_names)
+    frame = arrangement.frame()
+    return Mesh(
+        joined("points"), joined("triangles", nodes), joined("phase", phases), names, *frame, joined("master", nodes)
+    )
+
+
+def picture(state: State, drawn: Array) -> Picture:
+    """`drawn` says of each cell whether its walls are shown."""
+    parts = []
+    joined = np.empty(0, bool)
+    if drawn.any():
+        copies = _Copies(state.domain, np.flatnonzero(drawn))
+        parts.append(copies.fields(state))
+        joined = copies.joined
+    if not drawn.all():
+        parts.append(_means(state, np.flatnonzero(~drawn)))
+    mesh = _side_by_side([part.mesh for part in parts], state.domain.arrangement)
+    known = [name for name in state.physics.fields if all(getattr(part, name) is not None for part in parts)]
+    values: dict[str, Any] = dict.fromkeys(NODAL + BY_ELEMENT)
+    values |= {name: np.concatenate([getattr(part, name) for part in parts]) for name in known}
+    fields = FieldValues(mesh=mesh, energy=0.0, _means=dict.fromkeys(known, np.empty(0)), **values)
+    return Picture(fields, np.pad(joined, (0, 3 * len(mesh.phase) - len(joined))))
+
+
+def bare_picture(domain: Domain, drawn: Array) -> tuple[Mesh, Array]:
+    """The mesh and `joined` of a picture without fields."""
+    meshes = []
+    joined = np.empty(0, bool)
+    if drawn.any():
+        copies = _Copies(domain, np.flatnonzero(drawn))
+        meshes.append(copies.mesh)
+        joined = copies.joined
+    if not drawn.all():
+        meshes.append(_blocks(domain.arrangement, np.flatnonzero(~drawn), "whole cells")[0])
+    mesh = _side_by_side(meshes, domain.arrangement)
+    return mesh, np.pad(joined, (0, 3 * len(mesh.phase) - len(joined)))

@@ -1,0 +1,80 @@
+"""The steady temperatures of a part."""
+
+from typing import TYPE_CHECKING, Any
+
+from meshing.support import Array, checks
+
+from .fields import SolvedTemperatures
+from .models import Case, Solution
+from .places import Convection, Samples, Selection, warn_of_weightless_points
+from .solved import Solved
+from .tiling import Domain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Heat(Solved):
+    """What `Part.conduct` gives. Flows are per thickness. It can be given as `delta_T`, also as `heat - 20`.
+
+    Attributes
+    ----------
+    dofs : the unknowns of the part, without those inside cells.
+    error : the estimated error against the resolved part on the same meshes: of any temperature over their range, and
+        in the energy norm. It leaves out the error of the meshes.
+    """
+
+    # So that a NumPy number leaves the sum to this class.
+    __array_ufunc__ = None
+
+    def __init__(self, case: Case, solution: Solution, shift: float = 0.0) -> None:
+        super().__init__(case, solution, solution.state.shifted(shift))
+        self._shift = shift
+
+    def __repr__(self) -> str:
+        return f"Heat({self.dofs:,} unknowns, error {self.error:.1e})"
+
+    def __add__(self, temperature: float) -> "Heat":
+        shift = checks.number(temperature, "what is added to temperatures")
+        return Heat(self._case, self._solution, self._shift + shift)
+
+    __radd__ = __add__
+
+    def __sub__(self, temperature: float) -> "Heat":
+        return self + -checks.number(temperature, "what is taken from temperatures")
+
+    def mean_temperature(self, place: Any) -> float:
+        selection = self._select(place)
+        warn_of_weightless_points(selection)
+        return float(self._solution.mean(selection)[0]) + self._shift
+
+    def heat_flow(self, place: Any) -> float:
+        """Into the part within a place: from fixed temperatures, given flows and convection."""
+        loads = self._case.loads
+        selection = self._select(place, walls=not (self._case.supports.on_outline and loads.on_outline))
+        given = sum(flow.within(selection)[0] for flow in loads.flows)
+        convected = sum(self._convected(convection, selection) for convection in loads.convection)
+        return float(self._solution.reaction(selection)[0] + given + convected)
+
+    def _convected(self, convection: Convection, selection: Selection) -> float:
+        shared, _ = convection.stretches.overlaps(selection.stretches)
+        if not len(shared):
+            return 0.0
+        samples = Samples.along(shared)
+        differences = convection.ambient(samples.positions) - self._solution.state.at(samples)
+        return convection.film * float((samples.weights * differences[..., 0]).sum())
+
+    def peak(self, name: str = "temperature") -> dict[str, Any]:
+        """As `Response.peak`, of the `"temperature"` or the `"heat_flux"`."""
+        return self._peak(name)
+
+    def peak_position(self, name: str = "temperature") -> dict[str, Array]:
+        """As `Response.peak_position`."""
+        return self._peak_position(name)
+
+    def plot(self, name: str = "temperature", component: str | None = None, *, walls: Any = None) -> "Figure":
+        """Draw the `"temperature"` or the `"heat_flux"`, as `Response.plot` does."""
+        return self._plot(name, component, False, walls)
+
+    def _in(self, domain: Domain) -> SolvedTemperatures:
+        return SolvedTemperatures(self._state, domain)

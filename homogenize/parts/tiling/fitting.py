@@ -1,0 +1,165 @@
+"""Fitting the meshes of different cells to each other, so that they are joined exactly where both are solid.
+
+Side 4 k + s is the left, the right, the bottom or the top of kind k. Sides that meet anywhere in the layout form a
+class, and all of a class get the same seams. So each kind keeps one mesh, whatever its neighbours.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from meshing.mesh import Mesh, cut_free_edges, cut_open, refine_around
+from meshing.support import Array, connected_labels, equal_rows
+
+from .arrangement import BESIDE, Arrangement
+from .sides import Side, merging_distance, shared_breaks, shared_vertices, sides_of, steps_between
+from .unit_cell import Seams, UnitCell, fractions_of
+
+# A class with more breaks from other kinds than this costs more in unknowns than it saves in shared work.
+_MOST_FOREIGN_BREAKS = 48
+
+
+def fit(arrangement: Arrangement, kind: Array, meshes: list[Mesh], fineness: Array) -> tuple[list[UnitCell], Array]:
+    """The fitted cells, and the place of each cell of the layout among them.
+
+    `fineness` is by kind: the length of the edges at a step between two cells, as a share of the width of their
+    contact. It is infinite for a mesh that is not to be refined.
+    """
+    meshes = [cut_open(mesh)[0] for mesh in meshes]
+    sides = [side for mesh in meshes for side in sides_of(mesh)]
+    source, kind = _part_crowded_kinds(arrangement, kind, sides)
+    sides = [sides[4 * k + s] for k in source for s in range(4)]
+    meshes = [meshes[k] for k in source]
+    meetings = _meetings(arrangement, kind)
+    for k, (foci, widths) in _steps(meetings, sides, meshes[0]).items():
+        if np.isfinite(fineness[source[k]]):
+            meshes[k] = refine_around(meshes[k], np.array(foci), fineness[source[k]] * np.array(widths)).mesh
+            sides[4 * k : 4 * k + 4] = sides_of(meshes[k])
+    shared: dict[int, _Class] = {}
+    first_key = 0
+    for members in _classes(meetings, len(sides)):
+        found = _Class([sides[side] for side in members], first_key)
+        shared |= dict.fromkeys(members.tolist(), found)
+        first_key += len(found.vertices)
+    units = [
+        _fitted(mesh, sides[4 * k : 4 * k + 4], [shared[4 * k + s] for s in range(4)]) for k, mesh in enumerate(meshes)
+    ]
+    return units, kind
+
+
+class _Class:
+    """Seam n of its sides lies between the `vertices` n and n + 1, and has the key `first_key` + n."""
+
+    def __init__(self, sides: list[Side], first_key: int) -> None:
+        self.vertices = shared_vertices(sides)
+        self.distance = merging_distance(sides)
+        self.first_key = first_key
+
+    def snapped(self, positions: Array) -> Array:
+        """Those that are one with a shared vertex are put on it."""
+        if not positions.size:
+            return positions
+        nearest = self.vertices[np.abs(positions[..., None] - self.vertices).argmin(axis=-1)]
+        return np.where(np.abs(nearest - positions) <= 1.001 * self.distance, nearest, positions)
+
+
+def _meetings(arrangement: Arrangement, kind: Array) -> Array:
+    """(pairs, 2): a right side and the left one that it meets, or a top and a bottom."""
+    pairs = []
+    for side in (1, 3):
+        beyond = arrangement.grid.neighbours[:, side]
+        pairs.append(np.column_stack([4 * kind + side, 4 * kind[beyond] + side - 1])[beyond >= 0])
+    return np.unique(np.concatenate(pairs), axis=0)
+
+
+def _classes(meetings: Array, side_count: int) -> list[Array]:
+    return equal_rows(connected_labels(side_count, *meetings.T)[1][:, None])
+
+
+def _part_crowded_kinds(arrangement: Arrangement, kind: Array, sides: list[Side]) -> tuple[Array, Array]:
+    """Where a class has too many breaks, cells count as equal only if their neighbours on those sides are too.
+
+    Returns the old kind of each new one, and the new kind of each cell.
+    """
+    crowded = np.zeros(len(sides), bool)
+    for members in _classes(_meetings(arrangement, kind), len(sides)):
+        own = [sides[side] for side in members]
+        if len(own) > 2:
+            crowded[members] = len(shared_breaks(own)) > _MOST_FOREIGN_BREAKS + 2 * max(len(s.breaks) for s in own)
+    neighbours = np.append(kind, -1)[arrangement.grid.neighbours]
+    contexts = np.column_stack([kind, np.where(crowded.reshape(-1, 4)[kind], neighbours, -1)])
+    distinct, new_kind = np.unique(contexts, axis=0, return_inverse=True)
+    return distinct[:, 0], new_kind.ravel()
+
+
+def _position(mesh: Mesh, side: int, shares: Array) -> Array:
+    """Of points on a side of the cell, as complex numbers."""
+    vectors = mesh.lattice @ (1, 1j)
+    return complex(*mesh.origin) + side % 2 * vectors[side // 2] + shares * vectors[1 - side // 2]
+
+
+def _steps(meetings: Array, sides: list[Side], frame: Mesh) -> dict[int, tuple[list[complex], list[float]]]:
+    """By kind: the corners that its neighbours make on its sides, and the length to resolve at each."""
+    found: dict[int, tuple[list[complex], list[float]]] = defaultdict(lambda: ([], []))
+    for pair in meetings.tolist():
+        shares, widths = steps_between(sides[pair[0]], sides[pair[1]])
+        for side in pair if len(shares) else []:
+            foci, lengths = found[side // 4]
+            foci += _position(frame, side % 4, shares).tolist()
+            lengths += (widths * np.linalg.norm(frame.lattice[sides[side].axis])).tolist()
+    return found
+
+
+def _fitted(mesh: Mesh, sides: list[Side], classes: list[_Class]) -> UnitCell:
+    mesh = _straightened(mesh, sides, classes)
+    # An element in a corner lies on two sides, and can be cut on one at a time.
+    for pair in ((0, 1), (2, 3)):
+        sides = sides_of(mesh)
+        cuts = [_missing_vertices(sides[s], classes[s]) for s in pair]
+        edges, shares = (np.concatenate(column) for column in zip(*cuts))
+        if len(edges):
+            mesh = cut_free_edges(mesh, edges, shares).mesh
+    mesh, piece = cut_open(mesh)
+    return UnitCell(mesh, piece, _seams(mesh, classes))
+
+
+def _straightened(mesh: Mesh, sides: list[Side], classes: list[_Class]) -> Mesh:
+    """With its nodes exactly on the sides, and on the shared vertices that they all but hit."""
+    fractions = fractions_of(mesh)
+    for s, (side, shared) in enumerate(zip(sides, classes)):
+        ends = shared.snapped(side.ends)
+        fractions[side.nodes, side.axis] = np.column_stack([ends, ends.mean(axis=1)])
+        fractions[side.nodes, 1 - side.axis] = s % 2
+    moved = np.concatenate([side.nodes.ravel() for side in sides])
+    points = mesh.points.copy()
+    points[moved] = mesh.origin + fractions[moved] @ mesh.lattice
+    return replace(mesh, points=points)
+
+
+def _missing_vertices(side: Side, shared: _Class) -> tuple[Array, Array]:
+    """The half-edges that a shared vertex lies inside of, and its share of the way along each."""
+    missing = np.setdiff1d(shared.vertices, shared.snapped(side.ends))
+    row = side.edge_at(missing)
+    start, end = side.ends[row[row >= 0]].T
+    return side.edges[row[row >= 0]], (missing[row >= 0] - start) / (end - start)
+
+
+def _seams(mesh: Mesh, classes: list[_Class]) -> Seams:
+    of_edge = np.full(3 * len(mesh.phase), -1)
+    span = np.zeros((len(of_edge), 2))
+    offsets = []
+    keys = []
+    middles = []
+    for s, (side, shared) in enumerate(zip(sides_of(mesh), classes)):
+        interval = np.searchsorted(shared.vertices, side.ends.mean(axis=1)) - 1
+        low = shared.vertices[interval, None]
+        high = shared.vertices[interval + 1, None]
+        ascending = (shared.snapped(side.ends) - low) / (high - low)
+        span[side.edges] = np.where(side.ends[:, :1] < side.ends[:, 1:], ascending, 1 - ascending)
+        intervals, seam = np.unique(interval, return_inverse=True)
+        of_edge[side.edges] = sum(map(len, keys)) + seam
+        offsets.append(np.tile(BESIDE[s], (len(intervals), 1)))
+        keys.append(shared.first_key + intervals)
+        middles.append(_position(mesh, s, (shared.vertices[intervals] + shared.vertices[intervals + 1]) / 2))
+    return Seams(of_edge, span, np.concatenate(offsets), np.concatenate(keys), np.concatenate(middles))

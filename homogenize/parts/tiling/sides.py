@@ -1,0 +1,104 @@
+"""The sides of cells that meet others of another kind: where each is solid, and the vertices that all must share."""
+
+import bisect
+from collections.abc import Sequence
+
+import numpy as np
+
+from meshing.mesh import Mesh, opposite_half_edges
+from meshing.support import Array
+
+from .arrangement import BESIDE
+from .unit_cell import ON_SIDE, edge_nodes, fractions_of, sides_faced
+
+# Of its own spacing: a vertex this near to a shared one is not shared itself. Less makes more unknowns.
+_LEAST_GAP = 0.6
+
+
+class Side:
+    """The half-edges of a mesh on one side of its cell, in ascending order. Positions are shares of the side.
+
+    Attributes
+    ----------
+    axis : the lattice vector that the side runs along.
+    nodes, ends : (half-edges, 3) as `edge_nodes`; and (half-edges, 2), the positions of the start and of the end.
+    low, high : the same two, in order.
+    breaks : the positions where solid starts or ends, or where its phase changes.
+    """
+
+    def __init__(self, mesh: Mesh, edges: Array, axis: int, fractions: Array) -> None:
+        self.axis = axis
+        nodes = edge_nodes(mesh, edges)
+        order = np.argsort(fractions[nodes[:, 2], axis])
+        self.edges = edges[order]
+        self.nodes = nodes[order]
+        self.ends = fractions[self.nodes[:, :2], axis]
+        self.low = self.ends.min(axis=1)
+        self.high = self.ends.max(axis=1)
+        phase = mesh.phase[self.edges // 3]
+        shares_a_node = (self.nodes[1:, 0] == self.nodes[:-1, 1]) | (self.nodes[1:, 1] == self.nodes[:-1, 0])
+        broken = ~shares_a_node | (phase[1:] != phase[:-1])
+        inner = [self.low[1:][broken], self.high[:-1][broken]]
+        self.breaks = np.unique(np.concatenate([self.low[:1], *inner, self.high[-1:]]))
+
+    def edge_at(self, positions: Array) -> Array:
+        """The row of the half-edge that holds each position, or -1 in a pore."""
+        row = np.searchsorted(self.low, positions) - 1
+        return np.where(positions < np.append(self.high, -1)[row], row, -1)
+
+
+def sides_of(mesh: Mesh) -> list[Side]:
+    """Left, right, bottom and top, of a mesh without periodic images."""
+    free = np.flatnonzero(opposite_half_edges(mesh) < 0)
+    faced = sides_faced(mesh, free)
+    fractions = fractions_of(mesh)
+    return [Side(mesh, free[(faced == step).all(axis=1)], int(step[1] == 0), fractions) for step in BESIDE]
+
+
+def merging_distance(sides: Sequence[Side]) -> float:
+    """Vertices of different sides that lie nearer are one. No two of the same side are."""
+    return min(ON_SIDE, *((side.high - side.low).min(initial=1) / 4 for side in sides))
+
+
+def shared_breaks(sides: Sequence[Side]) -> Array:
+    distance = merging_distance(sides)
+    breaks: list[float] = []
+    for position in np.unique(np.concatenate([side.breaks for side in sides])).tolist():
+        if not breaks or position - breaks[-1] > distance:
+            breaks.append(position)
+    return np.array(breaks)
+
+
+def shared_vertices(sides: Sequence[Side]) -> Array:
+    """All breaks, and between them about as many of the sides' own vertices as the finest one has there."""
+    positions = np.concatenate([side.ends.ravel() for side in sides])
+    spacings = np.concatenate([np.repeat(side.high - side.low, 2) for side in sides])
+    order = np.argsort(spacings, kind="stable")
+    # Two beyond the ends spare the search its special cases.
+    chosen = [-2.0, *shared_breaks(sides).tolist(), 3.0]
+    for position, spacing in zip(positions[order].tolist(), spacings[order].tolist()):
+        above = bisect.bisect(chosen, position)
+        if min(chosen[above] - position, position - chosen[above - 1]) > _LEAST_GAP * spacing:
+            chosen.insert(above, position)
+    return np.array(chosen[1:-1])
+
+
+def steps_between(first: Side, second: Side) -> tuple[Array, Array]:
+    """Where a wall or a phase of one side ends on solid of the other, which makes a singular corner.
+
+    Returns the positions, and the length to resolve at each: the width of the contact, or more where the step is so
+    slight that its corner holds little energy.
+    """
+    breaks = shared_breaks([first, second])
+    if len(breaks) < 3:
+        return np.empty(0), np.empty(0)
+    # By stretch between two breaks, and then by break between two stretches.
+    lengths = np.diff(breaks)
+    probes = breaks[:-1] + 0.4321 * lengths
+    touching = (first.edge_at(probes) >= 0) & (second.edge_at(probes) >= 0)
+    contacts = np.where(touching, lengths, np.inf)
+    width = np.minimum(contacts[:-1], contacts[1:])
+    step = np.minimum(lengths[:-1], lengths[1:])
+    distances = [np.abs(breaks[1:-1, None] - side.breaks).min(axis=1, initial=1) for side in (first, second)]
+    is_step = (np.maximum(*distances) > ON_SIDE) & np.isfinite(width)
+    return breaks[1:-1][is_step], (width * np.maximum(1, width / (4 * step)))[is_step]

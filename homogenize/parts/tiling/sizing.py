@@ -1,0 +1,109 @@
+"""The meshes of a part's cells, where their size follows a tolerance."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from homogenize.control import no_progress
+from homogenize.interface import solve
+from homogenize.materials import Material
+from meshing.geometry import Cell
+from meshing.mesh import Mesh, NoLoadPathError
+from meshing.support import Array, collected_warnings, warn
+
+# Over √(cell area), at a tolerance of 1e-3. The corners of clamps need it even where C does not (benchmarks/parts.py).
+USUAL_SIZE = 0.14
+# The same for a cell without a load path, which has no C to go by: slender lattices need about this.
+_CAUTIOUS_SIZE = 0.06
+# The error of C falls as this power of the size; a little faster where there are no corners.
+_ORDER = 3.5
+# A mesh may grow to so many elements, or to `_MOST_GROWTH` times the first. Its edges make the part's cost.
+_MOST_ELEMENTS = 20_000
+_MOST_GROWTH = 8
+# Of the kinds of cell that are drawn with the same sorts of shape, so many are measured (benchmarks/parts.py).
+_MOST_MEASURED = 6
+# The exact C that meshes are measured against has this share of their tolerance.
+_REFERENCE_SHARE = 0.2
+_MOST_REFERENCE_UNKNOWNS = 1_000_000
+
+
+class _Measured(NamedTuple):
+    size: float
+    error: float
+
+
+def first_size(length: float, tolerance: float) -> float:
+    """No cell gets a coarser mesh."""
+    return USUAL_SIZE * length * (tolerance / 1e-3) ** 0.25
+
+
+class Sizing:
+    """`mesh(cell, size)` makes the meshes, and gives its warnings to no one."""
+
+    def __init__(
+        self,
+        mesh: Callable[[Cell, float], Mesh],
+        materials: Mapping[str, Material | None],
+        plane: str,
+        tolerance: float,
+    ) -> None:
+        self._mesh = mesh
+        self._materials = materials
+        self._plane = plane
+        self._tolerance = tolerance
+
+    def sizes(self, first_meshes: dict[Cell, Mesh]) -> dict[Cell, float]:
+        """Each cell that is not measured takes the finer size of the two measured ones nearest to it in area."""
+        sorts = defaultdict(list)
+        for cell in first_meshes:
+            sorts[cell.background, frozenset((type(shape), shape.phase) for shape in cell.shapes)].append(cell)
+        sizes = {}
+        worst = 0.0
+        for cells in sorts.values():
+            cells.sort(key=lambda cell: list(first_meshes[cell].phase_areas().values()))
+            ranks = np.unique(np.linspace(0, len(cells) - 1, _MOST_MEASURED).round().astype(int))
+            measured = [self._measure(cells[rank], first_meshes[cells[rank]]) for rank in ranks]
+            worst = max(worst, *(found.error for found in measured))
+            for rank, cell in enumerate(cells):
+                below = np.searchsorted(ranks, rank, side="right") - 1
+                above = np.searchsorted(ranks, rank)
+                sizes[cell] = min(measured[below].size, measured[above].size)
+        if worst > self._tolerance:
+            warn(
+                f"the cell's mesh is good to only {worst:.1g} in C, short of {self._tolerance:g}, "
+                "as a finer one would make the part slow: to go further, give Part a size"
+            )
+        return sizes
+
+    def _measure(self, cell: Cell, mesh: Mesh) -> _Measured:
+        """The size at which C is good to the tolerance in every direction."""
+        size = first_size(math.sqrt(cell.area), self._tolerance)
+        if not cell.shapes:
+            return _Measured(size, 0.0)
+        most_elements = max(_MOST_ELEMENTS, _MOST_GROWTH * len(mesh.phase))
+        try:
+            exact = self._stiffness(cell, rtol=_REFERENCE_SHARE * self._tolerance, max_dofs=_MOST_REFERENCE_UNKNOWNS)
+        except NoLoadPathError:
+            return _Measured(size * _CAUTIOUS_SIZE / USUAL_SIZE, 0.0)
+        while True:
+            error = _excess(self._stiffness(mesh), exact)
+            room = math.sqrt(len(mesh.phase) / most_elements)
+            if error <= self._tolerance or room > 0.9:
+                return _Measured(size, error)
+            size *= max(room, 0.5, min(0.93, (0.9 * self._tolerance / error) ** (1 / _ORDER)))
+            mesh = self._mesh(cell, size)
+
+    def _stiffness(self, geometry: Cell | Mesh, **options: float) -> Array:
+        with collected_warnings(), no_progress():
+            return solve(geometry, self._materials, plane=self._plane, only="C", **options).voigt("C")  # type: ignore[arg-type]
+
+
+def _excess(C: Array, exact: Array) -> float:
+    """The largest relative error of the energy under any strain that the cell resists."""
+    values, vectors = np.linalg.eigh(exact)
+    resisted = values > 1e-12 * values[-1]
+    whitening = vectors[:, resisted] / np.sqrt(values[resisted])
+    return float(np.abs(np.linalg.eigvalsh(whitening.T @ (C - exact) @ whitening)).max())

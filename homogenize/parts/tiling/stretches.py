@@ -1,0 +1,96 @@
+"""Stretches of the free edges of a part's elements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from meshing.support import Array, runs
+
+from .unit_cell import UnitCell, edge_nodes
+
+_GAUSS_POINTS = (np.polynomial.legendre.leggauss(4)[0] + 1) / 2
+_GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)[1] / 2
+
+
+def edge_shapes(t: Array) -> Array:
+    """(…, 3): the shape functions of the start, the end and the middle, at shares `t` of the way along an edge."""
+    return np.stack([(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches:
+    """Each runs along the half-edge `edge` of its `cell`, from the share `start` of the way to the share `end`.
+
+    `nodes` and `curve` are (stretches, 3): the start, the end and the middle of the whole edge, as nodes of the cell's
+    mesh and as complex positions in the part. The solid lies to the left.
+    """
+
+    cell: Array
+    edge: Array
+    nodes: Array
+    curve: Array
+    start: Array
+    end: Array
+
+    @classmethod
+    def whole(cls, unit: UnitCell, cells: Array, shifts: Array, edges: Array) -> "Stretches":
+        nodes = edge_nodes(unit.mesh, edges)
+        return cls(cells, edges, nodes, unit.z[nodes] + shifts[:, None], np.zeros(len(cells)), np.ones(len(cells)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Stretches"]) -> "Stretches":
+        if not parts:
+            whole = np.empty(0, np.int64)
+            return cls(whole, whole, np.empty((0, 3), np.int64), np.empty((0, 3), complex), np.empty(0), np.empty(0))
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.cell)
+
+    def __getitem__(self, rows: Any) -> "Stretches":
+        return Stretches(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def positions(self, t: Array) -> Array:
+        """At (stretches, points) shares of the whole edges."""
+        start, end, middle = self.curve.T[:, :, None]
+        return start + t * (end - start) + 4 * t * (1 - t) * ((middle - start) - (end - start) / 2)
+
+    def tangents(self, t: Array) -> Array:
+        start, end, middle = self.curve.T[:, :, None]
+        return end - start + 4 * (1 - 2 * t) * ((middle - start) - (end - start) / 2)
+
+    def shares(self, of_stretch: Any) -> Array:
+        """(stretches, points): from shares of the stretches to those of their whole edges."""
+        return self.start[:, None] + np.multiply(of_stretch, (self.end - self.start)[:, None])
+
+    def rule(self) -> tuple[Array, Array]:
+        """Gauss points as shares of the whole edges, and the lengths that they stand for."""
+        t = self.shares(_GAUSS_POINTS)
+        return t, np.abs(self.tangents(t)) * np.outer(self.end - self.start, _GAUSS_WEIGHTS)
+
+    def lengths(self) -> Array:
+        return self.rule()[1].sum(axis=1)
+
+    def nearest(self, point: Any) -> tuple[Array, Array]:
+        """On each stretch: the share of its edge that is nearest to a complex point, and the distance."""
+        t = self.shares([0.5])
+        for _ in range(6):
+            tangents = self.tangents(t)
+            t += ((point - self.positions(t)) / np.where(tangents == 0, 1, tangents)).real
+            t = np.clip(t, self.start[:, None], self.end[:, None])
+        return t[:, 0], np.abs(point - self.positions(t))[:, 0]
+
+    def overlaps(self, other: "Stretches") -> tuple["Stretches", Array]:
+        """What these share with the `other` ones, and which of these each such part belongs to."""
+        stride = max(self.edge.max(initial=0), other.edge.max(initial=0)) + 1
+        own_keys = self.cell * stride + self.edge
+        keys = other.cell * stride + other.edge
+        order = np.argsort(keys)
+        first = np.searchsorted(keys[order], own_keys)
+        own, place = runs(np.searchsorted(keys[order], own_keys, side="right") - first)
+        match = order[first[own] + place]
+        start = np.maximum(self.start[own], other.start[match])
+        end = np.minimum(self.end[own], other.end[match])
+        return replace(self[own], start=start, end=end)[start < end], own[start < end]

@@ -1,0 +1,148 @@
+"""The supports and the loads of a part, drawn over its picture. Positions are complex."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from homogenize.results import Mark, Overlay, Symbol
+from meshing.mesh import Mesh
+from meshing.support import Array
+
+# Of the part's diagonal: the length of an arrow. Supports and the gaps between symbols go by it too.
+_ARROW_LENGTH = 0.05
+# Of the cell's length: a longer arrow of a pressure would cross its pore.
+_PRESSURE_LENGTH = 0.14
+# They stand out against both colour maps, and against the phases.
+_LOAD_COLOURS = ("#d7191c", "#e66101", "#c51b7d", "#8c510a")
+_BAND_COLOURS = ("#d7191c", "#00b4e6", "#4daf4a", "#ff7f00", "#984ea3")
+# A longer legend would outgrow the picture.
+_MOST_LABELS = 9
+_LABELS_TO_A_ROW = 3
+# In inches, for each row of the legend.
+_ROW_HEIGHT = 0.28
+
+Entries = dict[str, Artist]
+
+
+def draw_overlay(ax: Axes, overlay: Overlay, grid: Mesh, points: Array) -> Entries:
+    """With the mesh's nodes at `points`. Returns the entries for a legend."""
+    painter = _Painter(ax, overlay, grid, points)
+    entries: Entries = {}
+    colours: dict[str, str] = {}
+    palettes = {True: cycle(_BAND_COLOURS), False: cycle(_LOAD_COLOURS)}
+    for mark in overlay.marks:
+        if mark.label not in colours:
+            is_load = mark.symbol in (Symbol.ARROW, Symbol.PRESSURE, Symbol.BAND)
+            colours[mark.label] = next(palettes[mark.symbol is Symbol.BAND]) if is_load else "black"
+        entries[mark.label] = painter.draw(mark, colours[mark.label])
+    return entries
+
+
+def draw_legend(figure: Figure, entries: Entries) -> None:
+    """Below the panels, in room that is added for it."""
+    if not entries:
+        return
+    labels = list(entries)[:_MOST_LABELS]
+    handles = [entries[label] for label in labels]
+    if len(entries) > _MOST_LABELS:
+        labels[-1] = f"and {len(entries) - _MOST_LABELS + 1} more"
+        handles[-1] = Line2D([], [], linestyle="none")
+    columns = min(len(labels), _LABELS_TO_A_ROW if figure.get_figwidth() > 7 else 2)
+    figure.set_figheight(figure.get_figheight() + _ROW_HEIGHT * (1 + (len(labels) - 1) // columns) + 0.1)
+    legend = figure.legend(handles, ["."] * len(labels), loc="outside lower center", ncols=columns, frameon=False)
+    for text, label in zip(legend.get_texts(), labels):
+        text.set(text=label, parse_math=False)
+
+
+def _rows(z: Array) -> Array:
+    return np.stack([z.real, z.imag], axis=-1)
+
+
+def _spaced(positions: Array, gap: float) -> Array:
+    """The rows of positions that lie a gap apart, chosen from one end."""
+    order = np.lexsort((positions.imag, np.round(positions.real / gap, 3)))
+    chosen: list[int] = []
+    for row in order.tolist():
+        if not chosen or np.abs(positions[chosen] - positions[row]).min() >= gap:
+            chosen.append(row)
+    return np.array(chosen, np.int64)
+
+
+class _Painter:
+    def __init__(self, ax: Axes, overlay: Overlay, grid: Mesh, points: Array) -> None:
+        from scipy.spatial import cKDTree
+
+        self._ax = ax
+        self._nodes = cKDTree(grid.points, balanced_tree=False)
+        self._moves = (points - grid.points) @ (1, 1j)
+        self._length = _ARROW_LENGTH * float(np.linalg.norm(np.ptp(grid.points, axis=0)))
+        self._cell_length = overlay.cell_length
+
+    def _moved(self, z: Array) -> Array:
+        """As the nearest node is."""
+        return z + self._moves[self._nodes.query(_rows(z))[1]] if self._moves.any() and z.size else z
+
+    def draw(self, mark: Mark, colour: str) -> Artist:
+        """Returns what stands for it in the legend."""
+        if mark.symbol is Symbol.NOTE:
+            return Line2D([], [], linestyle="none")
+        width = 3 if mark.symbol is Symbol.BAND else 1.3
+        lines = list(_rows(self._moved(mark.lines)))
+        self._ax.add_collection(LineCollection(lines, colors=colour, linewidths=width, capstyle="round", zorder=3))
+        if mark.symbol in (Symbol.FIXED, Symbol.ROLLER):
+            return self._draw_supports(mark)
+        if mark.symbol is Symbol.BAND:
+            dots = mark.positions[:0] if lines else self._moved(mark.positions)
+            self._ax.plot(dots.real, dots.imag, "o", color=colour, markeredgecolor="white", zorder=4)
+            return Line2D([], [], color=colour, linewidth=width)
+        self._draw_arrows(mark, colour)
+        return Line2D([], [], color=colour, marker=r"$\rightarrow$", markersize=14, linestyle="none")
+
+    def _draw_supports(self, mark: Mark) -> Artist:
+        """Triangles that point at the part: full where it is held both ways, and empty where it can slide."""
+        size = 0.36 * self._length
+        rows = _spaced(mark.positions, 1.3 * size)
+        directions = mark.vectors[rows] / np.abs(mark.vectors[rows])
+        corners = self._moved(mark.positions[rows])[:, None] + size * np.outer(directions, [0, -1 + 0.55j, -1 - 0.55j])
+        face = "black" if mark.symbol is Symbol.FIXED else "white"
+        self._ax.add_collection(PolyCollection(list(_rows(corners)), facecolors=face, edgecolors="black", zorder=4))
+        self._make_room(corners)
+        return Line2D([], [], marker="^", markersize=9, color="black", markerfacecolor=face, linestyle="none")
+
+    def _draw_arrows(self, mark: Mark, colour: str) -> None:
+        """Each ends at its place, or starts there if that keeps it off the solid."""
+        length = self._length
+        if mark.symbol is Symbol.PRESSURE and self._is_inside(mark.positions):
+            length = min(length, _PRESSURE_LENGTH * self._cell_length)
+        largest = np.abs(mark.vectors).max(initial=0)
+        if not largest or length < self._length / 8:
+            return
+        rows = _spaced(mark.positions, max(0.45 * length, 0.2 * self._length))
+        rows = rows[np.abs(mark.vectors[rows]) > 0.03 * largest]
+        vectors = length * mark.vectors[rows] / largest
+        behind, ahead = (self._nodes.query(_rows(mark.positions[rows] + sense * vectors))[0] for sense in (-1, 1))
+        starts = self._moved(mark.positions[rows]) - np.where(ahead > behind + 0.3 * np.abs(vectors), 0, vectors)
+        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy", "width": length / 14}
+        self._ax.quiver(starts.real, starts.imag, vectors.real, vectors.imag, color=colour, zorder=4, **style)
+        self._make_room(np.concatenate([starts, starts + vectors]))
+
+    def _is_inside(self, positions: Array) -> bool:
+        """Whether most of them lie well within the part's bounding box."""
+        rows = _rows(positions)
+        margins = np.minimum(rows - self._nodes.mins, self._nodes.maxes - rows).min(axis=1)
+        return bool(np.median(margins) > 0.02 * self._cell_length)
+
+    def _make_room(self, z: Array) -> None:
+        if not z.size:
+            return
+        margin = 0.15 * self._length
+        left, right = self._ax.get_xlim()
+        bottom, top = self._ax.get_ylim()
+        self._ax.set_xlim(min(left, z.real.min() - margin), max(right, z.real.max() + margin))
+        self._ax.set_ylim(min(bottom, z.imag.min() - margin), max(top, z.imag.max() + margin))
