@@ -1,22 +1,32 @@
 """The local level of the preconditioner: exact solves for the nodes inside each block of 2 × 2 elements.
 
 The blocks come in four colours, by the parity of their corner. Those of one colour share no element, and equal blocks
-share one factor.
+share one factor. Where few blocks are equal, pairs of elements take their place: these need more steps, and far less
+memory.
 """
 
 import itertools
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
+from fem2d.runtime import serial_blas
 from fem2d.solver import NotPositiveDefiniteError
 from meshing.support import Array, check_memory, equal_rows
 
 from .groups import Group, GroupMatrix, by_node, chunks, gather, scatter
 
-# So many equal blocks pay for one dense matrix that solves and updates the residual at once (benchmarks/parts.py).
+# So many equal blocks pay for dense matrices that solve them, and update the residual (benchmarks/parts.py).
 _MANY_BLOCKS = 40
+# Pairs are taken if the factors of 2 × 2 blocks would have more entries than these, and than so many for each entry of
+# the elements' matrices (benchmarks/parts.py).
+_FREE_ENTRIES = 2e7
+_ENTRIES_PER_ENTRY = 0.1
+# By colour: the shape of a block, and the parity of its corner.
+_SQUARES = [((2, 2), parity) for parity in itertools.product((0, 1), (0, 1))]
+_PAIRS = [((2, 1), (0, 0)), ((1, 2), (0, 0)), ((2, 1), (1, 0)), ((1, 2), (0, 1))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +70,7 @@ class _Block:
         for corner, places in zip(self.corners, self._places):
             own = _unknowns(np.flatnonzero(corner.inside), self._d)
             to = _unknowns(places[corner.inside], self._d)
-            _add_at(matrix, to, to, corner.group.matrix[own][:, own])
+            _add_at(matrix, to, to, corner.group.matrix.take(own, axis=0).take(own, axis=1))
         packed, _ = lapack.dtrttf(matrix.T)
         self._factor, failed = lapack.dpftrf(self.size, packed, overwrite_a=True)
         if failed:
@@ -70,7 +80,12 @@ class _Block:
         """For rows of loads."""
         return lapack.dpftrs(self.size, self._factor, loads.T, overwrite_b=True)[0].T
 
-    def coupling(self) -> Array:
+    def responses(self) -> tuple[Array, Array]:
+        """The matrices that take rows of loads to the step, and to the change of the outer residual."""
+        inverse = self.solve(np.eye(self.size))
+        return (inverse + inverse.T) / 2, self.solve(-self._coupling().T).T
+
+    def _coupling(self) -> Array:
         """(inner unknowns, outer unknowns) of the block's matrix."""
         matrix = np.zeros((self.size, self._d * len(self.outer)))
         for corner, places in zip(self.corners, self._places):
@@ -78,7 +93,7 @@ class _Block:
             outer = _unknowns(np.flatnonzero(~corner.inside), self._d)
             rows = _unknowns(places[corner.inside], self._d)
             columns = _unknowns(places[~corner.inside], self._d) - self.size
-            _add_at(matrix, rows, columns, corner.group.matrix[inner][:, outer])
+            _add_at(matrix, rows, columns, corner.group.matrix.take(inner, axis=0).take(outer, axis=1))
         return matrix
 
 
@@ -97,6 +112,27 @@ class _Copies:
     outer: Array
 
 
+def _quarters(places: Array, shape: Array) -> Array:
+    """(blocks, 4): the element in each quarter, or -1, for blocks whose corners lie at multiples of their shape."""
+    corners, within = np.divmod(places, shape)
+    _, block_of = np.unique(corners @ (corners[:, 1].max() + 1, 1), return_inverse=True)
+    quarters = np.full((block_of.max() + 1, 4), -1)
+    quarters[block_of, within @ (2, 1)] = np.arange(len(places))
+    return quarters
+
+
+def _squares_pay(matrix: GroupMatrix) -> bool:
+    """A block has about as many unknowns inside as one of its elements has."""
+    group_of = np.full(len(matrix.grid.places) + 1, -1)
+    for index, group in enumerate(matrix.groups):
+        group_of[group.elements] = index
+    quarters = np.vstack([_quarters(matrix.grid.places + parity, np.array(shape)) for shape, parity in _SQUARES])
+    table = group_of[quarters]
+    distinct = table[[rows[0] for rows in equal_rows(table)]]
+    sizes = np.array([*(len(group.matrix) for group in matrix.groups), 0])[distinct].mean(axis=1)
+    return float(sizes @ sizes) / 2 <= _FREE_ENTRIES + _ENTRIES_PER_ENTRY * matrix.entries
+
+
 class BlockSweeps:
     """`held` says by node whether it is left to the coarse level. `covered`, whether some block solves for it."""
 
@@ -109,16 +145,21 @@ class BlockSweeps:
         lowest, highest = self._places_around_nodes()
         self.covered = np.zeros(matrix.node_count, bool)
         self._colours = []
-        for parity in np.array(list(itertools.product((0, 1), (0, 1))), np.int32):
-            inside = ((lowest + parity[:, None]) >> 1 == (highest + parity[:, None]) >> 1).all(axis=0) & ~held
+        for shape, parity in np.array(_SQUARES if _squares_pay(matrix) else _PAIRS, np.int32):
+            first_block = (lowest + parity[:, None]) >> (shape[:, None] - 1)
+            last_block = (highest + parity[:, None]) >> (shape[:, None] - 1)
+            inside = (first_block == last_block).all(axis=0) & ~held
             self.covered |= inside
-            self._colours.append(self._find_copies(inside, matrix.grid.places + parity))
+            self._colours.append(self._find_copies(inside, _quarters(matrix.grid.places + parity, shape)))
         blocks = self._blocks.values()
         check_memory(sum(4.0 * block.size**2 for block in blocks), f"a part with {len(blocks):,} kinds of neighbours")
-        for block in blocks:
-            block.factorize()
-        many = {copies.block for colour in self._colours for copies in colour if len(copies.inner) >= _MANY_BLOCKS}
-        self._couplings = {block: -block.coupling() for block in many}
+        copy_counts: Counter[_Block] = Counter()
+        for copies in itertools.chain(*self._colours):
+            copy_counts[copies.block] += len(copies.inner)
+        with serial_blas():
+            for block in blocks:
+                block.factorize()
+            self._responses = {block: block.responses() for block in blocks if copy_counts[block] >= _MANY_BLOCKS}
         self._rest = [self._elements_of_rare_blocks(colour) for colour in self._colours]
 
     def _places_around_nodes(self) -> tuple[Array, Array]:
@@ -132,14 +173,9 @@ class BlockSweeps:
                 np.maximum.at(highest[axis], group.nodes.ravel(), by_slot)
         return lowest, highest
 
-    def _find_copies(self, inside: Array, places: Array) -> list[_Copies]:
-        """The blocks of one colour, whose corners lie at even `places`."""
+    def _find_copies(self, inside: Array, quarters: Array) -> list[_Copies]:
+        """The blocks of one colour."""
         corners, corner_of = self._classify_elements(inside)
-        width = places[:, 1].max() // 2 + 1
-        _, block_of = np.unique(places[:, 0] // 2 * width + places[:, 1] // 2, return_inverse=True)
-        # (blocks, 4): the element in each quarter, or -1.
-        quarters = np.full((block_of.max() + 1, 4), -1)
-        quarters[block_of, places % 2 @ (2, 1)] = np.arange(len(places))
         table = np.append(corner_of, -1)[quarters]
         found = []
         for blocks in equal_rows(table):
@@ -169,10 +205,10 @@ class BlockSweeps:
         return corners, corner_of
 
     def _elements_of_rare_blocks(self, colour: list[_Copies]) -> list[tuple[Array, Array]]:
-        """By group: its matrix, and the nodes of those of its elements whose blocks have no coupling matrix."""
+        """By group: its matrix, and the nodes of those of its elements whose blocks are rare."""
         rare = np.zeros(len(self._row_of), bool)
         for copies in colour:
-            rare[copies.elements] = copies.block not in self._couplings
+            rare[copies.elements] = copies.block not in self._responses
         chosen = [(group, rare[group.elements]) for group in self._matrix.groups]
         return [(group.matrix, group.nodes[rows]) for group, rows in chosen if rows.any()]
 
@@ -183,19 +219,28 @@ class BlockSweeps:
 
     def _relax(self, colour: int, x: Array, residual: Array, follow: bool) -> None:
         d = self._matrix.d
-        # The step in the rare blocks, whose forces are then found element by element.
-        rare_step = np.zeros(len(x))
+        rare = [copies for copies in self._colours[colour] if copies.block not in self._responses]
         for copies in self._colours[colour]:
-            coupling = self._couplings.get(copies.block)
-            for rows in chunks(len(copies.inner), copies.block.size):
-                inner = copies.inner[rows]
-                step = copies.block.solve(gather(residual, inner, d))
-                scatter(step, inner, d, x)
-                if coupling is None:
-                    by_node(rare_step, d)[inner] = by_node(-step, d)
-                elif follow:
-                    by_node(residual, d)[inner] = 0
-                    scatter(step @ coupling, copies.outer[rows], d, residual)
+            if copies.block in self._responses:
+                self._relax_common(copies, x, residual, follow)
+        # Minus the step in the rare blocks, whose forces are then found element by element.
+        back = np.zeros(len(x))
+        with serial_blas():
+            for copies in rare:
+                step = copies.block.solve(gather(residual, copies.inner, d))
+                scatter(step, copies.inner, d, x)
+                by_node(back, d)[copies.inner] = by_node(-step, d)
         for matrix, nodes in self._rest[colour] if follow else []:
             for rows in chunks(len(nodes), len(matrix)):
-                scatter(gather(rare_step, nodes[rows], d) @ matrix, nodes[rows], d, residual)
+                scatter(gather(back, nodes[rows], d) @ matrix, nodes[rows], d, residual)
+
+    def _relax_common(self, copies: _Copies, x: Array, residual: Array, follow: bool) -> None:
+        d = self._matrix.d
+        to_step, to_outer = self._responses[copies.block]
+        for rows in chunks(len(copies.inner), copies.block.size):
+            inner = copies.inner[rows].astype(np.intp)
+            loads = gather(residual, inner, d)
+            scatter(loads @ to_step, inner, d, x)
+            if follow:
+                by_node(residual, d)[inner] = 0
+                scatter(loads @ to_outer, copies.outer[rows], d, residual)

@@ -9,6 +9,9 @@ from meshing.support import Array
 from .direct import DirectSystem, Equilibrium, Restraints
 from .groups import Group, GroupMatrix, by_node, chunks, gather, scatter
 
+# A coarse solve is refined until its correction is below this share, which leaves about the square of that.
+_SETTLED = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Interpolation:
@@ -47,7 +50,7 @@ class CoarseLevel:
         self._share = 1 / np.bincount(np.concatenate([group.nodes.ravel() for group in matrix.groups]))
 
     def _restrict(self, residual: Array) -> Array:
-        shared_out = (by_node(residual, self._d) * self._share).view(float)
+        shared_out = (residual.reshape(-1, self._d) * self._share[:, None]).ravel()
         total = np.zeros(self._matrix.size)
         for part, basis, coarse in zip(self._interpolations, self._bases, self._matrix.groups):
             for rows in chunks(len(part.rows), len(basis)):
@@ -63,14 +66,15 @@ class CoarseLevel:
                 by_node(x, self._d)[part.group.nodes[part.rows[rows]]] = by_node(local, self._d)
         return x
 
-    def correction(self, residual: Array) -> Array:
-        """One substitution, which leaves the restraints as they are."""
+    def correction(self, residual: Array) -> tuple[Array, Array]:
+        """One substitution, which leaves the restraints as they are; and the forces of the ties in it."""
         no_gaps = np.zeros(self._system.restraints.ties.shape[0])
-        return self._prolong(self._system.correction(self._restrict(residual), no_gaps)[0])
+        coarse_x, tie_forces = self._system.correction(self._restrict(residual), no_gaps)
+        return self._prolong(coarse_x), tie_forces
 
     def solve(self, loads: Array, fixed_values: Array, tie_values: Array) -> Equilibrium:
         """The forces of the restraints balance the loads exactly, as rigid motions are coarse functions."""
-        found = self._system.solve(self._restrict(loads), fixed_values, tie_values)
+        found = self._system.solve(self._restrict(loads), fixed_values, tie_values, _SETTLED)
         return found._replace(x=self._prolong(found.x))
 
 

@@ -14,8 +14,6 @@ from .groups import GroupMatrix
 
 # Refinement that has not settled by then is held up by round-off.
 _MOST_REFINEMENTS = 12
-# A correction below this share of the solution is the last, unless less is asked for.
-_SETTLED = 3e-7
 # The flexibility of ties is found for so many entries of loads at a time.
 _MOST_LOAD_ENTRIES = 10_000_000
 
@@ -139,8 +137,11 @@ class DirectSystem:
         response += self._anchored((ties.T @ tie_forces)[:, None])[:, 0]
         return response + self._motions @ amounts, tie_forces
 
-    def solve(self, loads: Array, fixed_values: Array, tie_values: Array, rtol: float = 1.0) -> Equilibrium:
-        """Iterative refinement takes out the padding and round-off. The error is the size of its last correction."""
+    def solve(self, loads: Array, fixed_values: Array, tie_values: Array, settled: float) -> Equilibrium:
+        """Iterative refinement takes out the padding and round-off, until a correction is below the share `settled`.
+
+        The error is the size of the last one.
+        """
         ties = self.restraints.ties
         x = np.zeros(self.matrix.size)
         x[self.restraints.fixed] = fixed_values
@@ -160,7 +161,7 @@ class DirectSystem:
             x += correction
             tie_forces += more_forces
             residual = loads + ties.T @ tie_forces - self.matrix.forces(x)
-            if error <= min(_SETTLED, rtol / 10):
+            if error <= settled:
                 break
         return Equilibrium(x, -residual[self.restraints.fixed], tie_forces, error)
 

@@ -16,9 +16,11 @@ from .groups import GroupMatrix
 # The error is taken to be so many times the steps that are forecast. Less saves steps (benchmarks/random_parts.py).
 _SAFETY = 3.0
 # The steps are forecast to fall no faster than by this factor, as a slow mode may hide behind the first few.
-_LEAST_RATE = 0.2
+_LEAST_RATE = 0.4
 # A rate needs so many steps to show.
-_LEAST_STEPS = 3
+_LEAST_STEPS = 2
+# After a step of this share in the energy norm, the energies of x are found again.
+_NOTABLE_STEP = 0.3
 # Of the energy that the displacements alone would store: a free expansion is solved as if this share were left.
 _LEAST_ENERGY_SHARE = 1e-8
 # Of the largest value: smaller differences are round-off.
@@ -53,14 +55,22 @@ class IterativeSystem:
         self._coarse = CoarseLevel(matrix, restraints, interpolate(~self._sweeps.covered))
 
     def _precondition(self, residual: Array) -> Array:
+        """It takes the reactions out of `residual`, as they would drown the rest of it in round-off."""
+        residual[self.restraints.fixed] = 0
         z = np.zeros(len(residual))
         left = residual.copy()
         self._sweeps.sweep(z, left)
-        coarse = self._coarse.correction(left)
-        left -= self.matrix.forces(coarse)
+        coarse, tie_forces = self._coarse.correction(left)
+        self._add_tie_forces(residual, tie_forces)
         z += coarse
+        left -= self.matrix.forces(coarse)
+        del coarse
         self._sweeps.sweep(z, left, backwards=True)
         return z
+
+    def _add_tie_forces(self, residual: Array, tie_forces: Array) -> None:
+        ties = self.restraints.ties.tocoo()
+        np.add.at(residual, ties.col, ties.data * tie_forces[ties.row])
 
     def iterates(
         self, loads: Array, fixed_values: Array, tie_values: Array, energies: Callable[[Array], Array] | None = None
@@ -69,27 +79,38 @@ class IterativeSystem:
 
         `energies(x)` is twice the elastic energy of each element, where that is not x · K x.
         """
-        x = self._coarse.solve(loads, fixed_values, tie_values).x
-        forces, stored = self.matrix.forces_and_energies(x)
-        residual = loads - forces
+        x, _, tie_forces, _ = self._coarse.solve(loads, fixed_values, tie_values)
+        residual, stored = self.matrix.forces_and_energies(x)
+        np.subtract(loads, residual, out=residual)
+        self._add_tie_forces(residual, tie_forces)
         gauge = _Gauge(self.matrix, x, stored)
-        direction = np.zeros(len(x))
+        # The last step, and its length along the direction of search.
+        step = np.zeros(len(x))
+        length = 1.0
         gain_before = math.inf
         while True:
             z = self._precondition(residual)
             gain = float(residual @ z)
-            direction *= gain / gain_before
-            direction += z
-            forces, step_energies = self.matrix.forces_and_energies(direction)
-            if not min(gain, step_energies.sum()) > 0:
+            if not gain > 0:
                 yield Iterate(x, *gauge.at_round_off(z))
                 return
-            length = gain / step_energies.sum()
-            x += length * direction
-            residual -= length * forces
+            step *= gain / gain_before / length
+            step += z
+            del z
+            length, step_energies = self._advance(x, residual, step, gain)
             gauge.follow(length, gain / gain_before, x, energies)
-            yield Iterate(x, *gauge.errors(length * np.abs(direction).max(), length**2 * step_energies))
+            yield Iterate(x, *gauge.errors(max(step.max(), -step.min()), step_energies))
             gain_before = gain
+
+    def _advance(self, x: Array, residual: Array, direction: Array, gain: float) -> tuple[float, Array]:
+        """Scale the direction to the best step, and take that. Returns the factor, and the step's energies."""
+        forces, energies = self.matrix.forces_and_energies(direction)
+        length = gain / max(float(energies.sum()), gain * 1e-16)
+        direction *= length
+        forces *= length
+        x += direction
+        residual -= forces
+        return length, np.maximum(length**2 * energies, 0)
 
     def finish(self, loads: Array, last: Iterate) -> Equilibrium:
         """A last coarse solve gives forces on the restraints that balance the loads exactly."""
@@ -111,6 +132,7 @@ class _Gauge:
         noise = stiffness * (_RESOLUTION * largest) ** 2
         self._floors = _LEAST_ENERGY_SHARE * stored + noise + 1e-300
         self._stored = np.maximum(stored, self._floors)
+        self._has_grown = False
         self._range = self._range_of(x)
         self._lengths: list[float] = []
         self._ratios: list[float] = []
@@ -128,7 +150,7 @@ class _Gauge:
         self._range = self._range_of(x)
         if energies is not None:
             self._stored = np.maximum(energies(x), self._floors)
-        elif len(self._lengths) % _LEAST_STEPS == 0:
+        elif self._has_grown:
             self._stored = np.maximum(self._matrix.forces_and_energies(x)[1], self._floors)
 
     def _slowest_rate(self) -> float:
@@ -142,14 +164,16 @@ class _Gauge:
         return (1 - root) / (1 + root)
 
     def errors(self, largest_change: float, step_energies: Array) -> tuple[float, float]:
-        self._step_norms.append(math.sqrt(step_energies.sum()))
+        self._step_norms.append(max(math.sqrt(step_energies.sum()), 1e-300))
         if len(self._step_norms) < _LEAST_STEPS:
             return math.inf, math.inf
-        rate = max(_LEAST_RATE, self._slowest_rate())
-        # Single steps are short by chance, so the ones before count too, as far as they would have fallen since.
-        recent = max(norm * rate**age for age, norm in enumerate(self._step_norms[:-_LEAST_STEPS:-1]))
-        to_come = _SAFETY * rate / (1 - rate) * recent / self._step_norms[-1]
+        shown = self._slowest_rate()
+        rate = max(_LEAST_RATE, shown)
+        # A single step may be short by chance, so the one before counts too, as far as it would have fallen since.
+        by_chance = max(1.0, shown * self._step_norms[-2] / self._step_norms[-1])
+        to_come = _SAFETY * rate / (1 - rate) * by_chance
         in_energy = self._step_norms[-1] / math.sqrt(self._stored.sum())
+        self._has_grown = in_energy > _NOTABLE_STEP
         locally = math.sqrt(step_energies.max() / self._stored.max())
         return to_come * max(in_energy, largest_change / self._range), to_come * locally
 

@@ -20,6 +20,8 @@ from .model import Case, Model, Solution
 
 # A resolved cell takes at least so much for each entry of its matrix, when it is factorized.
 _BYTES_PER_ENTRY = 5
+# A correction below this share of the solution is the last of a direct solve, unless less is asked for.
+_SETTLED = 3e-7
 
 
 @dataclass(eq=False)
@@ -115,7 +117,7 @@ def too_slender() -> InputError:
 
 
 def solve_directly(system: DirectSystem, loads: Array, holding: Holding, rtol: float = 1.0) -> Equilibrium:
-    equilibrium = system.solve(loads, holding.fixed_values, holding.tie_values, rtol)
+    equilibrium = system.solve(loads, holding.fixed_values, holding.tie_values, min(_SETTLED, rtol / 10))
     check_balance(equilibrium.error, "the part's equations")
     return equilibrium
 

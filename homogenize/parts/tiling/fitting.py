@@ -13,11 +13,15 @@ from meshing.mesh import Mesh, cut_free_edges, cut_open, refine_around
 from meshing.support import Array, connected_labels, equal_rows
 
 from .arrangement import BESIDE, Arrangement
-from .sides import Side, merging_distance, shared_breaks, shared_vertices, sides_of, steps_between
+from .sides import Side, merging_distance, shared_vertices, sides_of, steps_between
 from .unit_cell import Seams, UnitCell, fractions_of
 
-# A class with more breaks from other kinds than this costs more in unknowns than it saves in shared work.
-_MOST_FOREIGN_BREAKS = 48
+# A class is crowded if its sides have so many times the seams that their own meshes would need (benchmarks/parts.py).
+_CROWDED = 1.5
+# Then kinds are parted by their neighbours, if each new kind still has so many cells to pay for its own work.
+_CELLS_TO_A_KIND = 25
+# From so many times the seams on, they are parted whatever that costs.
+_OVERCROWDED = 12.0
 
 
 def fit(arrangement: Arrangement, kind: Array, meshes: list[Mesh], fineness: Array) -> tuple[list[UnitCell], Array]:
@@ -78,18 +82,21 @@ def _classes(meetings: Array, side_count: int) -> list[Array]:
 
 
 def _part_crowded_kinds(arrangement: Arrangement, kind: Array, sides: list[Side]) -> tuple[Array, Array]:
-    """Where a class has too many breaks, cells count as equal only if their neighbours on those sides are too.
+    """Where a class has too many seams, cells count as equal only if their neighbours on those sides are too.
 
     Returns the old kind of each new one, and the new kind of each cell.
     """
-    crowded = np.zeros(len(sides), bool)
+    crowding = np.ones(len(sides))
     for members in _classes(_meetings(arrangement, kind), len(sides)):
         own = [sides[side] for side in members]
         if len(own) > 2:
-            crowded[members] = len(shared_breaks(own)) > _MOST_FOREIGN_BREAKS + 2 * max(len(s.breaks) for s in own)
+            crowding[members] = len(shared_vertices(own)) / max(len(side.edges) + 1 for side in own)
     neighbours = np.append(kind, -1)[arrangement.grid.neighbours]
-    contexts = np.column_stack([kind, np.where(crowded.reshape(-1, 4)[kind], neighbours, -1)])
-    distinct, new_kind = np.unique(contexts, axis=0, return_inverse=True)
+    for limit in (_CROWDED, _OVERCROWDED):
+        contexts = np.column_stack([kind, np.where(crowding.reshape(-1, 4)[kind] > limit, neighbours, -1)])
+        distinct, new_kind = np.unique(contexts, axis=0, return_inverse=True)
+        if len(distinct) - len(sides) / 4 <= len(kind) / _CELLS_TO_A_KIND:
+            break
     return distinct[:, 0], new_kind.ravel()
 
 

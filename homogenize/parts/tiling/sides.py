@@ -2,6 +2,7 @@
 
 import bisect
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -23,23 +24,25 @@ class Side:
     axis : the lattice vector that the side runs along.
     nodes, ends : (half-edges, 3) as `edge_nodes`; and (half-edges, 2), the positions of the start and of the end.
     low, high : the same two, in order.
-    breaks : the positions where solid starts or ends, or where its phase changes.
     """
 
-    def __init__(self, mesh: Mesh, edges: Array, axis: int, fractions: Array) -> None:
+    def __init__(self, mesh: Mesh, edges: Array, nodes: Array, axis: int, fractions: Array) -> None:
         self.axis = axis
-        nodes = edge_nodes(mesh, edges)
         order = np.argsort(fractions[nodes[:, 2], axis])
         self.edges = edges[order]
         self.nodes = nodes[order]
         self.ends = fractions[self.nodes[:, :2], axis]
-        self.low = self.ends.min(axis=1)
-        self.high = self.ends.max(axis=1)
-        phase = mesh.phase[self.edges // 3]
+        self.low = np.minimum(*self.ends.T)
+        self.high = np.maximum(*self.ends.T)
+        self._phase = mesh.phase[self.edges // 3]
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The positions where solid starts or ends, or where its phase changes."""
         shares_a_node = (self.nodes[1:, 0] == self.nodes[:-1, 1]) | (self.nodes[1:, 1] == self.nodes[:-1, 0])
-        broken = ~shares_a_node | (phase[1:] != phase[:-1])
+        broken = ~shares_a_node | (self._phase[1:] != self._phase[:-1])
         inner = [self.low[1:][broken], self.high[:-1][broken]]
-        self.breaks = np.unique(np.concatenate([self.low[:1], *inner, self.high[-1:]]))
+        return np.unique(np.concatenate([self.low[:1], *inner, self.high[-1:]]))
 
     def edge_at(self, positions: Array) -> Array:
         """The row of the half-edge that holds each position, or -1 in a pore."""
@@ -50,9 +53,11 @@ class Side:
 def sides_of(mesh: Mesh) -> list[Side]:
     """Left, right, bottom and top, of a mesh without periodic images."""
     free = np.flatnonzero(opposite_half_edges(mesh) < 0)
-    faced = sides_faced(mesh, free)
+    nodes = edge_nodes(mesh, free)
     fractions = fractions_of(mesh)
-    return [Side(mesh, free[(faced == step).all(axis=1)], int(step[1] == 0), fractions) for step in BESIDE]
+    faced = sides_faced(mesh, fractions[nodes])
+    on_sides = (faced == BESIDE[:, None]).all(axis=2)
+    return [Side(mesh, free[on], nodes[on], int(step[1] == 0), fractions) for step, on in zip(BESIDE, on_sides)]
 
 
 def merging_distance(sides: Sequence[Side]) -> float:
@@ -96,9 +101,9 @@ def steps_between(first: Side, second: Side) -> tuple[Array, Array]:
     lengths = np.diff(breaks)
     probes = breaks[:-1] + 0.4321 * lengths
     touching = (first.edge_at(probes) >= 0) & (second.edge_at(probes) >= 0)
-    contacts = np.where(touching, lengths, np.inf)
-    width = np.minimum(contacts[:-1], contacts[1:])
+    contacts = np.where(touching, lengths, 0)
+    width = np.maximum(contacts[:-1], contacts[1:])
     step = np.minimum(lengths[:-1], lengths[1:])
     distances = [np.abs(breaks[1:-1, None] - side.breaks).min(axis=1, initial=1) for side in (first, second)]
-    is_step = (np.maximum(*distances) > ON_SIDE) & np.isfinite(width)
+    is_step = (np.maximum(*distances) > ON_SIDE) & (width > 0)
     return breaks[1:-1][is_step], (width * np.maximum(1, width / (4 * step)))[is_step]

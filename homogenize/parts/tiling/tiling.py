@@ -32,7 +32,7 @@ from .unit_cell import UnitCell
 
 # At a step between two cells, edges have this share of the contact's width, for the usual size. Less makes the joint
 # more accurate, and more unknowns (benchmarks/parts.py).
-_STEP_FINENESS = 0.03
+_STEP_FINENESS = 0.05
 # Where many kinds of cell have remarks on their meshes, so many are passed on.
 _MOST_REMARKS = 3
 

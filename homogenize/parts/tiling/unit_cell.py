@@ -55,9 +55,11 @@ def fractions_of(mesh: Mesh) -> Array:
     return (mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice)
 
 
-def sides_faced(mesh: Mesh, edges: Array) -> Array:
-    """(half-edges, 2): the step to the cell beyond the side of the parallelogram that each lies on, or zero."""
-    fractions = fractions_of(mesh)[edge_nodes(mesh, edges)]
+def sides_faced(mesh: Mesh, fractions: Array) -> Array:
+    """(half-edges, 2): the step to the cell beyond the side of the parallelogram that each lies on, or zero.
+
+    `fractions` is (half-edges, 3, 2), at their `edge_nodes`.
+    """
     on_low = (np.abs(fractions) < ON_SIDE).all(axis=1)
     on_high = (np.abs(fractions - 1) < ON_SIDE).all(axis=1)
     steps = on_high.astype(int) - on_low
@@ -84,7 +86,7 @@ class UnitCell:
         middles = edge_nodes(mesh, free)[:, 2]
         fractions = fractions_of(mesh)
         to_partner = np.rint(fractions[middles] - fractions[edge_nodes(mesh, across[free])[:, 2]]).astype(int)
-        to_pore = 0 if has_other_outline(mesh) else sides_faced(mesh, free)
+        to_pore = 0 if has_other_outline(mesh) else sides_faced(mesh, fractions[edge_nodes(mesh, free)])
         offset = np.where(has_partner[:, None], to_partner, to_pore)
         key = np.where(has_partner, np.minimum(free, across[free]), free)
         is_seam = offset.any(axis=1)
