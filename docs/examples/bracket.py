@@ -9,5 +9,5 @@ layout = np.ones((14, 10), bool)
 layout[5:, 4:] = False
 part = hz.Part(cell, hz.Material.isotropic(E=75e3, nu=0.33), layout, plane="stress")
 response = part.solve(displacements={"top": (0, 0)}, forces={"right": (0, -10)})
-print(response.mean_displacement("right"), response.reaction("top"), response.peak("von_mises"))
+print(response.mean_displacement("right"), response.reaction("top"), response.error)
 response.plot("von_mises", deformed=True).savefig("bracket.png")

@@ -1,5 +1,6 @@
 """The steady temperatures of a part."""
 
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 from meshing.support import Array, checks
@@ -27,16 +28,22 @@ class Heat(Solved):
     # So that a NumPy number leaves the sum to this class.
     __array_ufunc__ = None
 
-    def __init__(self, case: Case, solution: Solution, shift: float = 0.0) -> None:
-        super().__init__(case, solution, solution.state.shifted(shift))
-        self._shift = shift
+    def __init__(self, case: Case, solution: Solution) -> None:
+        super().__init__(case, solution)
+        self._given_flows = case.loads.flows
+        self._convection = case.loads.convection
+        # What has been added to the solution's temperatures, to give those of `_state`.
+        self._shift = 0.0
 
     def __repr__(self) -> str:
         return f"Heat({self.dofs:,} unknowns, error {self.error:.1e})"
 
     def __add__(self, temperature: float) -> "Heat":
-        shift = checks.number(temperature, "what is added to temperatures")
-        return Heat(self._case, self._solution, self._shift + shift)
+        shifted = copy(self)
+        shifted._shift += checks.number(temperature, "what is added to temperatures")
+        shifted._state = self._solution.state.shifted(shifted._shift)
+        shifted._found_peaks = {}
+        return shifted
 
     __radd__ = __add__
 
@@ -50,10 +57,9 @@ class Heat(Solved):
 
     def heat_flow(self, place: Any) -> float:
         """Into the part within a place: from fixed temperatures, given flows and convection."""
-        loads = self._case.loads
-        selection = self._select(place, walls=not (self._case.supports.on_outline and loads.on_outline))
-        given = sum(flow.within(selection)[0] for flow in loads.flows)
-        convected = sum(self._convected(convection, selection) for convection in loads.convection)
+        selection = self._select(place, walls=self._acts_on_walls)
+        given = sum(flow.within(selection)[0] for flow in self._given_flows)
+        convected = sum(self._convected(convection, selection) for convection in self._convection)
         return float(self._solution.reaction(selection)[0] + given + convected)
 
     def _convected(self, convection: Convection, selection: Selection) -> float:

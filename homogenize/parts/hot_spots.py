@@ -1,6 +1,7 @@
 """Whether a peak lies where the exact field is singular, so that its value depends on the mesh."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from meshing.support import Array, place
 
 from .fields import Peaks
 from .models import Case
+from .tiling import Domain
 
 # Solid that fills an angle within so much of a straight one has no corner worth a warning.
 _SLIGHT_KINK = math.radians(20)
@@ -17,33 +19,52 @@ _LEAST_VARIATION = 0.01
 _LEAST_COMPONENT = 0.1
 
 
-def hot_spots(peaks: Peaks, case: Case) -> list[str]:
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The complex positions where supports and loads are singular."""
+
+    point_loads: Array
+    point_supports: Array
+    clamped_nodes: Array
+    support_ends: Array
+
+    @classmethod
+    def of(cls, case: Case) -> "Sites":
+        return cls(case.loads.points, case.supports.points, case.supports.clamped, case.supports.ends)
+
+
+def hot_spots(peaks: Peaks, sites: Sites, domain: Domain) -> list[str]:
     """Such as "that of 'matrix' lies at a clamp, at (0, 1)", once for each phase."""
     remarks = []
     for phase, name in enumerate(peaks.names):
         sizes = np.abs(peaks.values[phase])
         varies = np.ptp(peaks.around[phase], axis=1) > _LEAST_VARIATION * sizes
-        for component in np.argsort(-sizes):
-            if sizes[component] > _LEAST_COMPONENT * sizes.max() and varies[component]:
-                site = _singular_site(peaks.nodes[phase, component], case)
-                if site:
-                    remarks.append(f"that of {name!r} lies at {site}, at {place(peaks.position[phase, component])}")
-                    break
+        suspects = [k for k in np.argsort(-sizes) if varies[k] and sizes[k] > _LEAST_COMPONENT * sizes.max()]
+        for component in suspects:
+            site = _singular_site(peaks.nodes[phase, component], sites, domain)
+            if site:
+                remarks.append(f"that of {name!r} lies at {site}, at {place(peaks.position[phase, component])}")
+                break
     return remarks
 
 
-def _singular_site(nodes: Array, case: Case) -> str:
+def _singular_site(nodes: Array, sites: Sites, domain: Domain) -> str:
     """What the element with these complex nodes touches, or ""."""
     center = nodes[:3].mean()
     radius = np.abs(nodes - center).max()
-    for site, points in (("a point load", case.loads.points), ("a point support", case.supports.points)):
-        if (np.abs(points - center) < 1.5 * radius).any():
-            return site
-    if (np.abs(case.supports.clamped[:, None] - nodes) < 1e-6 * radius).any():
+
+    def is_near(points: Array) -> bool:
+        return bool((np.abs(points - center) < 1.5 * radius).any())
+
+    if is_near(sites.point_loads):
+        return "a point load"
+    if is_near(sites.point_supports):
+        return "a point support"
+    if (np.abs(sites.clamped_nodes[:, None] - nodes) < 1e-6 * radius).any():
         return "a clamp"
-    if (np.abs(case.supports.ends - center) < 1.5 * radius).any():
+    if is_near(sites.support_ends):
         return "the end of a support"
-    if any(_is_sharp(list(case.domain.angles_at(corner).values())) for corner in nodes[:3]):
+    if any(_is_sharp(list(domain.angles_at(corner).values())) for corner in nodes[:3]):
         return "a sharp corner"
     return ""
 

@@ -26,7 +26,7 @@ class Response(Solved):
     """
 
     def __init__(self, model: Model, case: Case, solution: Solution) -> None:
-        super().__init__(case, solution, solution.state)
+        super().__init__(case, solution)
         self.model = model.name
         self._resolves_walls = model.resolves_walls
 
@@ -42,7 +42,7 @@ class Response(Solved):
 
     def reaction(self, edge: Any) -> Array:
         """The force (fx, fy) that the supports within any place exert on the part."""
-        return self._solution.reaction(self._select(edge, walls=not self._case.supports.on_outline))
+        return self._solution.reaction(self._select(edge, walls=self._acts_on_walls))
 
     @cached_property
     def energy(self) -> float:

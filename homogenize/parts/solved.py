@@ -10,8 +10,8 @@ from homogenize.results import FieldValues, Overlay
 from homogenize.tensors import constants
 from meshing.support import Array, FilePath, InputError, checks, warn
 
-from .fields import Peaks, State, drawn_cells, find_peaks, picture, shaped, walls
-from .hot_spots import hot_spots
+from .fields import Peaks, drawn_cells, find_peaks, picture, shaped, walls
+from .hot_spots import Sites, hot_spots
 from .models import Case, Solution
 from .places import Selection, name_of, pick
 
@@ -27,12 +27,16 @@ _LEAST_SLACK = 1e-7
 
 
 class Solved:
-    def __init__(self, case: Case, solution: Solution, state: State) -> None:
+    """Of its case it keeps plain data alone: no factorization, and none of the user's functions."""
+
+    def __init__(self, case: Case, solution: Solution) -> None:
         self.dofs = solution.dofs
         self.error = solution.error
-        self._case = case
         self._solution = solution
-        self._state = state
+        self._state = solution.state
+        self._marks = case.marks
+        self._sites = Sites.of(case)
+        self._acts_on_walls = not (case.supports.on_outline and case.loads.on_outline)
         self._found_peaks: dict[str, Peaks] = {}
 
     def _select(self, place: Any, walls: bool = False) -> Selection:
@@ -56,7 +60,11 @@ class Solved:
 
     def _doubts(self, name: str) -> list[str]:
         """Why the peak of a field is no result."""
-        spots = [] if name == self._state.physics.fields[0] else hot_spots(self._peaks(name), self._case)
+        spots = (
+            []
+            if name == self._state.physics.fields[0]
+            else hot_spots(self._peaks(name), self._sites, self._state.domain)
+        )
         if not spots:
             return []
         return [f"the peak of {name} depends on the mesh, and grows as that is refined: {'; '.join(spots)}"]
@@ -86,4 +94,4 @@ class Solved:
         domain = self._state.domain
         with memory_errors_explained():
             fields, joined = picture(self._state, drawn_cells(domain, walls, most_elements))
-        return fields, Overlay(self._case.marks, joined, domain.arrangement.length)
+        return fields, Overlay(self._marks, joined, domain.arrangement.length)

@@ -112,25 +112,40 @@ class _Painter:
         corners = self._moved(mark.positions[rows])[:, None] + size * np.outer(directions, [0, -1 + 0.55j, -1 - 0.55j])
         face = "black" if mark.symbol is Symbol.FIXED else "white"
         self._ax.add_collection(PolyCollection(list(_rows(corners)), facecolors=face, edgecolors="black", zorder=4))
+        if mark.turns:
+            hinges = corners[:, 0]
+            self._ax.plot(hinges.real, hinges.imag, "o", color="black", markerfacecolor="white", markersize=4, zorder=5)
         self._make_room(corners)
-        return Line2D([], [], marker="^", markersize=9, color="black", markerfacecolor=face, linestyle="none")
+        marker = ">" if mark.symbol is Symbol.ROLLER and directions[0].real else "^"
+        return Line2D([], [], marker=marker, markersize=9, color="black", markerfacecolor=face, linestyle="none")
 
     def _draw_arrows(self, mark: Mark, colour: str) -> None:
-        """Each ends at its place, or starts there if that keeps it off the solid."""
+        """Each ends at its place or starts there, whichever keeps it off the solid. One along the surface lies beside it."""
         length = self._length
         if mark.symbol is Symbol.PRESSURE and self._is_inside(mark.positions):
             length = min(length, _PRESSURE_LENGTH * self._cell_length)
-        largest = np.abs(mark.vectors).max(initial=0)
-        if not largest or length < self._length / 8:
+        sizes = np.abs(mark.vectors)
+        if not sizes.any() or length < self._length / 8:
             return
-        rows = _spaced(mark.positions, max(0.45 * length, 0.2 * self._length))
-        rows = rows[np.abs(mark.vectors[rows]) > 0.03 * largest]
-        vectors = length * mark.vectors[rows] / largest
-        behind, ahead = (self._nodes.query(_rows(mark.positions[rows] + sense * vectors))[0] for sense in (-1, 1))
-        starts = self._moved(mark.positions[rows]) - np.where(ahead > behind + 0.3 * np.abs(vectors), 0, vectors)
+        # By position: the cosine between the arrow and the way into the solid.
+        cosines = (mark.vectors * self._inwards(mark).conj()).real / np.maximum(sizes, 1e-300)
+        is_along = (np.abs(cosines) < 0.3) & (mark.inwards != 0)
+        gap = 1.2 * length if is_along.mean() > 0.5 else max(0.45 * length, 0.2 * self._length)
+        rows = _spaced(mark.positions, gap)
+        rows = rows[sizes[rows] > 0.03 * sizes.max()]
+        vectors = length * mark.vectors[rows] / sizes.max()
+        beside = vectors / 2 + 0.25 * length * mark.inwards[rows]
+        starts = self._moved(mark.positions[rows]) - np.select(
+            [is_along[rows], cosines[rows] >= 0], [beside, vectors], 0
+        )
         style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy", "width": length / 14}
         self._ax.quiver(starts.real, starts.imag, vectors.real, vectors.imag, color=colour, zorder=4, **style)
         self._make_room(np.concatenate([starts, starts + vectors]))
+
+    def _inwards(self, mark: Mark) -> Array:
+        """At single points, towards the middle of the part."""
+        towards = (self._nodes.mins + self._nodes.maxes) @ (1, 1j) / 2 - mark.positions
+        return np.where(mark.inwards != 0, mark.inwards, towards / np.maximum(np.abs(towards), 1e-300))
 
     def _is_inside(self, positions: Array) -> bool:
         """Whether most of them lie well within the part's bounding box."""

@@ -25,13 +25,18 @@ def _none() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    """`lines` is (lines, points) along the place. The symbol may stand at any of `positions`, along `vectors`."""
+    """`lines` is (lines, points) along the place. The symbol may stand at any of `positions`, along `vectors`.
+
+    `inwards` are the unit normals into the solid there, or zero at single points. A support that `turns` has a hinge.
+    """
 
     symbol: Symbol
     label: str
     lines: Array = field(default_factory=_none)
     positions: Array = field(default_factory=_none)
+    inwards: Array = field(default_factory=_none)
     vectors: Array = field(default_factory=_none)
+    turns: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,7 +96,10 @@ class Function:
         spread = np.linspace(0, len(z) - 1, _CHECKED_POINTS).astype(int)
         rows = np.unique(np.concatenate([spread, known.argmin(axis=0), known.argmax(axis=0)]))
         try:
-            singles = np.concatenate([self._one_call(z[row : row + 1]) for row in rows])
+            with np.errstate(all="ignore"):
+                singles = np.concatenate([self._one_call(z[row : row + 1]) for row in rows])
+        except InputError:  # They are not even finite.
+            return False
         except (TypeError, ValueError, IndexError):  # It needs several points, so it was written for arrays.
             return True
         return np.allclose(singles, values[rows], rtol=0, atol=1e-9 * np.abs(known).max(), equal_nan=True)
@@ -138,11 +142,11 @@ def field_function(given: Any, name: str, width: int, arrangement: Arrangement) 
     if callable(given):
         return Function(given, name, width, arrangement)
     if width == 1:
-        value = checks.number(given, name)
-        return lambda positions: np.full((*positions.shape, 1), value)
-    parts = [_free if part is None else field_function(part, name, 1, arrangement) for part in given]
+        return partial(_uniform, checks.number(given, name))
+    free = partial(_uniform, np.nan)
+    parts = [free if part is None else field_function(part, name, 1, arrangement) for part in given]
     return lambda positions: np.concatenate([part(positions) for part in parts], axis=-1)
 
 
-def _free(positions: Array) -> Array:
-    return np.full((*positions.shape, 1), np.nan)
+def _uniform(value: float, positions: Array) -> Array:
+    return np.full((*positions.shape, 1), value)

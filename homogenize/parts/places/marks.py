@@ -63,7 +63,7 @@ def of_support(selection: Selection, values: Array, is_tie: bool) -> list[Mark]:
     along = axis * np.where((inwards / axis).real < -0.1, -1, 1)
     directions = np.where(np.abs(inwards) > 0.1, inwards, 1j) if held.all() else along
     symbol = Symbol.FIXED if held.all() else Symbol.ROLLER
-    return [Mark(symbol, f"{kind}: {', '.join(given)}", _lines(selection), positions, directions)]
+    return [Mark(symbol, f"{kind}: {', '.join(given)}", _lines(selection), positions, inwards, directions, is_tie)]
 
 
 def of_total(selection: Selection, total: Array) -> Mark:
@@ -71,18 +71,19 @@ def of_total(selection: Selection, total: Array) -> Mark:
     if len(total) == 1:
         return Mark(Symbol.BAND, f"heat flow {total[0]:.4g}", _lines(selection), positions, inwards)
     label = f"force ({total[0]:.4g}, {total[1]:.4g})"
-    return Mark(Symbol.ARROW, label, _lines(selection), positions, np.full(len(positions), complex(*total)))
+    return Mark(Symbol.ARROW, label, _lines(selection), positions, inwards, np.full(len(positions), complex(*total)))
 
 
 def of_traction(selection: Selection, traction: FieldFunction) -> Mark:
-    positions, _ = _spots(selection)
-    return Mark(Symbol.ARROW, "traction", _lines(selection), positions, np.nan_to_num(traction(positions)) @ (1, 1j))
+    positions, inwards = _spots(selection)
+    vectors = np.nan_to_num(traction(positions)) @ (1, 1j)
+    return Mark(Symbol.ARROW, "traction", _lines(selection), positions, inwards, vectors)
 
 
 def of_pressure(selection: Selection, pressure: FieldFunction) -> Mark:
     positions, inwards = _spots(selection)
     values = pressure(positions)[:, 0]
-    return Mark(Symbol.PRESSURE, f"pressure {_range(values)}", _lines(selection), positions, values * inwards)
+    return Mark(Symbol.PRESSURE, f"pressure {_range(values)}", _lines(selection), positions, inwards, values * inwards)
 
 
 def of_convection(selection: Selection, ambient: FieldFunction) -> Mark:

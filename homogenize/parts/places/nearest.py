@@ -1,5 +1,7 @@
 """Single points in the solid, and the solid that is nearest to what misses it."""
 
+import math
+
 import numpy as np
 
 from homogenize.parts.tiling import Domain, Stretches
@@ -47,8 +49,8 @@ def _nearest_on(stretches: Stretches, point: complex) -> Points:
 
 
 def rounded_place(point: complex, length: float) -> str:
-    """Without the round-off that would print a zero as 1e-17."""
-    return place(complex(np.round(point, 9 - round(np.log10(length)))))
+    """To as many decimals as a point needs to lie on the solid."""
+    return place(complex(np.round(point, -math.floor(math.log10(_ON_SOLID * length)))))
 
 
 def advice_on_miss(domain: Domain, picker: Picker, with_walls: bool) -> str:

@@ -91,8 +91,8 @@ def shared_vertices(sides: Sequence[Side]) -> Array:
 def steps_between(first: Side, second: Side) -> tuple[Array, Array]:
     """Where a wall or a phase of one side ends on solid of the other, which makes a singular corner.
 
-    Returns the positions, and the length to resolve at each: the width of the contact, or more where the step is so
-    slight that its corner holds little energy.
+    Returns the positions, and the length to resolve at each: about the width of the contact, or more where the step is
+    so slight that its corner holds little energy.
     """
     breaks = shared_breaks([first, second])
     if len(breaks) < 3:
@@ -106,4 +106,4 @@ def steps_between(first: Side, second: Side) -> tuple[Array, Array]:
     step = np.minimum(lengths[:-1], lengths[1:])
     distances = [np.abs(breaks[1:-1, None] - side.breaks).min(axis=1, initial=1) for side in (first, second)]
     is_step = (np.maximum(*distances) > ON_SIDE) & (width > 0)
-    return breaks[1:-1][is_step], (width * np.maximum(1, width / (4 * step)))[is_step]
+    return breaks[1:-1][is_step], (width * np.maximum(1 / 2, width / (4 * step)))[is_step]

@@ -76,9 +76,13 @@ class Stretches:
     def nearest(self, point: Any) -> tuple[Array, Array]:
         """On each stretch: the share of its edge that is nearest to a complex point, and the distance."""
         t = self.shares([0.5])
-        for _ in range(6):
+        bend = self.tangents(t + 1) - self.tangents(t)
+        # Newton's method on the squared distance, damped near the centre of a curve.
+        for _ in range(8):
             tangents = self.tangents(t)
-            t += ((point - self.positions(t)) / np.where(tangents == 0, 1, tangents)).real
+            gaps = point - self.positions(t)
+            squares = np.abs(tangents) ** 2 + 1e-300
+            t += (gaps * tangents.conj()).real / np.maximum(squares - (gaps * bend.conj()).real, squares / 10)
             t = np.clip(t, self.start[:, None], self.end[:, None])
         return t[:, 0], np.abs(point - self.positions(t))[:, 0]
 
