@@ -8,7 +8,8 @@ import pytest
 
 from tests.support import ROOT
 
-FOLDERS = sorted(p.parent for top in ("meshing", "fem2d", "homogenize") for p in (ROOT / top).glob("*/__init__.py"))
+FOLDERS = sorted(p.parent for top in ("meshing", "fem2d", "homogenize") for p in (ROOT / top).glob("*/**/__init__.py"))
+PACKAGES = {".".join(folder.relative_to(ROOT).parts) for folder in FOLDERS}
 
 
 def imports(path):
@@ -16,7 +17,7 @@ def imports(path):
 
 
 def test_the_table_lists_the_folders():
-    listed = re.findall(r"^\| `(\w+/\w+)` \|", (ROOT / "docs" / "development.md").read_text("utf-8"), re.MULTILINE)
+    listed = re.findall(r"^\| `(\w+/[\w/]+)` \|", (ROOT / "docs" / "development.md").read_text("utf-8"), re.MULTILINE)
     assert sorted(ROOT / name for name in listed) == FOLDERS
 
 
@@ -28,8 +29,9 @@ def test_a_folder_is_one_small_stage_without_circles(folder):
     for path in files:
         for node in imports(path):
             foreign = node.level == 0 and node.module.startswith(("meshing", "fem2d", "homogenize"))
-            assert node.level <= 1 and (not foreign or node.module.count(".") == 1), f"{path} passes an __init__.py"
-    siblings = {
+            assert node.level <= 1 and (not foreign or node.module in PACKAGES), f"{path} passes an __init__.py"
+    subfolders = {path.parent.name: set() for path in folder.glob("*/__init__.py")}
+    siblings = subfolders | {
         path.stem: {node.module or alias.name for node in imports(path) if node.level for alias in node.names}
         for path in files
     }

@@ -117,7 +117,7 @@ def _quarters(places: Array, shape: Array) -> Array:
     corners, within = np.divmod(places, shape)
     _, block_of = np.unique(corners @ (corners[:, 1].max() + 1, 1), return_inverse=True)
     quarters = np.full((block_of.max() + 1, 4), -1)
-    quarters[block_of, within @ (2, 1)] = np.arange(len(places))
+    quarters[block_of, 2 * within[:, 0] + within[:, 1]] = np.arange(len(places))
     return quarters
 
 

@@ -6,7 +6,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from homogenize.results import FieldValues, Homogenized, field_labels
+from homogenize.results import CELL_MEANS, FieldValues, Homogenized, field_labels
 from meshing.mesh import Mesh
 from meshing.support import Array, FilePath, atomic_write
 
@@ -26,8 +26,10 @@ def write_result(result: Homogenized, path: FilePath) -> None:
 
 def write_local(local: FieldValues, path: FilePath) -> None:
     mesh = local.mesh
-    # A node on an interface is written once for each phase.
-    keys, nodes = np.unique(mesh.triangles * len(mesh.phase_names) + mesh.phase[:, None], return_inverse=True)
+    # A node on an interface is written once for each region.
+    region = _regions(mesh)
+    stride = region.max() + 1
+    keys, nodes = np.unique(mesh.triangles * stride + region[:, None], return_inverse=True)
     nodes = nodes.ravel()
     data = {}
     for name in local._means:
@@ -36,7 +38,16 @@ def write_local(local: FieldValues, path: FilePath) -> None:
         data[name] = _in_space((sums / np.bincount(nodes)).T.reshape(len(keys), *values.shape[2:]))
     if "out_of_plane_stress" in data:
         data["stress"][:, 2, 2] = data["out_of_plane_stress"]
-    _write(path, mesh, mesh.points[keys // len(mesh.phase_names)], nodes.reshape(-1, 6), data)
+    _write(path, mesh, mesh.points[keys // stride], nodes.reshape(-1, 6), data)
+
+
+def _regions(mesh: Mesh) -> Array:
+    """By element, what its values are averaged within: its phase; or for the two triangles of a cell's mean, that."""
+    region = mesh.phase.copy()
+    if CELL_MEANS in mesh.phase_names:
+        means = np.flatnonzero(mesh.phase == mesh.phase_names.index(CELL_MEANS))
+        region[means] = len(mesh.phase_names) + np.arange(len(means)) // 2
+    return region
 
 
 def _in_space(values: Array) -> Array:

@@ -120,7 +120,7 @@ class _Painter:
         return Line2D([], [], marker=marker, markersize=9, color="black", markerfacecolor=face, linestyle="none")
 
     def _draw_arrows(self, mark: Mark, colour: str) -> None:
-        """Each ends at its place or starts there, whichever keeps it off the solid. One along the surface lies beside it."""
+        """Each ends or starts at its place, whichever keeps it off the solid. One along the surface lies beside it."""
         length = self._length
         if mark.symbol is Symbol.PRESSURE and self._is_inside(mark.positions):
             length = min(length, _PRESSURE_LENGTH * self._cell_length)

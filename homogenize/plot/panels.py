@@ -84,7 +84,7 @@ def _draw_panel(ax: Axes, panel: Panel, factor: float, limit: float, font_size: 
     if np.abs(panel.values).max() <= panel.floor:
         bar.set_ticks([0])
         ax.text(0.5, 0.5, "zero everywhere", ha="center", va="center", transform=ax.transAxes)
-    draw_frame(ax, panel.mesh, points, panel.overlay and panel.overlay.joined)
+    draw_frame(ax, panel.mesh, points, panel.overlay.joined if panel.overlay else None)
     return draw_overlay(ax, panel.overlay, panel.mesh, points) if panel.overlay else {}
 
 

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem2d.assembly import Additions, Condensation
+from fem2d.assembly import Additions, Condensation, without
 from fem2d.runtime import map_threads, single_threaded, thread_count
 from homogenize.control import Progress
 from homogenize.parts.fields import Physics
 from homogenize.parts.places import Convection, Samples, Supports
 from homogenize.parts.tiling import Domain, Stretches, UnitCell
+from homogenize.problems import symmetric
 from meshing.support import Array, check_memory, equal_rows
 
 from .rim import Rim
@@ -169,4 +170,8 @@ class Condenser:
         law = self.physics.law(mesh)
         coefficients = law.operator.coefficients(law.moduli)
         condensation = Condensation(mesh, coefficients, rim.spread, _film_matrices(variant), keep)
+        if not variant.films:
+            # Round-off gives rigid motions a slight stiffness, which a slender part would feel.
+            motions = self.physics.orthonormal_motions(rim.positions)
+            condensation.matrix = symmetric(without(motions, without(motions, condensation.matrix).T))
         return CondensedCell(rim, condensation, bool(variant.films))

@@ -27,20 +27,21 @@ _SENSE = np.exp(0.7654321j)
 
 def port_interpolations(space: CellSpace, wanted: Array) -> list[Interpolation]:
     """`wanted` says by node whether it must be a key node."""
-    parts = [part for part in space.parts if isinstance(part, ResolvedCells) and len(part.slots)]
+    parts = [part for part in space.parts if isinstance(part, ResolvedCells) and part.group.nodes.size]
     is_key = wanted.copy()
     for part in parts:
-        is_key[part.group.nodes[:, _own_keys(part.cell.rim)[part.slots]]] = True
+        is_key[part.group.nodes[:, _own_keys(part.cell.rim)[part.unknowns.slots]]] = True
     found = []
     for part in parts:
+        slots = part.unknowns.slots
         patterns = is_key[part.group.nodes]
         for rows in equal_rows(patterns):
             keys = np.ones(len(part.cell.rim), bool)
-            keys[part.slots] = patterns[rows[0]]
+            keys[slots] = patterns[rows[0]]
             labels, weights = _weights(part.cell.rim, keys, space.domain.arrangement.length)
-            present = np.isin(labels, part.slots)
-            own_labels = np.searchsorted(part.slots, labels[present])
-            found.append(Interpolation(part.group, rows, own_labels, weights[np.ix_(part.slots, present)]))
+            present = np.isin(labels, slots)
+            own_labels = np.searchsorted(slots, labels[present])
+            found.append(Interpolation(part.group, rows, own_labels, weights[np.ix_(slots, present)]))
     return found
 
 

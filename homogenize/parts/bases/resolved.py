@@ -6,14 +6,12 @@ import numpy as np
 
 from fem2d.assembly import Group, gather
 from homogenize.parts.fields import Family, Nodal, Physics
-from homogenize.problems import symmetric
 from meshing.support import Array
 
 from .cells import Loaded
 from .condensed import CondensedCell
 from .loading import Loading, LoadModes
-from .numbering import TIED
-from .smooth import SmoothCell
+from .unknowns import RimUnknowns
 
 # For more cells than this, the fields follow from dense matrices, which take as long to make as so many solves.
 _MANY_CELLS = 300
@@ -64,94 +62,32 @@ class ResolvedBasis:
         return np.pad(motions, ((0, self._modes.loads.shape[2]), (0, 0)))
 
 
-class Ties:
-    """How the `tied` slots of a rim follow the splines of its smooth neighbours.
-
-    Attributes
-    ----------
-    moved, heated : (unknowns of the rim, control values) of the displacement, and of the temperature.
-    reaching : by spline, whether it moves any. The others stay out, as they may reach no smooth cell.
-    """
-
-    def __init__(self, smooth: SmoothCell, cell: CondensedCell, tied: Array) -> None:
-        rim = cell.rim
-        # The mesh of this cell may be finer than that of the correctors, but their seams are the same.
-        node = np.zeros(len(rim), np.int64)
-        node[rim.seam_slots[rim.seams]] = smooth.periodic.unit.seam_nodes[rim.seams]
-        basis = (smooth.basis[node] * tied[:, None, None]).reshape(2 * len(rim), -1)
-        moved, self.heated = np.hsplit(basis, [smooth.count])
-        self.reaching = np.abs(moved).reshape(len(moved), -1, 2).max(axis=(0, 2)) > 1e-11
-        self.moved = moved[:, np.repeat(self.reaching, 2)]
-        self.smooth = smooth
-
-
 class ResolvedCells:
-    """`nodes` (cells, slots) are those of the numbering, and `controls` (cells, splines) those of the `smooth` cell.
+    """Copies of a condensed `cell`, all with the same slots on fragments and the same tied. `kept` is by piece."""
 
-    All the cells have the same slots absent, and the same tied. `positions` are by node of the part.
-    """
-
-    def __init__(
-        self,
-        physics: Physics,
-        cell: CondensedCell,
-        cells: Array,
-        nodes: Array,
-        kept: Array,
-        positions: Array,
-        splines: tuple[SmoothCell, Array] | None,
-    ) -> None:
+    def __init__(self, physics: Physics, cell: CondensedCell, unknowns: RimUnknowns, group: Group, kept: Array) -> None:
         self.cell = cell
-        self.slots = np.flatnonzero(nodes[0] >= 0)
+        self.unknowns = unknowns
+        self.group = group
         self._physics = physics
         self._kept = kept
-        self._free = np.repeat(nodes[0] >= 0, physics.components)
-        self._ties = None
-        matrix = cell.condensation.matrix
-        if splines and (nodes[0] == TIED).any():
-            self._ties = Ties(splines[0], cell, nodes[0] == TIED)
-            nodes = np.hstack([nodes[:, self.slots], splines[1][:, self._ties.reaching]])
-        elif not self._free.all():
-            nodes = nodes[:, self.slots]
-        if not self._free.all():
-            matrix = symmetric(self._to_unknowns(self._to_unknowns(matrix).T))
-        motions = np.empty((len(matrix), 0))
-        if len(matrix) and not cell.has_film:
-            motions = physics.orthonormal_motions(positions[nodes[0]])
-        self.group = Group(cells, np.ascontiguousarray(nodes), matrix, motions)
-
-    def _to_unknowns(self, on_rim: Array) -> Array:
-        """From rows of loads on the rim, to those on the cell's unknowns."""
-        free = on_rim if self._free.all() else on_rim[:, self._free]
-        return free if self._ties is None else np.hstack([free, on_rim @ self._ties.moved])
 
     def loaded(self, loading: Loading) -> Loaded:
         cells = self.group.elements
         unit = self.cell.rim.unit
         condensation = self.cell.condensation
-        count = len(condensation.matrix)
         modes = loading.modes(unit, cells, self._kept)
         basis = ResolvedBasis(self._physics, self.cell, modes, len(cells) > _MANY_CELLS)
-        loads = np.zeros((len(cells), count))
+        offsets = self.unknowns.offsets(cells, loading)
+        loads = np.zeros((len(cells), len(condensation.matrix)))
         if modes.amounts.size:
             loads = modes.amounts @ condensation.reduce(modes.loads).T
-        # How far P and Q move the tied slots.
-        by_heat: Array | float = 0.0
-        if self._ties is not None:
-            by_heat = self._ties.smooth.temperatures(cells, loading) @ self._ties.heated.T
-            loads -= by_heat @ condensation.matrix
+        loads -= offsets @ condensation.matrix
 
         def solved(x: Array) -> Family:
-            on_rim = self._on_rim(gather(x, self.group.nodes, self._physics.components)) + by_heat
-            return Family(unit, cells, self._kept, basis, np.hstack([on_rim, modes.amounts]))
+            on_rim = self.unknowns.on_rim(gather(x, self.group.nodes, self._physics.components))
+            on_rim += offsets
+            states = np.hstack([on_rim, modes.amounts]) if modes.amounts.size else on_rim
+            return Family(unit, cells, self._kept, basis, states)
 
-        return Loaded(self._to_unknowns(loads), solved)
-
-    def _on_rim(self, unknowns: Array) -> Array:
-        """Zero on fragments."""
-        if self._free.all():
-            return unknowns
-        free, controls = np.hsplit(unknowns, [np.count_nonzero(self._free)])
-        on_rim = np.zeros((len(unknowns), len(self._free)))
-        on_rim[:, self._free] = free
-        return on_rim if self._ties is None else on_rim + controls @ self._ties.moved.T
+        return Loaded(self.unknowns.gathered(loads), solved)

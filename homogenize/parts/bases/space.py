@@ -1,21 +1,23 @@
 """All the unknowns of a part under one model, and their matrix."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from fem2d.assembly import GroupMatrix, scatter
+from fem2d.assembly import Group, GroupMatrix, scatter
 from homogenize.parts.fields import Physics, State
 from homogenize.parts.tiling import Arrangement, Domain
+from homogenize.problems import symmetric
 from meshing.support import Array, equal_rows
 
 from .cells import Cells
 from .condensed import CondensedCell, Demands
 from .loading import Loading
-from .numbering import Numbering
+from .numbering import TIED, Numbering
 from .resolved import ResolvedCells
 from .smooth import SmoothCell, SmoothCells
+from .unknowns import RimUnknowns, TiedUnknowns
 
 
 class CellSpace:
@@ -56,18 +58,37 @@ def mesh_space(
         inner = np.flatnonzero(demands.of_cell < 0)
         controls, corners = _control_points(domain.arrangement, smooth, inner, len(positions))
         positions = np.concatenate([positions, corners])
-        all_pieces = np.ones(len(smooth.periodic.unit.piece_areas), bool)
-        parts.append(SmoothCells(smooth, inner, controls[inner], all_pieces, np.eye(smooth.count)))
+        parts.append(SmoothCells(smooth, inner, controls[inner], domain.kept(inner[:1])[0], np.eye(smooth.count)))
+    for cell, cells, by_slot in _alike_cells(numbering, condensed):
+        free = by_slot[0] >= 0
+        unknowns = RimUnknowns(free, physics.components)
+        nodes = by_slot.compress(free, axis=1)
+        if smooth is not None and (by_slot[0] == TIED).any():
+            unknowns = TiedUnknowns(free, by_slot[0] == TIED, cell.rim, smooth)
+            nodes = np.hstack([nodes, controls[cells][:, unknowns.reaching]])
+        group = Group(cells, nodes, *_matrix_and_motions(physics, cell, unknowns, positions[nodes[0]]))
+        parts.append(ResolvedCells(physics, cell, unknowns, group, domain.kept(cells[:1])[0]))
+    body = np.pad(numbering.body, (0, len(positions) - len(numbering.body)), constant_values=-1)
+    return CellSpace(domain, physics, parts, positions, body), numbering
+
+
+def _alike_cells(numbering: Numbering, condensed: list[CondensedCell]) -> Iterator[tuple[CondensedCell, Array, Array]]:
+    """Copies of a condensed cell with the same slots absent and the same tied; and their nodes by slot."""
     for cell, members in zip(condensed, numbering.members):
         nodes = numbering.nodes_of(members)
         for rows in equal_rows(np.minimum(nodes, 0).astype(np.int8)):
-            cells = members[rows]
-            splines = smooth and (smooth, controls[cells])
-            parts.append(
-                ResolvedCells(physics, cell, cells, nodes[rows], domain.kept(cells[:1])[0], positions, splines)
-            )
-    body = np.pad(numbering.body, (0, len(positions) - len(numbering.body)), constant_values=-1)
-    return CellSpace(domain, physics, parts, positions, body), numbering
+            yield cell, members[rows], nodes[rows]
+
+
+def _matrix_and_motions(
+    physics: Physics, cell: CondensedCell, unknowns: RimUnknowns, positions: Array
+) -> tuple[Array, Array]:
+    matrix = cell.condensation.matrix
+    if not unknowns.is_whole:
+        matrix = symmetric(unknowns.gathered(unknowns.gathered(matrix).T))
+    if cell.has_film or not len(matrix):
+        return matrix, np.empty((len(matrix), 0))
+    return matrix, physics.orthonormal_motions(positions)
 
 
 def _control_points(arrangement: Arrangement, smooth: SmoothCell, inner: Array, first: int) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ def drawn_cells(domain: Domain, walls: Any, most_elements: int) -> Array:
         walls = domain.element_count <= allowance * most_elements
     given = np.asarray(walls)
     if given.shape == (4,) and given.dtype.kind in "iu":
-        return ((arrangement.cells >= given[::2]) & (arrangement.cells < given[1::2])).all(axis=1)
+        return np.all((arrangement.cells >= given[::2]) & (arrangement.cells < given[1::2]), axis=1)
     if given.dtype == bool and given.shape in ((), arrangement.present.shape):
         return np.broadcast_to(given, arrangement.present.shape)[arrangement.present]
     raise InputError("walls must be True, False, a block of cells (i0, i1, j0, j1), or a boolean array like the layout")

@@ -76,8 +76,7 @@ class Function:
         raise ValueError
 
     def _one_call(self, z: Array) -> Array:
-        corners = self._arrangement.corners if self._calls is _Calls.WITH_CORNERS else []
-        points = np.append(z, corners)
+        points = np.append(z, self._arrangement.corners) if self._calls is _Calls.WITH_CORNERS else z
         columns = self._columns(self._function(points.real.copy(), points.imag.copy()), len(points))
         # One value for all points may be a norm or a sum over them.
         if len(z) > 1 and all(np.ndim(column) == 0 for column in columns) and not self._is_constant():

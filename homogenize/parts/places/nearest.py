@@ -61,7 +61,9 @@ def advice_on_miss(domain: Domain, picker: Picker, with_walls: bool) -> str:
     hits = _hits_around(domain, picker)
     if not len(hits):
         return f"it picks nothing nearby either, and {extent}. Allow for round-off in it, or give a point as (x, y)"
-    candidates = domain.surfaces(_cells_among(domain, hits)) if with_walls else domain.outline[0]
+    candidates = domain.outline[0]
+    if with_walls or not len(candidates):
+        candidates = Stretches.joined([candidates, *(_surfaces_around(domain, hit) for hit in hits[[0, -1]])])
     nearest_hit = hits[tree_of(candidates.curve[:, 2]).query(as_rows(hits))[0].argmin()]
     nearest = rounded_place(_nearest_on(candidates, nearest_hit).position[0], arrangement.length)
     advice = f"the nearest is at {nearest}, and {extent}"

@@ -116,7 +116,7 @@ class Supports:
 
     @property
     def selections(self) -> list[Selection]:
-        return [support.selection for support in (*self.holds, *self.ties)]
+        return [hold.selection for hold in self.holds] + [tie.selection for tie in self.ties]
 
     @property
     def on_outline(self) -> bool:
@@ -144,8 +144,11 @@ def _ends_on_smooth_surface(domain: Domain, selection: Selection) -> tuple[Array
     if selection.edge or not selection.has_length:
         return np.empty(0, complex), np.empty(0)
     length = domain.arrangement.length
-    shares = selection.stretches.shares([0, 1])
-    z = selection.stretches.positions(shares).ravel()
+    stretches = selection.stretches
+    # A function with room for round-off reaches a little way round a corner, and still ends there.
+    stretches = stretches[(stretches.end - stretches.start > 1 - 1e-6) | (stretches.lengths() > POINT_WIDTH * length)]
+    shares = stretches.shares([0, 1])
+    z = stretches.positions(shares).ravel()
     is_end = tree_of(z).query(as_rows(z), 2)[0][:, 1] > ROUND_OFF * length / 2
     ends = z[is_end]
     widths = tree_of(ends).query(as_rows(ends), 2)[0][:, 1]

@@ -156,7 +156,7 @@ def _seams(mesh: Mesh, classes: list[_Class]) -> Seams:
     of_edge = np.full(3 * len(mesh.phase), -1)
     span = np.zeros((len(of_edge), 2))
     offsets = []
-    keys = []
+    keys: list[Array] = []
     middles = []
     for s, (side, shared) in enumerate(zip(sides_of(mesh), classes)):
         interval = np.searchsorted(shared.vertices, side.ends.mean(axis=1)) - 1

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +20,18 @@ USUAL_SIZE = 0.14
 _CAUTIOUS_SIZE = 0.06
 # The error of C falls as this power of the size; a little faster where there are no corners.
 _ORDER = 3.5
-# A mesh may grow to so many elements, or to `_MOST_GROWTH` times the first. Its edges make the part's cost.
-_MOST_ELEMENTS = 20_000
-_MOST_GROWTH = 8
+# Any mesh may have so many elements, or `_MOST_GROWTH` times those of the first. Its edges make the part's cost.
+_FREE_ELEMENTS = 20_000
+_MOST_GROWTH = 4
+# It may have more if it will then meet the tolerance: up to so many in all kinds of cell, and in all cells.
+_MOST_ELEMENTS_OF_KINDS = 60_000
+_MOST_ELEMENTS_OF_CELLS = 30_000_000
 # Of the kinds of cell that are drawn with the same sorts of shape, so many are measured (benchmarks/parts.py).
 _MOST_MEASURED = 6
 # The exact C that meshes are measured against has this share of their tolerance.
 _REFERENCE_SHARE = 0.2
-_MOST_REFERENCE_UNKNOWNS = 1_000_000
+# That solve may have so many unknowns for each element that a mesh may have in any case.
+_REFERENCE_UNKNOWNS_PER_ELEMENT = 12
 
 
 class _Measured(NamedTuple):
@@ -55,8 +59,9 @@ class Sizing:
         self._plane = plane
         self._tolerance = tolerance
 
-    def sizes(self, first_meshes: dict[Cell, Mesh]) -> dict[Cell, float]:
+    def sizes(self, first_meshes: dict[Cell, Mesh], cell_count: int) -> dict[Cell, float]:
         """Each cell that is not measured takes the finer size of the two measured ones nearest to it in area."""
+        budget = min(_MOST_ELEMENTS_OF_KINDS / max(1, len(first_meshes)), _MOST_ELEMENTS_OF_CELLS / cell_count)
         sorts = defaultdict(list)
         for cell in first_meshes:
             sorts[cell.background, frozenset((type(shape), shape.phase) for shape in cell.shapes)].append(cell)
@@ -65,7 +70,7 @@ class Sizing:
         for cells in sorts.values():
             cells.sort(key=lambda cell: list(first_meshes[cell].phase_areas().values()))
             ranks = np.unique(np.linspace(0, len(cells) - 1, _MOST_MEASURED).round().astype(int))
-            measured = [self._measure(cells[rank], first_meshes[cells[rank]]) for rank in ranks]
+            measured = [self._measure(cells[rank], first_meshes[cells[rank]], budget) for rank in ranks]
             worst = max(worst, *(found.error for found in measured))
             for rank, cell in enumerate(cells):
                 below = np.searchsorted(ranks, rank, side="right") - 1
@@ -78,27 +83,30 @@ class Sizing:
             )
         return sizes
 
-    def _measure(self, cell: Cell, mesh: Mesh) -> _Measured:
-        """The size at which C is good to the tolerance in every direction."""
+    def _measure(self, cell: Cell, mesh: Mesh, budget: float) -> _Measured:
+        """The size at which C is good to the tolerance in every direction, if the `budget` of elements allows."""
         size = first_size(math.sqrt(cell.area), self._tolerance)
         if not cell.shapes:
             return _Measured(size, 0.0)
-        most_elements = max(_MOST_ELEMENTS, _MOST_GROWTH * len(mesh.phase))
+        free = max(_FREE_ELEMENTS, _MOST_GROWTH * len(mesh.phase))
+        rtol = _REFERENCE_SHARE * self._tolerance
         try:
-            exact = self._stiffness(cell, rtol=_REFERENCE_SHARE * self._tolerance, max_dofs=_MOST_REFERENCE_UNKNOWNS)
+            exact = self._stiffness(cell, rtol=rtol, max_dofs=_REFERENCE_UNKNOWNS_PER_ELEMENT * free)
         except NoLoadPathError:
             return _Measured(size * _CAUTIOUS_SIZE / USUAL_SIZE, 0.0)
         while True:
             error = _excess(self._stiffness(mesh), exact)
-            room = math.sqrt(len(mesh.phase) / most_elements)
-            if error <= self._tolerance or room > 0.9:
+            wanted = min(0.93, (0.9 * self._tolerance / max(error, 1e-300)) ** (1 / _ORDER))
+            will_arrive = len(mesh.phase) / wanted**2 < budget
+            allowed = math.sqrt(len(mesh.phase) / (max(free, budget) if will_arrive else free))
+            if error <= self._tolerance or allowed > 0.93:
                 return _Measured(size, error)
-            size *= max(room, 0.5, min(0.93, (0.9 * self._tolerance / error) ** (1 / _ORDER)))
+            size *= max(wanted, allowed, 0.5)
             mesh = self._mesh(cell, size)
 
-    def _stiffness(self, geometry: Cell | Mesh, **options: float) -> Array:
+    def _stiffness(self, geometry: Cell | Mesh, **options: Any) -> Array:
         with collected_warnings(), no_progress():
-            return solve(geometry, self._materials, plane=self._plane, only="C", **options).voigt("C")  # type: ignore[arg-type]
+            return np.asarray(solve(geometry, self._materials, plane=self._plane, only="C", **options).voigt("C"))
 
 
 def _excess(C: Array, exact: Array) -> float:

@@ -120,7 +120,7 @@ class Tiling:
         self._progress.update("choosing the size of the meshes")
         materials = dict.fromkeys(pores_among(self._given_materials)) | self.materials
         drawn = {geometry: mesh for geometry, mesh in meshes.items() if isinstance(geometry, Cell)}
-        sizes = Sizing(self._mesh, materials, self.plane, self._tolerance).sizes(drawn)
+        sizes = Sizing(self._mesh, materials, self.plane, self._tolerance).sizes(drawn, len(self._catalogue.kind))
         return {cell: self._mesh(cell, size) for cell, size in sizes.items() if size < 0.999 * coarsest}
 
     def _lay_out(self, meshes: dict[Geometry, Mesh], coarsest: float) -> None:
