@@ -55,11 +55,15 @@ class Condensation:
         self._spread = spread[self._following]
         factor = self._factorize()
         self._kept = factor if keep else None
-        upper = np.triu(factor[0].remainder)
-        half = self._gathered(upper + np.triu(upper, 1).T)
-        matrix = self._gathered(half.T)
-        self.matrix = (matrix + matrix.T) / 2
+        self.matrix = self._boundary_matrix(factor[0].remainder)
         factor[0].remainder = np.empty((0, 0))
+
+    def _boundary_matrix(self, remainder: Array) -> Array:
+        """With U the upper triangle of the remainder and half its diagonal, the whole is U + Uᵀ."""
+        upper = np.triu(remainder)
+        upper.flat[:: len(upper) + 1] /= 2
+        half = self._gathered(self._gathered(upper).T)
+        return half + half.T
 
     def _factorize(self) -> tuple[Cholesky, Array]:
         """The factor, and its number for each node."""

@@ -50,7 +50,7 @@ def cut_free_edges(mesh: Mesh, edges: Array, shares: Array) -> Refinement:
     children = _number_fans(old_nodes, is_first, is_last, len(mesh.points))
     z = _place_nodes(in_fans, children)
     arcs = mesh._arcs and Arcs(mesh._arcs.ovals, np.append(mesh._arcs.of_node, np.full(3 * len(fan), -1)))
-    uncut = np.setdiff1d(np.arange(len(mesh.phase)), element)
+    uncut = np.delete(np.arange(len(mesh.phase)), element)
     parent = np.concatenate([uncut, in_fans.parent])
     triangles = np.concatenate([mesh.triangles[uncut], children])
     corners = np.concatenate([np.broadcast_to(NODES[:3], (len(uncut), 3, 2)), in_fans.corners])

@@ -138,7 +138,9 @@ def cut_open(mesh: Mesh) -> tuple[Mesh, Array]:
     mesh = replace(mesh, master=np.arange(len(mesh.points)))
     across = opposite_half_edges(mesh)
     piece, _, _ = _find_parts(mesh.triangles, across, np.zeros(len(mesh.points), complex))
-    fans, _ = _find_fans(across)
+    fans, fan_count = _find_fans(across)
+    if _has_one_node_to_a_fan(mesh, across, fan_count):
+        return mesh, piece
     return _separate(mesh, np.ones(len(piece), bool), fans.reshape(-1, 3)), piece
 
 

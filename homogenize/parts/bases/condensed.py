@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem2d.assembly import Additions, Condensation, without
+from fem2d.assembly import Additions, Condensation
 from fem2d.runtime import map_threads, single_threaded, thread_count
 from homogenize.control import Progress
 from homogenize.parts.fields import Physics
 from homogenize.parts.places import Convection, Samples, Supports
 from homogenize.parts.tiling import Domain, Stretches, UnitCell
-from homogenize.problems import symmetric
 from meshing.support import Array, check_memory, equal_rows
 
 from .rim import Rim
@@ -130,6 +129,13 @@ def _film_matrices(variant: Variant) -> Additions:
     return Additions(elements, matrices)
 
 
+def _remove_stiffness(matrix: Array, motions: Array) -> None:
+    """K ← (1 − M Mᵀ) K (1 − M Mᵀ), for orthonormal motions M."""
+    forces = matrix @ motions
+    forces -= motions @ (motions.T @ forces) / 2
+    matrix -= np.hstack([forces, motions]) @ np.hstack([motions, forces]).T
+
+
 class Condenser:
     """Keeps the condensed cells of one solve for the next."""
 
@@ -172,6 +178,5 @@ class Condenser:
         condensation = Condensation(mesh, coefficients, rim.spread, _film_matrices(variant), keep)
         if not variant.films:
             # Round-off gives rigid motions a slight stiffness, which a slender part would feel.
-            motions = self.physics.orthonormal_motions(rim.positions)
-            condensation.matrix = symmetric(without(motions, without(motions, condensation.matrix).T))
+            _remove_stiffness(condensation.matrix, self.physics.orthonormal_motions(rim.positions))
         return CondensedCell(rim, condensation, bool(variant.films))

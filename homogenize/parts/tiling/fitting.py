@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshing.mesh import Mesh, cut_free_edges, cut_open, refine_around
+from meshing.mesh import Mesh, as_complex, cut_free_edges, cut_open, jacobian_ratios, refine_around
 from meshing.support import Array, connected_labels, equal_rows
 
 from .arrangement import BESIDE, Arrangement
@@ -22,6 +22,8 @@ _CROWDED = 1.5
 _CELLS_TO_A_KIND = 25
 # From so many times the seams on, they are parted whatever that costs.
 _OVERCROWDED = 12.0
+# Of its shorter edge: so far a vertex may slide along its side, which spares a cut and its sliver.
+_SLIDE = 0.35
 
 
 def fit(arrangement: Arrangement, kind: Array, meshes: list[Mesh], fineness: Array) -> tuple[list[UnitCell], Array]:
@@ -60,12 +62,12 @@ class _Class:
         self.distance = merging_distance(sides)
         self.first_key = first_key
 
-    def snapped(self, positions: Array) -> Array:
-        """Those that are one with a shared vertex are put on it."""
+    def snapped(self, positions: Array, reach: Array | float = 0.0) -> Array:
+        """Those that are one with a shared vertex, or within `reach` of one, are put on it."""
         if not positions.size:
             return positions
         nearest = self.vertices[np.abs(positions[..., None] - self.vertices).argmin(axis=-1)]
-        return np.where(np.abs(nearest - positions) <= 1.001 * self.distance, nearest, positions)
+        return np.where(np.abs(nearest - positions) <= np.maximum(reach, 1.001 * self.distance), nearest, positions)
 
 
 def _meetings(arrangement: Arrangement, kind: Array) -> Array:
@@ -119,46 +121,69 @@ def _steps(meetings: Array, sides: list[Side], frame: Mesh) -> dict[int, tuple[l
 
 
 def _fitted(mesh: Mesh, sides: list[Side], classes: list[_Class]) -> UnitCell:
-    mesh = _straightened(mesh, sides, classes)
-    # An element in a corner lies on two sides, and can be cut on one at a time.
-    for pair in ((0, 1), (2, 3)):
-        sides = sides_of(mesh)
-        cuts = [_missing_vertices(sides[s], classes[s]) for s in pair]
+    mesh = _with_vertices_moved(mesh, sides, classes)
+    sides = sides_of(mesh)
+    while True:
+        cuts = [_missing_vertices(side, shared) for side, shared in zip(sides, classes)]
         edges, shares = (np.concatenate(column) for column in zip(*cuts))
-        if len(edges):
-            mesh = cut_free_edges(mesh, edges, shares).mesh
-    mesh, piece = cut_open(mesh)
-    return UnitCell(mesh, piece, _seams(mesh, classes))
+        if not len(edges):
+            return UnitCell(*cut_open(mesh), _seams(mesh, sides, classes))
+        # An element in a corner lies on two sides, and can be cut on one at a time.
+        _, first, element = np.unique(edges // 3, return_index=True, return_inverse=True)
+        now = edges == edges[first][element]
+        mesh = cut_free_edges(mesh, edges[now], shares[now]).mesh
+        sides = sides_of(mesh)
 
 
-def _straightened(mesh: Mesh, sides: list[Side], classes: list[_Class]) -> Mesh:
-    """With its nodes exactly on the sides, and on the shared vertices that they all but hit."""
-    fractions = fractions_of(mesh)
+def _with_vertices_moved(mesh: Mesh, sides: list[Side], classes: list[_Class]) -> Mesh:
+    """With its nodes exactly on the sides, and on the shared vertices that are near. No outline of a phase moves."""
+    corners = mesh.triangles[:, :3]
+    phase_of_node = np.zeros(len(mesh.points), np.int64)
+    phase_of_node[corners] = mesh.phase[:, None]
+    is_on_interface = np.zeros(len(mesh.points), bool)
+    is_on_interface[corners[phase_of_node[corners] != mesh.phase[:, None]]] = True
+    qualities = jacobian_ratios(as_complex(mesh.points), mesh.triangles) * mesh.element_areas()
+    moved = _moved(mesh, sides, classes, ~is_on_interface)
+    if (jacobian_ratios(as_complex(moved.points), mesh.triangles) * moved.element_areas() > qualities / 3).all():
+        return moved
+    return _moved(mesh, sides, classes, np.zeros(len(mesh.points), bool))
+
+
+def _moved(mesh: Mesh, sides: list[Side], classes: list[_Class], may_slide: Array) -> Mesh:
+    """`may_slide` is by node. The others move by round-off alone."""
+    before = fractions_of(mesh)
+    after = before.copy()
     for s, (side, shared) in enumerate(zip(sides, classes)):
-        ends = shared.snapped(side.ends)
-        fractions[side.nodes, side.axis] = np.column_stack([ends, ends.mean(axis=1)])
-        fractions[side.nodes, 1 - side.axis] = s % 2
-    moved = np.concatenate([side.nodes.ravel() for side in sides])
-    points = mesh.points.copy()
-    points[moved] = mesh.origin + fractions[moved] @ mesh.lattice
+        # By node: the length of its shorter edge.
+        room = np.ones(len(before))
+        np.minimum.at(room, side.nodes[:, :2], (side.high - side.low)[:, None])
+        slides = may_slide[side.nodes[:, :2]] & ~(side.ends[..., None] == side.breaks).any(axis=-1)
+        after[side.nodes[:, :2], side.axis] = shared.snapped(side.ends, _SLIDE * room[side.nodes[:, :2]] * slides)
+        after[side.nodes[:, :2], 1 - side.axis] = s % 2
+    moves = after - before
+    moves[mesh.triangles[:, 3:]] = (moves[mesh.triangles[:, :3]] + moves[mesh.triangles[:, [1, 2, 0]]]) / 2
+    points = mesh.points + moves @ mesh.lattice
+    start, end, middle = np.concatenate([side.nodes for side in sides]).T
+    points[middle] = (points[start] + points[end]) / 2
     return replace(mesh, points=points)
 
 
 def _missing_vertices(side: Side, shared: _Class) -> tuple[Array, Array]:
     """The half-edges that a shared vertex lies inside of, and its share of the way along each."""
-    missing = np.setdiff1d(shared.vertices, shared.snapped(side.ends))
+    is_hit = (shared.vertices == shared.snapped(side.ends)[..., None]).any(axis=(0, 1))
+    missing = shared.vertices[~is_hit]
     row = side.edge_at(missing)
     start, end = side.ends[row[row >= 0]].T
     return side.edges[row[row >= 0]], (missing[row >= 0] - start) / (end - start)
 
 
-def _seams(mesh: Mesh, classes: list[_Class]) -> Seams:
+def _seams(mesh: Mesh, sides: list[Side], classes: list[_Class]) -> Seams:
     of_edge = np.full(3 * len(mesh.phase), -1)
     span = np.zeros((len(of_edge), 2))
     offsets = []
     keys: list[Array] = []
     middles = []
-    for s, (side, shared) in enumerate(zip(sides_of(mesh), classes)):
+    for s, (side, shared) in enumerate(zip(sides, classes)):
         interval = np.searchsorted(shared.vertices, side.ends.mean(axis=1)) - 1
         low = shared.vertices[interval, None]
         high = shared.vertices[interval + 1, None]

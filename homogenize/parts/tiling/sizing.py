@@ -2,16 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from homogenize.control import no_progress
 from homogenize.interface import solve
-from homogenize.materials import Material
 from meshing.geometry import Cell
-from meshing.mesh import Mesh, NoLoadPathError
+from meshing.mesh import Mesh, NoLoadPathError, NoSolidError
 from meshing.support import Array, collected_warnings, warn
 
 # Over √(cell area), at a tolerance of 1e-3. The corners of clamps need it even where C does not (benchmarks/parts.py).
@@ -39,38 +39,38 @@ class _Measured(NamedTuple):
     error: float
 
 
+def _numbers(cell: Cell) -> list[float]:
+    """Those of its shapes in turn. Cells that differ in one parameter are in order by these."""
+    values = [getattr(shape, field.name) for shape in cell.shapes for field in fields(shape) if field.name != "phase"]
+    return np.concatenate([[], *map(np.ravel, values)]).tolist()
+
+
 def first_size(length: float, tolerance: float) -> float:
     """No cell gets a coarser mesh."""
     return USUAL_SIZE * length * (tolerance / 1e-3) ** 0.25
 
 
 class Sizing:
-    """`mesh(cell, size)` makes the meshes, and gives its warnings to no one."""
+    """`mesh(cell, size)` makes the meshes."""
 
-    def __init__(
-        self,
-        mesh: Callable[[Cell, float], Mesh],
-        materials: Mapping[str, Material | None],
-        plane: str,
-        tolerance: float,
-    ) -> None:
+    def __init__(self, mesh: Callable[[Cell, float], Mesh], materials: Any, plane: str, tolerance: float) -> None:
         self._mesh = mesh
         self._materials = materials
         self._plane = plane
         self._tolerance = tolerance
 
-    def sizes(self, first_meshes: dict[Cell, Mesh], cell_count: int) -> dict[Cell, float]:
-        """Each cell that is not measured takes the finer size of the two measured ones nearest to it in area."""
-        budget = min(_MOST_ELEMENTS_OF_KINDS / max(1, len(first_meshes)), _MOST_ELEMENTS_OF_CELLS / cell_count)
+    def sizes(self, kinds: list[Cell], cell_count: int) -> dict[Cell, float]:
+        """Each kind that is not measured takes the finer size of the measured ones before it and after it."""
+        budget = min(_MOST_ELEMENTS_OF_KINDS / max(1, len(kinds)), _MOST_ELEMENTS_OF_CELLS / cell_count)
         sorts = defaultdict(list)
-        for cell in first_meshes:
+        for cell in kinds:
             sorts[cell.background, frozenset((type(shape), shape.phase) for shape in cell.shapes)].append(cell)
         sizes = {}
         worst = 0.0
         for cells in sorts.values():
-            cells.sort(key=lambda cell: list(first_meshes[cell].phase_areas().values()))
+            cells.sort(key=_numbers)
             ranks = np.unique(np.linspace(0, len(cells) - 1, _MOST_MEASURED).round().astype(int))
-            measured = [self._measure(cells[rank], first_meshes[cells[rank]], budget) for rank in ranks]
+            measured = [self._measure(cells[rank], budget) for rank in ranks]
             worst = max(worst, *(found.error for found in measured))
             for rank, cell in enumerate(cells):
                 below = np.searchsorted(ranks, rank, side="right") - 1
@@ -83,16 +83,17 @@ class Sizing:
             )
         return sizes
 
-    def _measure(self, cell: Cell, mesh: Mesh, budget: float) -> _Measured:
+    def _measure(self, cell: Cell, budget: float) -> _Measured:
         """The size at which C is good to the tolerance in every direction, if the `budget` of elements allows."""
         size = first_size(math.sqrt(cell.area), self._tolerance)
         if not cell.shapes:
             return _Measured(size, 0.0)
-        free = max(_FREE_ELEMENTS, _MOST_GROWTH * len(mesh.phase))
-        rtol = _REFERENCE_SHARE * self._tolerance
         try:
+            mesh = self._mesh(cell, size)
+            free = max(_FREE_ELEMENTS, _MOST_GROWTH * len(mesh.phase))
+            rtol = _REFERENCE_SHARE * self._tolerance
             exact = self._stiffness(cell, rtol=rtol, max_dofs=_REFERENCE_UNKNOWNS_PER_ELEMENT * free)
-        except NoLoadPathError:
+        except (NoLoadPathError, NoSolidError):
             return _Measured(size * _CAUTIOUS_SIZE / USUAL_SIZE, 0.0)
         while True:
             error = _excess(self._stiffness(mesh), exact)

@@ -2,13 +2,13 @@
 
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from homogenize.control import Progress
 from homogenize.interface import Request, first_mesh, warn_of_unused
-from homogenize.materials import Material, assign, pores_among, stack
+from homogenize.materials import Material, assign, stack
 from meshing.geometry import Cell
 from meshing.mesh import (
     Mesh,
@@ -37,6 +37,14 @@ _STEP_FINENESS = 0.05
 _MOST_REMARKS = 3
 
 
+class _Meshed(NamedTuple):
+    """A mesh, with what the mesher had to say of it."""
+
+    size: float
+    mesh: Mesh
+    remarks: list[str]
+
+
 class Tiling:
     """Without a `size`, that of each drawn cell follows the `tolerance`.
 
@@ -55,15 +63,14 @@ class Tiling:
         self._size = size
         self._tolerance = tolerance
         self._progress = progress
-        # By geometry, what the mesher had to say of its latest mesh.
-        self._remarks: dict[Geometry, list[str]] = {}
+        self._latest: dict[Geometry, _Meshed] = {}
         coarsest = size or first_size(catalogue.arrangement.length, tolerance)
-        meshes = self._first_meshes(coarsest)
+        meshes = self._mesh_all(coarsest)
         self.materials = self._assign_materials(meshes)
         self.phases = stack(list(self.materials), self.materials, plane)
-        if size is None:
-            meshes |= self._finer_meshes(meshes, coarsest)
-        for remark in list(dict.fromkeys(sum(self._remarks.values(), [])))[:_MOST_REMARKS]:
+        remarks = [remark for meshed in self._latest.values() for remark in meshed.remarks]
+        self._latest.clear()
+        for remark in list(dict.fromkeys(remarks))[:_MOST_REMARKS]:
             warn(remark)
         self._lay_out(meshes, coarsest)
         # Solids in a fluid need not hang together for heat to flow, so they are asked for only when they are loaded.
@@ -84,24 +91,34 @@ class Tiling:
         return float(z.real.min()), float(z.real.max()), float(z.imag.min()), float(z.imag.max())
 
     def _mesh(self, geometry: Geometry, size: float) -> Mesh:
-        request = Request(geometry=geometry, materials=self._given_materials, state=self.plane)
-        if isinstance(geometry, Cell):
-            request.size = size
-            request.rtol = None if self._size else self._tolerance
-        with collected_warnings() as self._remarks[geometry]:
-            return first_mesh(request)
-
-    def _first_meshes(self, size: float) -> dict[Geometry, Mesh]:
-        """A kind of cell that is all pores gets none."""
-        meshes = {}
-        for kind, geometry in enumerate(self._catalogue.geometries):
-            self._progress.update(f"meshing {self._catalogue.name_of(kind)}")
+        if geometry not in self._latest or self._latest[geometry].size != size:
+            request = Request(geometry=geometry, materials=self._given_materials, state=self.plane)
+            if isinstance(geometry, Cell):
+                request.size = size
+                request.rtol = None if self._size else self._tolerance
             try:
-                meshes[geometry] = self._mesh(geometry, size)
-            except NoSolidError:
-                continue
+                with collected_warnings() as remarks:
+                    self._latest[geometry] = _Meshed(size, first_mesh(request), remarks)
             except InputError as error:
-                raise (error.within(self._catalogue.name_of(kind)) if self._catalogue.is_mixed else error) from None
+                if not self._catalogue.is_mixed:
+                    raise
+                raise error.within(self._catalogue.name_of(self._catalogue.geometries.index(geometry))) from None
+        return self._latest[geometry].mesh
+
+    def _mesh_all(self, coarsest: float) -> dict[Geometry, Mesh]:
+        """A kind of cell that is all pores gets none."""
+        geometries = self._catalogue.geometries
+        sizes: dict[Any, float] = {}
+        if self._size is None:
+            self._progress.update("choosing the size of the meshes")
+            drawn = [geometry for geometry in geometries if isinstance(geometry, Cell)]
+            sizing = Sizing(self._mesh, self._given_materials, self.plane, self._tolerance)
+            sizes = sizing.sizes(drawn, len(self._catalogue.kind))
+        meshes = {}
+        for kind, geometry in enumerate(geometries):
+            self._progress.update(f"meshing cells, {kind:,} of {len(geometries):,} kinds")
+            with suppress(NoSolidError):
+                meshes[geometry] = self._mesh(geometry, sizes.get(geometry, coarsest))
         if not meshes:
             raise no_solid()
         return meshes
@@ -114,14 +131,6 @@ class Tiling:
         materials = assign(names, given)
         warn_of_unused(given, names, self._catalogue.geometries)
         return materials
-
-    def _finer_meshes(self, meshes: dict[Geometry, Mesh], coarsest: float) -> dict[Geometry, Mesh]:
-        """Of the drawn cells for which the first are too coarse."""
-        self._progress.update("choosing the size of the meshes")
-        materials = dict.fromkeys(pores_among(self._given_materials)) | self.materials
-        drawn = {geometry: mesh for geometry, mesh in meshes.items() if isinstance(geometry, Cell)}
-        sizes = Sizing(self._mesh, materials, self.plane, self._tolerance).sizes(drawn, len(self._catalogue.kind))
-        return {cell: self._mesh(cell, size) for cell, size in sizes.items() if size < 0.999 * coarsest}
 
     def _lay_out(self, meshes: dict[Geometry, Mesh], coarsest: float) -> None:
         catalogue = self._catalogue
