@@ -1,15 +1,17 @@
-"""Finite parts: python benchmarks/parts.py [scaling] [peer]
+"""Finite parts: python benchmarks/parts.py [scaling] [lattices] [peer]
 
-The part is a cantilever of the paper's single pore under a tip force. Each job goes from the cell to the deflection,
-on the default mesh, in a warm process. `peer` needs the `bench` extra.
+Each job is the default call on a cantilever under a tip force, from the cells to the deflection, in a warm process of
+its own. `peer` needs the `bench` extra.
 """
 
 import io
 import itertools
 import sys
 import time
+import warnings
 from statistics import median
 
+import numpy as np
 from cases import RADIUS, peak_memory
 from speed import MATERIAL, PORE, in_new_process
 
@@ -17,6 +19,13 @@ import homogenize as hz
 
 LOADS = {"displacements": {"left": (0, 0)}, "forces": {"right": (0, -1)}}
 PEER_LAYOUT = (64, 16)
+# Each gives a cell from a number between 0 and 1.
+FAMILIES = {
+    "pores": lambda t: hz.Cell((1, 1), [hz.Circle((0.5, 0.5), 0.15 + 0.27 * t)]),
+    "crosses": lambda t: hz.Cell((1, 1), [hz.Rectangle((0, 0), (0.9 - 0.3 * t, 0.9 - 0.3 * t))]),
+    "honeycombs": lambda t: hz.cells.honeycomb(1, 0.1 + 0.2 * t),
+}
+SCATTERED = np.random.default_rng(0).integers(0, 20, (260, 66))
 
 
 def timed(function, *arguments, **options):
@@ -24,21 +33,31 @@ def timed(function, *arguments, **options):
     return function(*arguments, **options), time.perf_counter() - start
 
 
-def ours(layout, size=None, model="multiscale"):
-    return hz.Part(PORE, MATERIAL, layout, plane="stress", size=size).solve(**LOADS, model=model)
+def ours(layout, size=None, model="multiscale", cell=PORE):
+    return hz.Part(cell, MATERIAL, layout, plane="stress", size=size).solve(**LOADS, model=model, progress=False)
 
 
-def large(layout):
+def cells_and_layout(family, mix):
+    draw = FAMILIES[family]
+    kinds = [draw(t) for t in np.linspace(0, 1, 20)]
+    return {
+        "equal": (draw(0.4), (625, 160)),
+        "graded, 20 kinds": (lambda i, j: kinds[i // 13], (260, 66)),
+        "at random, 20 kinds": (lambda i, j: kinds[SCATTERED[i, j]], (260, 66)),
+        "all different": (lambda i, j: draw((20 * i + j) / 999), (50, 20)),
+    }[mix]
+
+
+def large(family, mix):
+    warnings.filterwarnings("ignore", "the peak of")
     ours((8, 4)).plot()
-    response, seconds = min((timed(ours, layout) for _ in range(1 + (layout[0] < 300))), key=lambda run: run[1])
-    memory = peak_memory()
-    peak, plot = timed(response.peak)[1], timed(lambda: response.plot().savefig(io.BytesIO()))[1]
-    print(
-        f"{layout[0] * layout[1]:,} cells, {response.dofs:,} unknowns: {seconds:.2f} s and {memory:.2f} GB; "
-        f"then peak {peak:.1f} s, plot {plot:.1f} s",
-        flush=True,
-    )
-    return seconds
+    cell, layout = cells_and_layout(family, mix)
+    response, seconds = timed(ours, layout, cell=cell)
+    line = f"{layout[0] * layout[1]:,} {family}, {mix}: {response}, {seconds:.1f} s and {peak_memory():.1f} GB"
+    if mix == "equal":
+        peak, plot = timed(response.peak)[1], timed(lambda: response.plot().savefig(io.BytesIO()))[1]
+        line += f"; then peak {peak:.1f} s, plot {plot:.1f} s"
+    print(line, flush=True)
 
 
 def resolved_by_peer(layout, size, order):
@@ -81,12 +100,16 @@ def beside_peer():
 
 
 def main(parts):
+    mixes = ["equal", "graded, 20 kinds", "all different"]
     if "scaling" in parts:
-        seconds = [in_new_process(large, layout) for layout in ((200, 50), (625, 160))]
-        print(f"Ten times the cells take {seconds[1] / seconds[0]:.1f} times as long.", flush=True)
+        for mix in [*mixes, "at random, 20 kinds"]:
+            in_new_process(large, "pores", mix)
+    if "lattices" in parts:
+        for family, mix in itertools.product(("crosses", "honeycombs"), mixes):
+            in_new_process(large, family, mix)
     if "peer" in parts:
         in_new_process(beside_peer)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["scaling", "peer"])
+    main(sys.argv[1:] or ["scaling", "lattices", "peer"])

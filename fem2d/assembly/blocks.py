@@ -104,7 +104,7 @@ def _add_at(matrix: Array, rows: Array, columns: Array, values: Array) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Copies:
-    """Equal blocks of one colour: the `elements` and the `nodes` of each, by slot."""
+    """Equal blocks of one colour: the `elements` of each, and its nodes in the `inner` and the `outer` slots."""
 
     block: _Block
     elements: Array
@@ -151,6 +151,11 @@ class BlockSweeps:
             inside = (first_block == last_block).all(axis=0) & ~held
             self.covered |= inside
             self._colours.append(self._find_copies(inside, _quarters(matrix.grid.places + parity, shape)))
+        self._responses = self._factorize()
+        self._rest = [self._elements_of_rare_blocks(colour) for colour in self._colours]
+
+    def _factorize(self) -> dict[_Block, tuple[Array, Array]]:
+        """Returns the `responses` of the blocks that have many copies."""
         blocks = self._blocks.values()
         check_memory(sum(4.0 * block.size**2 for block in blocks), f"a part with {len(blocks):,} kinds of neighbours")
         copy_counts: Counter[_Block] = Counter()
@@ -159,8 +164,7 @@ class BlockSweeps:
         with serial_blas():
             for block in blocks:
                 block.factorize()
-            self._responses = {block: block.responses() for block in blocks if copy_counts[block] >= _MANY_BLOCKS}
-        self._rest = [self._elements_of_rare_blocks(colour) for colour in self._colours]
+            return {block: block.responses() for block in blocks if copy_counts[block] >= _MANY_BLOCKS}
 
     def _places_around_nodes(self) -> tuple[Array, Array]:
         """(2, nodes) each: the lowest and the highest steps of the elements that have the node."""

@@ -19,8 +19,8 @@ _SAFETY = 3.0
 _LEAST_RATE = 0.4
 # A rate needs so many steps to show.
 _LEAST_STEPS = 2
-# After a step of this share in the energy norm, the energies of x are found again.
-_NOTABLE_STEP = 0.3
+# After a step with this share of its energy, the energies of x are found again.
+_NOTABLE_STEP = 0.1
 # Of the energy that the displacements alone would store: a free expansion is solved as if this share were left.
 _LEAST_ENERGY_SHARE = 1e-8
 # Of the largest value: smaller differences are round-off.
@@ -98,7 +98,8 @@ class IterativeSystem:
             step += z
             del z
             length, step_energies = self._advance(x, residual, step, gain)
-            gauge.follow(length, gain / gain_before, x, energies)
+            gauge.note_step(length, gain / gain_before, step_energies)
+            gauge.measure(x, energies)
             yield Iterate(x, *gauge.errors(max(step.max(), -step.min()), step_energies))
             gain_before = gain
 
@@ -132,7 +133,6 @@ class _Gauge:
         noise = stiffness * (_RESOLUTION * largest) ** 2
         self._floors = _LEAST_ENERGY_SHARE * stored + noise + 1e-300
         self._stored = np.maximum(stored, self._floors)
-        self._has_grown = False
         self._range = self._range_of(x)
         self._lengths: list[float] = []
         self._ratios: list[float] = []
@@ -143,14 +143,18 @@ class _Gauge:
         spread = max(float(np.ptp(x[k :: self._matrix.d])) for k in range(self._matrix.d))
         return min(largest, max(spread, _LEAST_RANGE * largest)) or 1e-300
 
-    def follow(self, length: float, ratio: float, x: Array, energies: Callable[[Array], Array] | None) -> None:
-        """Note a step's length, and its gain over the one before. The first steps still change the measures of x."""
+    def note_step(self, length: float, ratio: float, step_energies: Array) -> None:
+        """`ratio` is its gain over that of the step before."""
         self._lengths.append(length)
         self._ratios.append(ratio)
+        self._step_norms.append(max(math.sqrt(step_energies.sum()), 1e-300))
+
+    def measure(self, x: Array, energies: Callable[[Array], Array] | None) -> None:
+        """The sizes of x that errors count against."""
         self._range = self._range_of(x)
         if energies is not None:
             self._stored = np.maximum(energies(x), self._floors)
-        elif self._has_grown:
+        elif self._step_norms[-1] ** 2 > _NOTABLE_STEP * self._stored.sum():
             self._stored = np.maximum(self._matrix.forces_and_energies(x)[1], self._floors)
 
     def _slowest_rate(self) -> float:
@@ -164,7 +168,6 @@ class _Gauge:
         return (1 - root) / (1 + root)
 
     def errors(self, largest_change: float, step_energies: Array) -> tuple[float, float]:
-        self._step_norms.append(max(math.sqrt(step_energies.sum()), 1e-300))
         if len(self._step_norms) < _LEAST_STEPS:
             return math.inf, math.inf
         shown = self._slowest_rate()
@@ -173,7 +176,6 @@ class _Gauge:
         by_chance = max(1.0, shown * self._step_norms[-2] / self._step_norms[-1])
         to_come = _SAFETY * rate / (1 - rate) * by_chance
         in_energy = self._step_norms[-1] / math.sqrt(self._stored.sum())
-        self._has_grown = in_energy > _NOTABLE_STEP
         locally = math.sqrt(step_energies.max() / self._stored.max())
         return to_come * max(in_energy, largest_change / self._range), to_come * locally
 

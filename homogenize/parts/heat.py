@@ -63,12 +63,13 @@ class Heat(Solved):
         return float(self._solution.reaction(selection)[0] + given + convected)
 
     def _convected(self, convection: Convection, selection: Selection) -> float:
-        shared, _ = convection.stretches.overlaps(selection.stretches)
+        shared, own = convection.stretches.overlaps(selection.stretches)
         if not len(shared):
             return 0.0
         samples = Samples.along(shared)
-        differences = convection.ambient(samples.positions) - self._solution.state.at(samples)
-        return convection.film * float((samples.weights * differences[..., 0]).sum())
+        ambient = convection.stretches[own].interpolated(convection.ambient[own], shared.rule()[0])
+        differences = ambient - self._solution.state.at(samples)[..., 0]
+        return convection.film * float((samples.weights * differences).sum())
 
     def peak(self, name: str = "temperature") -> dict[str, Any]:
         """As `Response.peak`, of the `"temperature"` or the `"heat_flux"`."""

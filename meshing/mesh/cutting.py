@@ -31,19 +31,14 @@ def cut_free_edges(mesh: Mesh, edges: Array, shares: Array) -> Refinement:
     The element becomes a fan of triangles from its far corner, and keeps its shape exactly. It may have several cuts,
     but on one edge only.
     """
-    order = np.lexsort((shares, edges))
     cut_edges, cut_counts = np.unique(edges, return_counts=True)
     element, side = np.divmod(cut_edges, 3)
-    # By child: the fan that it is in, and where it starts and ends along the edge.
+    # By child: the fan that it is in, and the corners of its parent from the start of the edge.
     fan, place = runs(cut_counts + 1)
+    sides = (side[fan, None] + np.arange(3)) % 3
     is_first = place == 0
     is_last = place == cut_counts[fan]
-    reference = np.zeros((len(fan), 3, 2))
-    reference[~is_first, 0, 0] = shares[order]
-    reference[~is_last, 1, 0] = shares[order]
-    reference[is_last, 1, 0] = 1
-    reference[:, 2, 1] = 1
-    sides = (side[fan, None] + np.arange(3)) % 3
+    reference = _fan_corners(shares[np.lexsort((shares, edges))], is_first, is_last)
     in_fans = Refinement(mesh, element[fan], points_within(NODES[sides], reference))
 
     old_nodes = np.take_along_axis(mesh.triangles[in_fans.parent], np.hstack([sides, sides + 3]), axis=1)
@@ -55,6 +50,16 @@ def cut_free_edges(mesh: Mesh, edges: Array, shares: Array) -> Refinement:
     triangles = np.concatenate([mesh.triangles[uncut], children])
     corners = np.concatenate([np.broadcast_to(NODES[:3], (len(uncut), 3, 2)), in_fans.corners])
     return Refinement(refined_mesh(mesh, z, triangles, parent, np.arange(len(z)), arcs), parent, corners)
+
+
+def _fan_corners(shares: Array, is_first: Array, is_last: Array) -> Array:
+    """(children, 3, 2): as reference points of a parent whose edge 0 is cut at the `shares`, in turn."""
+    corners = np.zeros((len(is_first), 3, 2))
+    corners[~is_first, 0, 0] = shares
+    corners[~is_last, 1, 0] = shares
+    corners[is_last, 1, 0] = 1
+    corners[:, 2, 1] = 1
+    return corners
 
 
 def _number_fans(old_nodes: Array, is_first: Array, is_last: Array, first_new: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from fem2d.assembly import without
 from homogenize.parts.places import Samples
 from homogenize.parts.tiling import Domain, UnitCell
-from meshing.support import Array, equal_rows
+from meshing.support import Array, equal_rows, runs
 
 from .modes import Modes
 from .physics import Nodal, Physics
@@ -137,12 +137,14 @@ class State:
     def at(self, samples: Samples) -> Array:
         """(rows, points, components): the unknown field."""
         cells, cell_of_row = np.unique(samples.cell, return_inverse=True)
-        rows_of_cell = equal_rows(cell_of_row[:, None])
-        rows_of_cell.sort(key=lambda rows: cell_of_row[rows[0]])
+        # The rows of each cell follow each other in this order.
+        order = np.argsort(cell_of_row, kind="stable")
+        counts = np.bincount(cell_of_row)
+        firsts = np.cumsum(counts) - counts
         at_nodes = np.empty((*samples.nodes.shape, self.physics.components))
         for _, places, nodal in self.nodal(cells):
-            rows = np.concatenate([rows_of_cell[place] for place in places])
-            case = np.repeat(np.arange(len(places)), [len(rows_of_cell[place]) for place in places])
+            case, step = runs(counts[places])
+            rows = order[firsts[places][case] + step]
             at_nodes[rows] = nodal.values[samples.nodes[rows], :, case[:, None]]
         return samples.shapes @ at_nodes
 

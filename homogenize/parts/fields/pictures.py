@@ -1,5 +1,6 @@
 """The fields of a part on one mesh, for plots and files: the walls of some cells, and the means of the others."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from homogenize.parts.tiling import Arrangement, Domain
 from homogenize.results import BY_ELEMENT, CELL_MEANS, NODAL, FieldValues
-from meshing.mesh import Mesh, grid_mesh
+from meshing.mesh import Mesh, compact_mesh, grid_mesh
 from meshing.support import Array, InputError, check_memory
 
 from .family import State
@@ -46,38 +47,34 @@ class _Copies:
     """One mesh of some cells, without their fragments. Cells share no nodes."""
 
     def __init__(self, domain: Domain, cells: Array) -> None:
+        self._domain = domain
+        self._cells = cells
         units = [domain.unit_of(cell) for cell in cells]
         elements = sum(len(unit.mesh.phase) for unit in units)
         check_memory(_BYTES_PER_ELEMENT * elements, f"the walls of {len(cells):,} cells")
         # Where the nodes of each cell start, among all before the unused ones are dropped.
         self._starts = np.cumsum([0, *(unit.layout.size for unit in units)])
         names = list(dict.fromkeys(name for unit in units for name in unit.mesh.phase_names))
-        z = np.concatenate([unit.z + shift for unit, shift in zip(units, domain.arrangement.shifts(cells))])
-        alike = domain.joined_to_same_phase(cells)
-        parts = []
-        for unit, rows in domain.by_kind(cells):
-            row, element = np.nonzero(domain.kept(cells[rows])[:, unit.piece])
-            phase = np.array([names.index(name) for name in unit.mesh.phase_names])[unit.mesh.phase[element]]
-            joined = np.array([alike[cell] for cell in cells[rows]])[
-                row[:, None], unit.seams.of_edge.reshape(-1, 3)[element]
-            ]
-            parts.append((self._starts[rows[row], None] + unit.mesh.triangles[element], phase, joined))
-        triangles, phase, joined = map(np.concatenate, zip(*parts))
+        triangles, phase, joined = map(np.concatenate, zip(*self._elements(names)))
         if not len(phase):
             raise InputError("these cells hold only fragments that were left out")
         self.joined = joined.ravel()
+        z = np.concatenate([unit.z + shift for unit, shift in zip(units, domain.arrangement.shifts(cells))])
         self._used = np.bincount(triangles.ravel(), minlength=len(z)) > 0
-        present = np.bincount(phase, minlength=len(names)) > 0
-        points = z[self._used].view(float).reshape(-1, 2)
-        self.mesh = Mesh(
-            points,
-            (np.cumsum(self._used) - 1)[triangles],
-            (np.cumsum(present) - 1)[phase],
-            tuple(name for name, here in zip(names, present) if here),
-            *domain.arrangement.frame(cells),
-            np.arange(len(points)),
-        )
-        self._cells = cells
+        points = z.view(float).reshape(-1, 2)
+        self.mesh = compact_mesh(points, triangles, phase, names, *domain.arrangement.frame(cells), np.arange(len(z)))
+
+    def _elements(self, names: list[str]) -> Iterator[tuple[Array, Array, Array]]:
+        """By kind of cell: their nodes, their phases among `names`, and which of their edges are `Picture.joined`."""
+        joined_seams = self._domain.joined_to_same_phase(self._cells)
+        for unit, rows in self._domain.by_kind(self._cells):
+            cells = self._cells[rows]
+            row, element = np.nonzero(self._domain.kept(cells)[:, unit.piece])
+            triangles = self._starts[rows[row], None] + unit.mesh.triangles[element]
+            phases = np.array([names.index(name) for name in unit.mesh.phase_names])
+            seams = unit.seams.of_edge.reshape(-1, 3)[element]
+            joined = np.array([joined_seams[cell] for cell in cells])[row[:, None], seams]
+            yield triangles, phases[unit.mesh.phase[element]], joined
 
     def fields(self, state: State) -> FieldValues:
         values = np.empty((len(self._used), state.physics.components))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem2d.assembly import DirectSystem
+from fem2d.assembly import DirectSystem, Equilibrium
 from fem2d.elements import Window, square_rule
 from fem2d.solver import NotPositiveDefiniteError
 from homogenize.control import Progress
@@ -16,7 +16,7 @@ from homogenize.parts.tiling import EDGES, Domain
 from homogenize.problems import symmetric
 from meshing.support import Array, equal_rows
 
-from .holding import Holding
+from .holding import Held, Holding
 from .meshed import solve_directly, too_slender
 from .model import Case, Model, Solution
 
@@ -38,6 +38,14 @@ class _Block:
     space: CellSpace
     edges: dict[str, _Edge]
     system: DirectSystem | None = None
+
+    def balance(self, loads: Array, holding: Holding) -> Equilibrium:
+        if self.system is None or self.system.restraints != holding.restraints:
+            self.system = DirectSystem(self.space.matrix, holding.restraints)
+        try:
+            return solve_directly(self.system, loads, holding)
+        except NotPositiveDefiniteError:
+            raise too_slender() from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,27 +78,16 @@ class Continuum(Model):
         if self.name not in kept:
             kept[self.name] = _block(case.domain, continuum_cell(periodic, self.gradients))
         block = kept[self.name]
-        held = [2 * block.edges[hold.selection.edge].nodes + hold.component for hold in case.supports.holds]
-        holding = _holding(case, block, held)
-        if block.system is None or block.system.restraints != holding.restraints:
-            block.system = DirectSystem(block.space.matrix, holding.restraints)
         progress.update("solving", block.space.matrix.size)
+        holding = _holding(case, block)
         loads, solved = block.space.load(case.loading)
         for selection, total in case.loads.totals:
             edge = block.edges[selection.edge]
             loads.reshape(-1, 2)[edge.nodes] += np.outer(edge.weights, total)
-        try:
-            equilibrium = solve_directly(block.system, loads, holding)
-        except NotPositiveDefiniteError:
-            raise too_slender() from None
+        equilibrium = block.balance(loads, holding)
         x = equilibrium.x
         means = {name: edge.weights @ x.reshape(-1, 2)[edge.nodes] for name, edge in block.edges.items()}
-        forces = {name: np.zeros(2) for name in EDGES}
-        # Supports that meet share a node.
-        shares = holding.held_forces(equilibrium, [np.ones(len(unknowns)) for unknowns in held])
-        for hold, own in zip(case.supports.holds, shares):
-            forces[hold.selection.edge][hold.component] += own.sum()
-        return _EdgeSolution(solved(x), len(x), None, [], means, forces)
+        return _EdgeSolution(solved(x), len(x), None, [], means, _reactions(case, block, holding, equilibrium))
 
 
 def _edge_of(selection: Selection) -> str:
@@ -117,11 +114,24 @@ def _check_suited(case: Case, periodic: PeriodicCell, name: str) -> None:
             raise UnsuitedError(f"the {name} model needs {need}", "use the multiscale model")
 
 
-def _holding(case: Case, block: _Block, held: list[Array]) -> Holding:
+def _holding(case: Case, block: _Block) -> Holding:
     from scipy.sparse import csr_array
 
-    values = [np.full(len(unknowns), hold.values[0]) for hold, unknowns in zip(case.supports.holds, held)]
-    return Holding(block.space, held, values, [], csr_array((0, block.space.matrix.size)), np.empty(0, np.int64))
+    held = []
+    for hold in case.supports.holds:
+        nodes = block.edges[hold.selection.edge].nodes
+        held.append(Held(2 * nodes + hold.component, np.full(len(nodes), hold.values[0]), np.zeros(len(nodes), bool)))
+    return Holding(block.space, held, [], csr_array((0, block.space.matrix.size)), np.empty(0, np.int64))
+
+
+def _reactions(case: Case, block: _Block, holding: Holding, equilibrium: Equilibrium) -> dict[str, Array]:
+    """By edge. Supports that meet share a node equally."""
+    holds = case.supports.holds
+    equal_shares = [np.ones(len(block.edges[hold.selection.edge].nodes)) for hold in holds]
+    totals = {name: np.zeros(2) for name in EDGES}
+    for hold, forces in zip(holds, holding.held_forces(equilibrium, equal_shares)):
+        totals[hold.selection.edge][hold.component] += forces.sum()
+    return totals
 
 
 def continuum_cell(periodic: PeriodicCell, gradients: bool) -> SmoothCell:

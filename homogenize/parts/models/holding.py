@@ -1,7 +1,7 @@
 """From supports to restraints on the unknowns: without repeats or contradictions, and leaving no rigid motion."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -19,33 +19,37 @@ _LEAST_PIVOT = 1e-12
 _LEAST_LEVER = 1e-9
 
 
-class Holding:
-    """`held` and `values` are by hold: its unknowns, which may repeat, and theirs. `rows` is sparse (ties, unknowns).
+class Held(NamedTuple):
+    """What one hold fixes: `unknowns`, which may repeat; their `values`; and whether each lies within an edge."""
 
-    `cooled` lists the bodies that need no support, as they have convection.
+    unknowns: Array
+    values: Array
+    is_middle: Array
+
+
+class Holding:
+    """`rows` is sparse (ties, unknowns). `cooled` lists the bodies that need no support, as they have convection.
 
     Attributes
     ----------
     restraints, fixed_values, tie_values : for a solver.
     """
 
-    def __init__(
-        self, space: CellSpace, held: list[Array], values: list[Array], ties: Sequence[Tie], rows: Any, cooled: Array
-    ) -> None:
+    def __init__(self, space: CellSpace, holds: list[Held], ties: Sequence[Tie], rows: Any, cooled: Array) -> None:
         self._space = space
         self._d = space.physics.components
         self._ties = ties
-        all_values = np.concatenate([np.empty(0), *values])
-        self._scale = max([np.abs(all_values).max(initial=0), *(abs(tie.value) for tie in ties)])
-        self._held = np.concatenate([np.empty(0, np.int64), *held])
-        fixed, self.fixed_values = self._merge(self._held, all_values)
+        none = Held(np.empty(0, np.int64), np.empty(0), np.empty(0, bool))
+        self._held, values, is_middle = map(np.concatenate, zip(none, *holds))
+        self._scale = max([np.abs(values).max(initial=0), *(abs(tie.value) for tie in ties)])
+        fixed, self.fixed_values = self._merge(values, is_middle)
         self._independent = self._independent_ties(fixed, rows)
         self.tie_values = np.array([ties[row].value for row in self._independent])
         rows = rows[self._independent]
         self.restraints = Restraints(fixed, rows, self._anchors(fixed, rows, cooled))
 
-    def _merge(self, held: Array, values: Array) -> tuple[Array, Array]:
-        fixed, first, which = np.unique(held, return_index=True, return_inverse=True)
+    def _merge(self, values: Array, is_middle: Array) -> tuple[Array, Array]:
+        fixed, first, which = np.unique(self._held, return_index=True, return_inverse=True)
         clashes = np.unique(which[np.abs(values - values[first][which]) > _SAME_VALUE * self._scale])
         if not len(clashes):
             return fixed, values[first]
@@ -53,9 +57,7 @@ class Holding:
         where = place(complex(self._space.positions[node]))
         if self._d == 2:
             raise InputError(f"two supports give u{'xy'[component]} different values at {where}")
-        # Edges that meet share one node, and edges that overlap share an element's three.
-        sharing = max(np.isin(group.nodes, fixed[clashes]).sum(axis=1).max() for group in self._space.matrix.groups)
-        if sharing > 2:
+        if is_middle[first[clashes]].any():
             raise InputError(f"two places that overlap have different temperatures at {where}")
         warn(
             f"two places with different temperatures meet at {where}, which takes their mean: "

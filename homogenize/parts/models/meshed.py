@@ -15,7 +15,7 @@ from homogenize.parts.fields import State
 from homogenize.parts.places import Flow
 from meshing.support import Array, InputError, check_memory
 
-from .holding import Holding
+from .holding import Held, Holding
 from .model import Case, Model, Solution
 
 # A resolved cell takes at least so much for each entry of its matrix, when it is factorized.
@@ -127,11 +127,10 @@ def _holding(case: Case, setup: _Setup) -> Holding:
 
     supports = case.supports
     d = case.physics.components
-    held = [
-        d * setup.numbering.interpolation(hold.carried.cell, hold.node).indices.astype(np.int64) + hold.component
-        for hold in supports.holds
-    ]
-    values = [hold.values for hold in supports.holds]
+    held = []
+    for hold in supports.holds:
+        nodes = setup.numbering.interpolation(hold.carried.cell, hold.node).indices.astype(np.int64)
+        held.append(Held(d * nodes + hold.component, hold.values, hold.node == hold.carried.nodes[:, 2]))
     entries = [(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64))]
     for row, tie in enumerate(supports.ties):
         nodal = setup.numbering.interpolation(tie.weights.cell, tie.weights.node).tocoo()
@@ -139,7 +138,7 @@ def _holding(case: Case, setup: _Setup) -> Holding:
         entries.append((nodal.data * tie.weights.values[nodal.row, 0], np.full(nodal.nnz, row), unknowns))
     weights, *places = map(np.concatenate, zip(*entries))
     rows = csr_array((weights, tuple(places)), shape=(len(supports.ties), setup.space.matrix.size))
-    return Holding(setup.space, held, values, supports.ties, rows, _cooled_bodies(case))
+    return Holding(setup.space, held, supports.ties, rows, _cooled_bodies(case))
 
 
 def _cooled_bodies(case: Case) -> Array:

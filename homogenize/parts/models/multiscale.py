@@ -27,7 +27,8 @@ class Skin(MeshModel):
     def _resolved_cells(self, case: Case) -> Array:
         """The skin; and the cells around any place within, which splines could not hold or load."""
         domain = case.domain
-        resolved = domain.arrangement.skin(self.layers, domain.reach) | (domain.kind != 0)
+        is_refined = np.array([unit is not case.workshop.periodic.unit for unit in domain.units])
+        resolved = domain.arrangement.skin(self.layers, domain.reach) | is_refined[domain.kind]
         for selection in (*case.supports.selections, *case.loads.selections):
             if not selection.on_outline:
                 cells = np.union1d(selection.stretches.cell, selection.points.cell)

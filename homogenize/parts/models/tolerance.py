@@ -70,7 +70,7 @@ class ToTolerance(MeshModel):
         if equilibrium.error > self.rtol:
             warn(
                 f"stopped at an estimated error of {equilibrium.error:.2g}, short of rtol={self.rtol:g}: "
-                "the part is too slender, or its moduli lie too far apart, to go further in double precision"
+                "the part is too slender, or its moduli lie too far apart, to go further"
             )
         return equilibrium
 
@@ -83,7 +83,11 @@ class ToTolerance(MeshModel):
         progress.update("solving on ports")
         for step, latest in enumerate(iterates, 1):
             progress.update(f"iterating, step {step}", error=latest.error)
-            if max(latest.error, latest.local_error / _LOCAL_ALLOWANCE) <= self.rtol or step == _MOST_STEPS:
+            worst = max(latest.error, latest.local_error / _LOCAL_ALLOWANCE)
+            if worst <= self.rtol:
+                break
+            if step == _MOST_STEPS:
+                latest = latest._replace(error=worst)
                 break
             if step == _PATIENCE and system.can_factorize(_BEARABLE_OPERATIONS, math.inf):
                 system.is_direct = True

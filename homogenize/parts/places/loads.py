@@ -12,7 +12,7 @@ from meshing.support import Array, InputError, checks
 
 from . import marks
 from .flows import Flow
-from .functions import FieldFunction, field_function, is_sequence
+from .functions import field_function, is_sequence
 from .picking import pick
 from .places import entries
 from .selection import NodalValues, Samples, Selection, warn_of_weightless_points
@@ -23,11 +23,11 @@ _CHUNK_STRETCHES = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Convection:
-    """The flow `film` × (`ambient` − T) enters through each length of the stretches."""
+    """The flow `film` × (`ambient` − T) enters each length. `ambient` is at the points of the stretches' rule."""
 
     stretches: Stretches
     film: float
-    ambient: FieldFunction
+    ambient: Array
 
 
 class Loads:
@@ -123,9 +123,10 @@ class Loads:
             ambient = field_function(value[1], f"the ambient temperature of {name}", 1, self._domain.arrangement)
             selection = self._pick_stretches(place, name)
             if film > 0:
-                self.convection.append(Convection(selection.stretches, film, ambient))
-                for _, samples in _in_chunks(selection.stretches):
-                    self._nodal.append(samples.nodal(film * ambient(samples.positions)))
+                for stretches, samples in _in_chunks(selection.stretches):
+                    temperatures = ambient(samples.positions)
+                    self.convection.append(Convection(stretches, film, temperatures[..., 0]))
+                    self._nodal.append(samples.nodal(film * temperatures))
                 self.marks.append(marks.of_convection(selection, ambient))
 
 

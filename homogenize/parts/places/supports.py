@@ -66,24 +66,27 @@ class Supports:
         listed = list(entries(given, argument, "(ux, uy)" if components == 2 else "temperatures"))
         functions = [self._function(value, name, domain) for _, value, name in listed]
         selections = [pick(domain, place, name) for place, _, name in listed]
-        ends = [
-            _ends_on_smooth_surface(domain, selection)
-            for (place, _, _), selection in zip(listed, selections)
-            if not isinstance(place, Bearing)
-        ]
-        self.ends, sizes = (np.concatenate(column) for column in zip((np.empty(0, complex), np.empty(0)), *ends))
-        self.domain = domain.refined_around(self.ends, sizes)
+        are_bearings = [isinstance(place, Bearing) for place, _, _ in listed]
+        self._refine(domain, [selection for selection, is_bearing in zip(selections, are_bearings) if not is_bearing])
         if self.domain is not domain:
             selections = [pick(self.domain, place, name) for place, _, name in listed]
-        for (place, _, _), selection, function in zip(listed, selections, functions):
-            if isinstance(place, Bearing):
-                warn_of_weightless_points(selection)
-                self._tie(selection, function)
-                continue
-            if selection.has_length:
-                self._hold(selection, function)
-            for point in selection.single_points():
-                self._tie(point, function)
+        for selection, function, is_bearing in zip(selections, functions, are_bearings):
+            self._add(selection, function, is_bearing)
+
+    def _refine(self, domain: Domain, held: list[Selection]) -> None:
+        found = [_ends_on_smooth_surface(domain, selection) for selection in held]
+        self.ends = np.concatenate([np.empty(0, complex), *(ends for ends, _ in found)])
+        self.domain = domain.refined_around(self.ends, np.concatenate([[], *(sizes for _, sizes in found)]))
+
+    def _add(self, selection: Selection, function: FieldFunction, is_bearing: bool) -> None:
+        if is_bearing:
+            warn_of_weightless_points(selection)
+            self._tie(selection, function)
+            return
+        if selection.has_length:
+            self._hold(selection, function)
+        for point in selection.single_points():
+            self._tie(point, function)
 
     def _function(self, value: Any, name: str, domain: Domain) -> FieldFunction:
         if self._components == 2 and not callable(value) and not (is_sequence(value) and len(value) == 2):

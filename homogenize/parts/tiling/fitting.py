@@ -42,15 +42,8 @@ def fit(arrangement: Arrangement, kind: Array, meshes: list[Mesh], fineness: Arr
         if np.isfinite(fineness[source[k]]):
             meshes[k] = refine_around(meshes[k], np.array(foci), fineness[source[k]] * np.array(widths)).mesh
             sides[4 * k : 4 * k + 4] = sides_of(meshes[k])
-    shared: dict[int, _Class] = {}
-    first_key = 0
-    for members in _classes(meetings, len(sides)):
-        found = _Class([sides[side] for side in members], first_key)
-        shared |= dict.fromkeys(members.tolist(), found)
-        first_key += len(found.vertices)
-    units = [
-        _fitted(mesh, sides[4 * k : 4 * k + 4], [shared[4 * k + s] for s in range(4)]) for k, mesh in enumerate(meshes)
-    ]
+    shared = _class_of_each(sides, meetings)
+    units = [_fitted(mesh, sides[4 * k : 4 * k + 4], shared[4 * k : 4 * k + 4]) for k, mesh in enumerate(meshes)]
     return units, kind
 
 
@@ -68,6 +61,16 @@ class _Class:
             return positions
         nearest = self.vertices[np.abs(positions[..., None] - self.vertices).argmin(axis=-1)]
         return np.where(np.abs(nearest - positions) <= np.maximum(reach, 1.001 * self.distance), nearest, positions)
+
+
+def _class_of_each(sides: list[Side], meetings: Array) -> list[_Class]:
+    by_side: dict[int, _Class] = {}
+    first_key = 0
+    for members in _classes(meetings, len(sides)):
+        shared = _Class([sides[side] for side in members], first_key)
+        by_side |= dict.fromkeys(members.tolist(), shared)
+        first_key += len(shared.vertices)
+    return [by_side[side] for side in range(len(sides))]
 
 
 def _meetings(arrangement: Arrangement, kind: Array) -> Array:

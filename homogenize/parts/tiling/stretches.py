@@ -70,6 +70,12 @@ class Stretches:
         t = self.shares(_GAUSS_POINTS)
         return t, np.abs(self.tangents(t)) * np.outer(self.end - self.start, _GAUSS_WEIGHTS)
 
+    def interpolated(self, at_rule: Array, t: Array) -> Array:
+        """From values (stretches, points) at the points of `rule`, to those at other shares `t` of the whole edges."""
+        of_stretch = (t - self.start[:, None]) / (self.end - self.start)[:, None]
+        coefficients = at_rule @ np.linalg.inv(np.vander(_GAUSS_POINTS, increasing=True)).T
+        return np.einsum("sk,spk->sp", coefficients, of_stretch[..., None] ** np.arange(len(_GAUSS_POINTS)))
+
     def lengths(self) -> Array:
         return self.rule()[1].sum(axis=1)
 

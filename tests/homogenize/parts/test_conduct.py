@@ -98,8 +98,21 @@ def test_a_long_part_conducts_as_its_homogenized_material():
     assert heat.heat_flow("left") == pytest.approx(kappa * 80 * 12 / 30, rel=5e-4)
 
 
-def test_edges_of_two_temperatures_may_meet():
-    square = hz.Part(hz.Cell((1, 1)), METAL, (3, 3), plane="stress")
+def test_the_ambient_temperature_may_vary_and_is_read_once():
+    slope = [3]
+    heat = plate().conduct(convection=dict.fromkeys(("left", "right"), (2, lambda x, y: slope[0] * x + (y - 1) ** 3)))
+    slope[0] = 0
+    assert heat.heat_flow("right") == pytest.approx(2 * 18 / (6 / 5 + 1 / 2 + 1 / 2))
+    cut = [lambda x, y: (x == 6) & (y < 0.77), lambda x, y: (x == 6) & (y >= 0.77)]
+    assert heat.heat_flow(cut[0]) == pytest.approx(
+        2 * (18 * 0.77 + (0.23**4 - 1) / 4 - 0.77 * heat.mean_temperature(cut[0]))
+    )
+    assert sum(map(heat.heat_flow, cut)) == pytest.approx(-heat.heat_flow("left"))
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_edges_of_two_temperatures_may_meet(count):
+    square = hz.Part(hz.Cell((3 / count, 3 / count)), METAL, (count, count), plane="stress")
     with pytest.warns(UserWarning, match=r"meet at \(0, 3\), which takes their mean"):
         heat = square.conduct(temperatures={"top": 100, "left": 0, "right": 0, "bottom": 0})
     assert heat.mean_temperature((1.5, 1.5)) == pytest.approx(25, rel=1e-3)
