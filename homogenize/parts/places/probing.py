@@ -68,7 +68,7 @@ def _positions(edges: Stretches, row: Array, t: Array) -> Array:
 def _is_whole_arc(picker: Picker, edges: Stretches) -> Array:
     """A curved edge strays from the true curve between its nodes, so these alone decide if all are picked."""
     start, end, middle = edges.curve.T
-    whole = np.abs(((middle - start) / (end - start)).imag) > 1e-6
+    whole = np.abs(((middle - start) * (end - start).conj()).imag) > 1e-6 * np.abs(end - start) ** 2
     whole[whole] = picker(edges.curve[whole]).all(axis=1)
     return whole
 
@@ -134,18 +134,19 @@ def stretches_and_points(found: Stretches, cell_length: float) -> tuple[Stretche
         return found, Points.none()
     reach = 3 * ROUND_OFF * cell_length
     gaps = tree_of(ends[is_long]).query(as_rows(ends[short]), distance_upper_bound=reach)[0]
-    adjoins = np.isfinite(gaps).reshape(-1, 2).any(axis=1)
-    is_long[short[adjoins]] = chords[short[adjoins]] > ROUND_OFF
-    return found[is_long], _merged_points(found[short[~adjoins]], reach)
+    touching = tree_of(ends[short]).query_pairs(reach, output_type="ndarray") // 2
+    _, cluster = connected_labels(len(short), *touching.T)
+    adjoins = np.bincount(cluster, np.isfinite(gaps).reshape(-1, 2).any(axis=1))[cluster] > 0
+    is_long[short[adjoins]] = (is_whole | (chords > ROUND_OFF))[short[adjoins]] & (chords[short[adjoins]] > 0)
+    return found[is_long], _merged_points(found[short[~adjoins]], cluster[~adjoins], reach)
 
 
-def _merged_points(bits: Stretches, reach: float) -> Points:
+def _merged_points(bits: Stretches, clusters: Array, reach: float) -> Points:
     """One point for each cluster of bits that touch: its middle, or the vertex where it turns a corner."""
     ends = bits.positions(bits.shares([0, 1]))
-    touching = tree_of(ends).query_pairs(reach, output_type="ndarray") // 2
     rows = []
     shares = []
-    for cluster in equal_rows(connected_labels(len(bits), *touching.T)[1][:, None]):
+    for cluster in equal_rows(clusters[:, None]):
         lengths = np.abs(ends[cluster, 1] - ends[cluster, 0]) + 1e-300
         center = ends[cluster].mean(axis=1) @ (lengths / lengths.sum())
         t, distances = bits[cluster].nearest(center)

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from meshing.mesh import Mesh, as_complex, cut_free_edges, cut_open, jacobian_ratios, refine_around
-from meshing.support import Array, connected_labels, equal_rows
+from meshing.support import Array, InputError, connected_labels, equal_rows, place
 
 from .arrangement import BESIDE, Arrangement
-from .sides import Side, merging_distance, shared_vertices, sides_of, steps_between
+from .sides import Side, merging_distance, onto_sides, shared_vertices, sides_of, steps_between
 from .unit_cell import Seams, UnitCell, fractions_of
 
 # A class is crowded if its sides have so many times the seams that their own meshes would need (benchmarks/parts.py).
@@ -26,21 +26,24 @@ _OVERCROWDED = 12.0
 _SLIDE = 0.35
 
 
-def fit(arrangement: Arrangement, kind: Array, meshes: list[Mesh], fineness: Array) -> tuple[list[UnitCell], Array]:
+def fit(
+    arrangement: Arrangement, kind: Array, meshes: list[Mesh], is_drawn: list[bool], fineness: float
+) -> tuple[list[UnitCell], Array]:
     """The fitted cells, and the place of each cell of the layout among them.
 
-    `fineness` is by kind: the length of the edges at a step between two cells, as a share of the width of their
-    contact. It is infinite for a mesh that is not to be refined.
+    Drawn cells are refined at a step between two cells, to edges of the share `fineness` of the width of their contact.
+    Users' meshes are taken as they are.
     """
-    meshes = [cut_open(mesh)[0] for mesh in meshes]
+    opened = [cut_open(mesh)[0] for mesh in meshes]
+    meshes = [mesh if drawn else onto_sides(mesh) for mesh, drawn in zip(opened, is_drawn)]
     sides = [side for mesh in meshes for side in sides_of(mesh)]
     source, kind = _part_crowded_kinds(arrangement, kind, sides)
     sides = [sides[4 * k + s] for k in source for s in range(4)]
     meshes = [meshes[k] for k in source]
     meetings = _meetings(arrangement, kind)
     for k, (foci, widths) in _steps(meetings, sides, meshes[0]).items():
-        if np.isfinite(fineness[source[k]]):
-            meshes[k] = refine_around(meshes[k], np.array(foci), fineness[source[k]] * np.array(widths)).mesh
+        if is_drawn[source[k]]:
+            meshes[k] = refine_around(meshes[k], np.array(foci), fineness * np.array(widths)).mesh
             sides[4 * k : 4 * k + 4] = sides_of(meshes[k])
     shared = _class_of_each(sides, meetings)
     units = [_fitted(mesh, sides[4 * k : 4 * k + 4], shared[4 * k : 4 * k + 4]) for k, mesh in enumerate(meshes)]
@@ -145,11 +148,21 @@ def _with_vertices_moved(mesh: Mesh, sides: list[Side], classes: list[_Class]) -
     phase_of_node[corners] = mesh.phase[:, None]
     is_on_interface = np.zeros(len(mesh.points), bool)
     is_on_interface[corners[phase_of_node[corners] != mesh.phase[:, None]]] = True
-    qualities = jacobian_ratios(as_complex(mesh.points), mesh.triangles) * mesh.element_areas()
-    moved = _moved(mesh, sides, classes, ~is_on_interface)
-    if (jacobian_ratios(as_complex(moved.points), mesh.triangles) * moved.element_areas() > qualities / 3).all():
-        return moved
-    return _moved(mesh, sides, classes, np.zeros(len(mesh.points), bool))
+    for may_slide, least_share in ((~is_on_interface, 1 / 3), (np.zeros(len(mesh.points), bool), 0)):
+        moved = _moved(mesh, sides, classes, may_slide)
+        is_spoilt = _qualities(moved) <= least_share * _qualities(mesh)
+        if not is_spoilt.any():
+            return moved
+    where = place(mesh.points[corners[is_spoilt.argmax(), 0]])
+    raise InputError(
+        f"a cell cannot be joined to its neighbours near its point {where}, where their outlines nearly coincide",
+        "make them coincide exactly, or move them apart by more than 1e-5 of the cell",
+    )
+
+
+def _qualities(mesh: Mesh) -> Array:
+    """About the least Jacobian of each element."""
+    return jacobian_ratios(as_complex(mesh.points), mesh.triangles) * np.abs(mesh.element_areas())
 
 
 def _moved(mesh: Mesh, sides: list[Side], classes: list[_Class], may_slide: Array) -> Mesh:

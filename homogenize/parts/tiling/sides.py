@@ -2,6 +2,7 @@
 
 import bisect
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +11,14 @@ from meshing.mesh import Mesh, opposite_half_edges
 from meshing.support import Array
 
 from .arrangement import BESIDE
-from .unit_cell import ON_SIDE, edge_nodes, fractions_of, sides_faced
+from .unit_cell import edge_nodes, fractions_of, sides_faced
 
 # Of its own spacing: a vertex this near to a shared one is not shared itself. Less makes more unknowns.
 _LEAST_GAP = 0.6
+# Of a lattice vector: the mesher puts nodes on the sides to round-off, and keeps any gap that is wider than this.
+_EXACTLY = 5e-10
+# Of a side: vertices of two cells that lie nearer are one, as files keep six digits.
+_SAME_VERTEX = 2e-6
 
 
 class Side:
@@ -55,14 +60,25 @@ def sides_of(mesh: Mesh) -> list[Side]:
     free = np.flatnonzero(opposite_half_edges(mesh) < 0)
     nodes = edge_nodes(mesh, free)
     fractions = fractions_of(mesh)
-    faced = sides_faced(mesh, fractions[nodes])
+    faced = sides_faced(mesh, fractions[nodes], _EXACTLY)
     on_sides = (faced == BESIDE[:, None]).all(axis=2)
     return [Side(mesh, free[on], nodes[on], int(step[1] == 0), fractions) for step, on in zip(BESIDE, on_sides)]
 
 
+def onto_sides(mesh: Mesh) -> Mesh:
+    """A user's mesh without periodic images, with the edges that all but lie on the cell's sides put there."""
+    nodes = edge_nodes(mesh, np.flatnonzero(opposite_half_edges(mesh) < 0))
+    fractions = fractions_of(mesh)
+    faced = sides_faced(mesh, fractions[nodes])
+    edge, axis = np.nonzero(faced)
+    moves = np.zeros_like(fractions)
+    moves[nodes[edge], axis[:, None]] = (faced[edge, axis] > 0)[:, None] - fractions[nodes[edge], axis[:, None]]
+    return replace(mesh, points=mesh.points + moves @ mesh.lattice)
+
+
 def merging_distance(sides: Sequence[Side]) -> float:
     """Vertices of different sides that lie nearer are one. No two of the same side are."""
-    return min(ON_SIDE, *((side.high - side.low).min(initial=1) / 4 for side in sides))
+    return min(_SAME_VERTEX, *((side.high - side.low).min(initial=1) / 4 for side in sides))
 
 
 def shared_breaks(sides: Sequence[Side]) -> Array:
@@ -105,5 +121,5 @@ def steps_between(first: Side, second: Side) -> tuple[Array, Array]:
     width = np.maximum(contacts[:-1], contacts[1:])
     step = np.minimum(lengths[:-1], lengths[1:])
     distances = [np.abs(breaks[1:-1, None] - side.breaks).min(axis=1, initial=1) for side in (first, second)]
-    is_step = (np.maximum(*distances) > ON_SIDE) & (width > 0)
+    is_step = (np.maximum(*distances) > _SAME_VERTEX) & (width > 0)
     return breaks[1:-1][is_step], (width * np.maximum(1 / 2, width / (4 * step)))[is_step]

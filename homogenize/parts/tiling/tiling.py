@@ -144,9 +144,9 @@ class Tiling:
             self._units = [UnitCell.periodic(self._meshes[0])]
         else:
             self._progress.update("fitting the cells to each other")
-            share = _STEP_FINENESS * (coarsest / (USUAL_SIZE * self.arrangement.length)) ** 2
-            fineness = np.array([share if isinstance(geometry, Cell) else np.inf for geometry in meshes])
-            self._units, self._kind = fit(self.arrangement, self._kind, self._meshes, fineness)
+            fineness = _STEP_FINENESS * (coarsest / (USUAL_SIZE * self.arrangement.length)) ** 2
+            is_drawn = [isinstance(geometry, Cell) for geometry in meshes]
+            self._units, self._kind = fit(self.arrangement, self._kind, self._meshes, is_drawn, fineness)
         self.arrangement.check_in_one_piece(offsets_of(self._units))
 
     @cached_property

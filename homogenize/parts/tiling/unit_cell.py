@@ -55,13 +55,13 @@ def fractions_of(mesh: Mesh) -> Array:
     return (mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice)
 
 
-def sides_faced(mesh: Mesh, fractions: Array) -> Array:
+def sides_faced(mesh: Mesh, fractions: Array, tolerance: float = ON_SIDE) -> Array:
     """(half-edges, 2): the step to the cell beyond the side of the parallelogram that each lies on, or zero.
 
     `fractions` is (half-edges, 3, 2), at their `edge_nodes`.
     """
-    on_low = (np.abs(fractions) < ON_SIDE).all(axis=1)
-    on_high = (np.abs(fractions - 1) < ON_SIDE).all(axis=1)
+    on_low = (np.abs(fractions) < tolerance).all(axis=1)
+    on_high = (np.abs(fractions - 1) < tolerance).all(axis=1)
     steps = on_high.astype(int) - on_low
     # The wall of a pore that nearly touches the side lies there too, and faces inwards.
     outwards = (fractions[:, 1] - fractions[:, 0])[:, ::-1] * (1, -1) * np.sign(np.linalg.det(mesh.lattice))

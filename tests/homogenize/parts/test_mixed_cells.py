@@ -86,6 +86,20 @@ def test_walls_that_touch_at_a_point_or_miss_are_not_joined(second):
         row_of([strip(0.2, 0.5), strip(*second)])
 
 
+def test_a_hairline_gap_is_not_welded():
+    short = hz.Cell((1, 1), [hz.Rectangle((0.5 - 5e-6, 0.5), (1 - 1e-5, 0.5), phase="matrix")], background=None)
+    with pytest.raises(ValueError, match="in pieces"):
+        row_of([short, strip(0.25, 0.75)], size=0.3)
+
+
+def test_a_mesh_from_a_file_with_six_digits_joins():
+    mesh = meshing.triangulate(hz.Cell((1 / 3, 1 / 7), origin=(2 / 3, 1 / 9)), 0.05)
+    rounded = meshing.from_arrays(mesh.points.round(6), mesh.triangles)
+    part = row_of([hz.Cell((1 / 3, 1 / 7)), rounded, hz.Cell((1 / 3, 1 / 7))])
+    response = part.solve(displacements={"left": (0, None), (0, 0): (None, 0)}, tractions={"right": (1, 0)})
+    assert response.mean_displacement("right")[0] == pytest.approx(1, rel=1e-8)
+
+
 def test_pictures_join_as_one_larger_picture_does():
     pixels = np.random.default_rng(1).integers(0, 2, (3, 4, 4))
     names = {0: "matrix", 1: "fibre"}

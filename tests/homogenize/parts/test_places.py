@@ -141,6 +141,16 @@ def test_a_pressure_on_all_surfaces_is_the_stress_everywhere(options):
     assert_close(stress, np.broadcast_to(-7 * np.eye(2), stress.shape), 1e-7)
 
 
+def test_a_pressure_reaches_the_tiny_edges_in_a_cusp():
+    cell = hz.Cell(
+        (1, 1),
+        [hz.Circle((0.5, 0.5), 0.3), hz.Circle((0.5, 0.6), 0.2, "matrix"), hz.Strut((0.5, 0.6), (0.5, 0.1), 0.1)],
+    )
+    part = with_remarks(hz.Part, cell, METAL, (2, 1), plane="stress", size=0.1)[0]
+    response = part.solve(displacements={(0, 0): (0, 0), (2, 0): (None, 0)}, pressures={hz.Walls(lambda x, y: True): 7})
+    assert with_remarks(response.peak)[0]["matrix"] == pytest.approx(7, rel=1e-3)
+
+
 def test_a_pressure_in_one_pore_is_lames():
     small = hz.Cell((1, 1), [hz.Circle((0.5, 0.5), 0.1)])
     part = hz.Part(lambda i, j: small if i == j == 4 else hz.Cell((1, 1)), METAL, (9, 9), plane="stress")
