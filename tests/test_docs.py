@@ -31,6 +31,9 @@ EXAMPLES = {
     ),
     "cooling": lambda v: v["local"].mean("stress")["matrix"][2, 2] > 0 > v["local"].mean("stress")["fibre"][2, 2],
     "bracket": lambda v: v["response"].reaction("top") == pytest.approx([0, 10], abs=1e-6),
+    "three_point_bending": lambda v: v["response"].reaction(v["left"]) == pytest.approx([0, 10], abs=1e-6),
+    "graded_beam": lambda v: v["response"].reaction("left") == pytest.approx([0, 10], abs=1e-6),
+    "hot_edge": lambda v: v["heat"].heat_flow("left") == pytest.approx(-v["heat"].heat_flow("top")),
     "cantilever": lambda v: (
         v["stiffness"]["pore in the centre", "resolved"][0] == pytest.approx(1 / 0.00419895, rel=2e-3)
     ),

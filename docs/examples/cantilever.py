@@ -14,10 +14,10 @@ for ax, (cut, center) in zip(axes, {"pore in the centre": (0.5, 0.5), "pore on t
     parts = [hz.Part(cell, aluminium, (4 * n, n), plane="stress", size=0.15) for n in across]
     for model, style in styles.items():
         responses = [
-            part.solve(displacements={"left": (0, 0)}, forces={"right": (0, -1)}, model=model) for part in parts
+            part.solve(displacements={"left": (0, 0)}, forces={"right": (0, -1)}, model=model, skin=1) for part in parts
         ]
         stiffness[cut, model] = np.array([-1 / response.mean_displacement("right")[1] for response in responses])
-        ax.plot(across, stiffness[cut, model], style, label=model)
+        ax.plot(across, stiffness[cut, model], style, label="skin=1" if model == "multiscale" else model)
     ax.set(xlabel="cells across, n", title=cut)
 axes[0].set_ylabel("force over deflection, in N/mm per mm")
 axes[0].legend()

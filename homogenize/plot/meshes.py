@@ -71,8 +71,8 @@ def part_mesh(grid: Mesh, overlay: Overlay) -> Figure:
     palette = _palette(len(grid.phase_names))
     _draw_elements(ax, grid, palette, edges=False)
     draw_frame(ax, grid, grid.points, overlay.joined)
-    phases = _phase_entries(grid.phase_names, palette) if len(grid.phase_names) > 1 else []
-    draw_legend(figure, draw_overlay(ax, overlay, grid, grid.points) | {name: patch for patch, name in phases})
+    phases = {name: patch for patch, name in _phase_entries(grid.phase_names, palette)}
+    draw_legend(figure, draw_overlay(ax, overlay, grid, grid.points) | phases)
     return figure
 
 

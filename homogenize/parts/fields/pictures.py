@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from homogenize.parts.tiling import Arrangement, Domain
+from homogenize.parts.tiling import Arrangement, Domain, UnitCell
 from homogenize.results import BY_ELEMENT, CELL_MEANS, NODAL, FieldValues
 from meshing.mesh import Mesh, compact_mesh, grid_mesh
 from meshing.support import Array, InputError, check_memory
@@ -91,12 +91,12 @@ def walls(state: State, cells: Array) -> FieldValues:
     return _Copies(state.domain, cells).fields(state)
 
 
-def _blocks(arrangement: Arrangement, cells: Array, phase: str) -> tuple[Mesh, Array]:
-    """Two triangles for each of these cells; and the place in `cells` of each triangle."""
+def _blocks(arrangement: Arrangement, cells: Array, phases: Array, names: list[str]) -> tuple[Mesh, Array]:
+    """Two triangles for each of these cells, in its entry of `phases`; and the place in `cells` of each triangle."""
     i, j = (arrangement.cells[cells] - arrangement.cells[cells].min(axis=0)).T
     index = np.full((j.max() + 1, i.max() + 1), -1)
     index[j, i] = np.arange(len(cells))
-    grid = grid_mesh(*arrangement.frame(cells), np.minimum(index, 0), [phase])
+    grid = grid_mesh(*arrangement.frame(cells), np.append(phases, -1)[index], names)
     return replace(grid, master=np.arange(len(grid.points))), np.repeat(index[index >= 0], 2)
 
 
@@ -104,7 +104,7 @@ def _means(state: State, cells: Array) -> FieldValues:
     """The corners of each cell move, or are warm, as the cells around them."""
     arrangement = state.domain.arrangement
     means = cell_means(state, cells)
-    grid, owner = _blocks(arrangement, cells, CELL_MEANS)
+    grid, owner = _blocks(arrangement, cells, np.zeros(len(cells), np.int64), [CELL_MEANS])
     unknown, *others = state.physics.fields
     values: dict[str, Any] = dict.fromkeys(NODAL + BY_ELEMENT)
     values[unknown] = shaped(unknown, _at_nodes(arrangement, cells, means[unknown], grid, owner))
@@ -159,6 +159,14 @@ def picture(state: State, drawn: Array) -> Picture:
     return Picture(fields, np.pad(joined, (0, 3 * len(mesh.phase) - len(joined))))
 
 
+def _description(unit: UnitCell) -> str:
+    """For cells whose walls are not shown."""
+    names = unit.mesh.phase_names
+    phases = " and ".join(names) if len(names) < 3 else f"{len(names)} phases"
+    filled = round(unit.piece_areas.sum() / unit.mesh.cell_area, 1)
+    return f"cells of {phases}, about {filled:.0%} full" if filled else f"cells of {phases}, under 5% full"
+
+
 def bare_picture(domain: Domain, drawn: Array) -> tuple[Mesh, Array]:
     """The mesh and `joined` of a picture without fields."""
     meshes = []
@@ -168,6 +176,8 @@ def bare_picture(domain: Domain, drawn: Array) -> tuple[Mesh, Array]:
         meshes.append(copies.mesh)
         joined = copies.joined
     if not drawn.all():
-        meshes.append(_blocks(domain.arrangement, np.flatnonzero(~drawn), "whole cells")[0])
+        cells = np.flatnonzero(~drawn)
+        names, of_kind = np.unique([_description(unit) for unit in domain.units], return_inverse=True)
+        meshes.append(_blocks(domain.arrangement, cells, of_kind[domain.kind[cells]], names.tolist())[0])
     mesh = _side_by_side(meshes, domain.arrangement)
     return mesh, np.pad(joined, (0, 3 * len(mesh.phase) - len(joined)))

@@ -109,7 +109,7 @@ def test_supports_and_loads_are_drawn_before_a_solve_and_after():
         "gravity": (0, -9810),
     }
     for figure in (plate().plot(**loads, rtol=1e-2), plate().solve(**loads).plot()):
-        assert labels(figure) == [
+        assert labels(figure)[:5] == [
             "held: ux = 0, uy = 0",
             "bearing: uy = 0",
             "force (0, -2)",
@@ -128,8 +128,10 @@ def test_a_part_is_drawn_with_thermal_conditions_or_none():
     assert labels(plate().plot(temperatures={"left": 80}, convection={"top": (2, 20)})) == [
         "temperature 80",
         "convection to 20",
+        "matrix",
     ]
-    assert not plate().plot().legends
+    mixed = hz.Part(lambda i, j: PORE if i else hz.Cell((1, 1)), PLAIN, (3, 2), plane="stress", size=0.3)
+    assert labels(mixed.plot(walls=False)) == ["cells of matrix, about 100% full", "cells of matrix, about 80% full"]
     with pytest.raises(ValueError, match="plot takes the loads of solve"):
         plate().plot(forces=TIP, temperatures={"left": 80})
 
