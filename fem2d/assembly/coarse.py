@@ -46,11 +46,11 @@ class CoarseLevel:
         fixed = np.searchsorted(unknowns, restraints.fixed)
         anchors = np.searchsorted(unknowns, restraints.anchors)
         self._system = DirectSystem(self._matrix, Restraints(fixed, restraints.ties[:, unknowns], anchors))
-        # By node: each element's share in it.
-        self._share = 1 / np.bincount(np.concatenate([group.nodes.ravel() for group in matrix.groups]))
+        # By node: the number of elements that have it.
+        self._sharing = np.bincount(np.concatenate([group.nodes.ravel() for group in matrix.groups])).astype(np.uint8)
 
     def _restrict(self, residual: Array) -> Array:
-        shared_out = (residual.reshape(-1, self._d) * self._share[:, None]).ravel()
+        shared_out = (residual.reshape(-1, self._d) / self._sharing[:, None]).ravel()
         total = np.zeros(self._matrix.size)
         for part, basis, coarse in zip(self._interpolations, self._bases, self._matrix.groups):
             for rows in chunks(len(part.rows), len(basis)):

@@ -90,11 +90,15 @@ class GroupMatrix:
         return self.forces_and_energies(x)[0]
 
     def forces_and_energies(self, x: Array) -> tuple[Array, Array]:
-        """K x, and x · K x by element.
+        """K x, and x · K x by element."""
+        total = np.zeros(self.size)
+        return total, self.add_forces(x, total)
+
+    def add_forces(self, x: Array, total: Array) -> Array:
+        """Add K x to `total`. Returns x · K x by element.
 
         A slender body moves far more than it strains, so rigid motions would drown the forces in round-off.
         """
-        total = np.zeros(self.size)
         energies = np.zeros(len(self.grid.places))
         for group in self.groups:
             for rows in chunks(len(group.elements), len(group.matrix)):
@@ -102,4 +106,4 @@ class GroupMatrix:
                 local = without(group.motions, strained @ group.matrix)
                 energies[group.elements[rows]] = np.einsum("ea,ea->e", strained, local)
                 scatter(local, group.nodes[rows], self.d, total)
-        return total, energies
+        return energies

@@ -63,7 +63,7 @@ class IterativeSystem:
         coarse, tie_forces = self._coarse.correction(left)
         self._add_tie_forces(residual, tie_forces)
         z += coarse
-        left -= self.matrix.forces(coarse)
+        self.matrix.add_forces(np.negative(coarse, out=coarse), left)
         del coarse
         self._sweeps.sweep(z, left, backwards=True)
         return z

@@ -58,16 +58,15 @@ class Family:
 
     @cached_property
     def principal(self) -> Modes:
-        """States that span those of all cells, most of which few cells have much of: rigid motions, and then those
-        of the most energy first.
-        """
+        """States that span those of all cells: the rigid motions, and then the principal ones, the largest first."""
         motions = self.basis.motions
-        energies = np.abs(self.basis.form.diagonal())
-        scales = np.sqrt(np.maximum(energies, 1e-16 * energies.max()))
-        scaled = without(motions, self.states) * scales
+        scaled = without(motions, self.states)
+        # The entries of a state have different units.
+        sizes = np.abs(scaled).max(axis=0)
+        scaled /= np.where(sizes > 0, sizes, 1)
         directions = np.linalg.eigh(scaled.T @ scaled)[1][:, ::-1]
         amounts = np.hstack([self.states @ motions, scaled @ directions])
-        return Modes(amounts, np.hstack([motions, directions / scales[:, None]]))
+        return Modes(amounts, np.hstack([motions, directions * sizes[:, None]]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,15 @@ from fem2d.elements import Patch
 from meshing.support import Array
 
 from .family import Family, State
-from .physics import von_mises_of
 
 # Of the first one: principal modes with less of an amount are left out.
 _LEAST_AMOUNT = 1e-8
 # The von Mises stress is found at so many points at a time, which fit the processor's cache.
-_CHUNK_POINTS = 40_000
+_CHUNK_POINTS = 200_000
+# From so many cells of a kind on, it is found in single precision, which is twice as fast.
+_MANY_CELLS = 2000
+# The von Mises stress is the length of these three sums of the stresses 11, 22, 12 and 33.
+_DEVIATORS = np.array([[1, -1, 0, 0], [3**-0.5, 3**-0.5, 0, -2 * 3**-0.5], [0, 0, 2, 0]]) * 3**0.5 / 2
 
 
 def cell_means(state: State, cells: Array) -> dict[str, Array]:
@@ -60,6 +63,21 @@ def _means(state: State, family: Family, patches: list[Patch], amounts: Array, s
 
 
 def _integrals_of_von_mises(amounts: Array, stresses: Array, weights: Array) -> Array:
-    flat = stresses.reshape(len(stresses), -1)
-    parts = np.array_split(amounts, min(len(amounts), 1 + len(amounts) * len(weights) // _CHUNK_POINTS))
-    return np.concatenate([von_mises_of((part @ flat).reshape(len(part), 4, -1)) @ weights for part in parts])
+    """`stresses` is (modes, 4, points)."""
+    precision = np.float32 if len(amounts) >= _MANY_CELLS else np.float64
+    # In any unit, both factors are brought near to one, and modes that add nothing to the digits are left out.
+    modes = (_DEVIATORS @ stresses).reshape(len(stresses), -1)
+    sizes = np.abs(modes).max(axis=1)
+    largest = np.abs(amounts).max(axis=0) * sizes
+    scale = largest.max()
+    if not scale:
+        return np.zeros(len(amounts))
+    used = largest > np.finfo(precision).eps * scale
+    modes = (modes[used] / sizes[used, None]).astype(precision)
+    scaled = (amounts[:, used] * (sizes[used] / scale)).astype(precision)
+    shares = (weights / weights.sum()).astype(precision)
+    means = []
+    for part in np.array_split(scaled, min(len(amounts), 1 + len(amounts) * len(weights) // _CHUNK_POINTS)):
+        deviators = (part @ modes).reshape(len(part), 3, -1)
+        means.append(np.sqrt(np.einsum("crp,crp->cp", deviators, deviators)) @ shares)
+    return scale * weights.sum() * np.concatenate(means).astype(float)

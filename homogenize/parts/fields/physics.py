@@ -122,7 +122,8 @@ class Elastic(Physics):
     def field_of(self, name: str, linear: Array) -> Array:
         rows = linear[:, self.rows[name]]
         if name == "von_mises":
-            return von_mises_of(rows)[:, None]
+            s11, s22, s12, s33 = rows.transpose(1, 0, 2)
+            return von_mises([s11, s22, s33], [s12])[:, None]
         if name == "strain":
             return rows / voigt.ENGINEERING[:, None]
         return rows
@@ -181,12 +182,6 @@ class Thermal(Physics):
             return {"heat_flux": flux, "energy": np.zeros(flux.shape[1])}
 
         return gather_fields(mesh, {"temperature": nodal.values[:, 0, 0]}, at_points)
-
-
-def von_mises_of(stresses: Array) -> Array:
-    """From (cases, 4, points)."""
-    s11, s22, s12, s33 = stresses.transpose(1, 0, 2)
-    return von_mises([s11, s22, s33], [s12])
 
 
 def shaped(name: str, components: Array) -> Array:

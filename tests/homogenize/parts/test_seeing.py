@@ -9,6 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.quiver import Quiver
 
 import homogenize as hz
+from homogenize.parts.fields.means import cell_means
 from tests.support import ALUMINIUM, FIBRE_CELL, METALS, MIXED, PLAIN, PORE, assert_close, with_remarks
 
 CLAMP, TIP = {"left": (0, 0)}, {"right": (0, -1)}
@@ -99,6 +100,15 @@ def test_cell_means_in_files_are_those_of_the_cells(cell, materials, layout, opt
         ):
             mean = sum(areas[phase] * value for phase, value in local.mean(name).items()) / sum(areas.values())
             assert_close(written[nodes], np.broadcast_to(mean, written[nodes].shape), 1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-25, 1e25])
+def test_the_mean_von_mises_stress_of_many_cells_holds_in_any_unit(unit):
+    part = hz.Part(PORE, hz.Material.isotropic(unit, 0.3), (60, 40), plane="strain", size=0.4)
+    response = part.solve(displacements=CLAMP, forces={"right": (0, unit)})
+    means = cell_means(response._state, np.arange(2400))["von_mises"].reshape(60, 40)
+    for i, j in ((0, 0), (31, 17), (59, 39)):
+        assert means[i, j] == pytest.approx(response.cell(i, j).mean("von_mises")["matrix"], rel=1e-4, abs=0)
 
 
 def test_supports_and_loads_are_drawn_before_a_solve_and_after():
