@@ -68,7 +68,7 @@ class Cases:
         has_drawings = any(isinstance(geometry, Cell) for geometry in catalogue.geometries)
         if size is not None:
             size = checks.positive(size, "size")
-            if not has_drawings and not callable(cell):
+            if not has_drawings:
                 raise InputError("size is for a Cell", "to refine a Mesh, use meshing.refine")
         # The user may change their dict before the next mesh is made.
         materials = dict(materials) if isinstance(materials, Mapping) else materials

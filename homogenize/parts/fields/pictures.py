@@ -17,9 +17,9 @@ from .physics import Nodal, shaped
 
 # With all its fields.
 _BYTES_PER_ELEMENT = 2500
-# A specimen of so few cells shows its walls up to so many times the usual number of elements.
+# A specimen of so few cells shows its walls up to so many elements, which take some ten seconds to draw.
 _FEW_CELLS = 250
-_ALLOWANCE_FOR_FEW = 8
+_MOST_ELEMENTS_OF_FEW = 1_200_000
 
 
 class Picture(NamedTuple):
@@ -33,8 +33,8 @@ def drawn_cells(domain: Domain, walls: Any, most_elements: int) -> Array:
     """By cell: whether the user's `walls` shows its walls."""
     arrangement = domain.arrangement
     if walls is None:
-        allowance = _ALLOWANCE_FOR_FEW if len(arrangement) <= _FEW_CELLS else 1
-        walls = domain.element_count <= allowance * most_elements
+        limit = max(most_elements, _MOST_ELEMENTS_OF_FEW) if len(arrangement) <= _FEW_CELLS else most_elements
+        walls = domain.element_count <= limit
     given = np.asarray(walls)
     if given.shape == (4,) and given.dtype.kind in "iu":
         return np.all((arrangement.cells >= given[::2]) & (arrangement.cells < given[1::2]), axis=1)

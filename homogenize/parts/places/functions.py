@@ -17,6 +17,8 @@ FieldFunction = Callable[[Array], Array]
 _CHECKED_POINTS = 4
 # Smaller batches than this, as in a bisection, trust the checks that went before.
 _CHECKED_FROM = 500
+# Of the largest: the two may differ by so much, as an interpolator's sums do in another order.
+_SAME_VALUE = 1e-6
 
 
 class _Calls(Enum):
@@ -101,7 +103,7 @@ class Function:
             return False
         except (TypeError, ValueError, IndexError):  # It needs several points, so it was written for arrays.
             return True
-        return np.allclose(singles, values[rows], rtol=0, atol=1e-9 * np.abs(known).max(), equal_nan=True)
+        return np.allclose(singles, values[rows], rtol=0, atol=_SAME_VALUE * np.abs(known).max(), equal_nan=True)
 
     def _by_point(self, z: Array) -> Array:
         given = [self._function(x, y) for x, y in zip(z.real, z.imag)]

@@ -67,15 +67,14 @@ def advice_on_miss(domain: Domain, picker: Picker, with_walls: bool) -> str:
     nearest_hit = hits[tree_of(candidates.curve[:, 2]).query(as_rows(hits))[0].argmin()]
     nearest = rounded_place(_nearest_on(candidates, nearest_hit).position[0], arrangement.length)
     advice = f"the nearest is at {nearest}, and {extent}"
-    if not with_walls and len(_cells_among(domain, hits)):
+    if not with_walls and _has_any_in_a_cell(domain, hits):
         advice += ". To pick the walls of pores use Walls(function), and give a point inside as (x, y)"
     return advice
 
 
-def _cells_among(domain: Domain, hits: Array) -> Array:
-    """Some of the cells that hold these points."""
-    cells = domain.arrangement.number_of(np.floor(domain.arrangement.fractions(hits)).astype(int))
-    return np.unique(cells[cells >= 0])[:_SEARCHED_CELLS]
+def _has_any_in_a_cell(domain: Domain, points: Array) -> bool:
+    places = np.floor(domain.arrangement.fractions(points)).astype(int)
+    return bool((domain.arrangement.number_of(places) >= 0).any())
 
 
 def _hits_around(domain: Domain, picker: Picker) -> Array:

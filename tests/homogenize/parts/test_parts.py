@@ -35,13 +35,13 @@ SKEW = hz.Cell([(1, 0), (0.4, 0.9)], [hz.Ellipse((0.7, 0.45), (0.25, 0.15), angl
 
 
 @cache
-def reference_part(name):
+def reference_part(name, size=0.08):
     case = PARTS[name]
     layout = np.ones(case["cells"], bool)
     for i0, i1, j0, j1 in case["missing"]:
         layout[i0:i1, j0:j1] = False
     materials = {phase: hz.Material.isotropic(**data) for phase, data in case["materials"].items()}
-    return hz.Part(reference_cell(name, PARTS), materials, layout, plane="stress", size=0.08)
+    return hz.Part(reference_cell(name, PARTS), materials, layout, plane="stress", size=size)
 
 
 @cache
@@ -54,7 +54,7 @@ def deflection(part, **options):
 
 
 @pytest.mark.parametrize("name", PARTS)
-@pytest.mark.parametrize(("model", "tolerance"), [("resolved", 0.0015), ("skin", 0.005)])
+@pytest.mark.parametrize(("model", "tolerance"), [("resolved", 0.0015), ("skin", 0.005), ("default", 0.002)])
 def test_against_ngsolve(name, model, tolerance):
     height = PARTS[name]["cells"][1]
     loads = {
@@ -63,7 +63,9 @@ def test_against_ngsolve(name, model, tolerance):
         "heat": {"delta_T": lambda x, y: y / height - 0.5},
     }
     for load, exact in PARTS[name]["mean_displacement_of_right"].items():
-        response = reference_part(name).solve(displacements=CLAMP, **MODELS[model], **loads[load])
+        response = reference_part(name, None if model == "default" else 0.08).solve(
+            displacements=CLAMP, **MODELS[model], **loads[load]
+        )
         assert_close(response.mean_displacement("right"), exact, tolerance)
 
 
@@ -212,8 +214,7 @@ def test_the_mesh_follows_rtol(cell, rtol):
     """Pulled on rollers, the classical model has a uniform stress, and so shows the compliance of the cell's mesh."""
     exact = np.linalg.inv(hz.solve(cell, PLAIN, plane="stress", rtol=1e-6, only=("C",)).voigt("C"))
     width, height = cell.lattice.diagonal()
-    response = hz.Part(cell, PLAIN, (1, 1), plane="stress")
-    response = response.solve(
+    response = hz.Part(cell, PLAIN, (1, 1), plane="stress").solve(
         displacements={"left": (0, None), "bottom": (None, 0)},
         forces={"right": (height, 0)},
         model="classical",
