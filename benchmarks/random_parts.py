@@ -2,7 +2,7 @@
 
 The parts are small enough to be resolved, so the default call would factorize them too. Here it is made to iterate, as
 it does on large parts. A part fails if any nodal displacement or temperature is off by more than `error` says, if
-`error` passes `rtol`, or if the peak stress of any phase is off by 1%. The seeds below 1000 set the solver's constants.
+`error` passes `rtol`, or if the peak stress of any phase is off by 1%. The seeds below 2000 set the solver's constants.
 """
 
 import sys
@@ -147,7 +147,7 @@ def check(seed):
     return name, *honesty, max(response.error, heat.error) / 1e-3, of_peak / 1e-2
 
 
-def main(count=300, first=1000):
+def main(count=300, first=2000):
     warnings.simplefilter("ignore")
     rows = []
     for seed in range(first, first + count):

@@ -17,6 +17,8 @@ from .groups import GroupMatrix
 _SAFETY = 3.0
 # The steps are forecast to fall no faster than by this factor, as a slow mode may hide behind the first few.
 _LEAST_RATE = 0.4
+# Nor than by this power of the rate that has shown: where one mode is slow, slower ones are still to show.
+_RATE_POWER = 0.25
 # A rate needs so many steps to show.
 _LEAST_STEPS = 2
 # After a step with this share of its energy, the energies of x are found again.
@@ -171,7 +173,7 @@ class _Gauge:
         if len(self._step_norms) < _LEAST_STEPS:
             return math.inf, math.inf
         shown = self._slowest_rate()
-        rate = max(_LEAST_RATE, shown)
+        rate = max(_LEAST_RATE, shown**_RATE_POWER)
         # A single step may be short by chance, so the one before counts too, as far as it would have fallen since.
         by_chance = max(1.0, shown * self._step_norms[-2] / self._step_norms[-1])
         to_come = _SAFETY * rate / (1 - rate) * by_chance

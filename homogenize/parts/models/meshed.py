@@ -22,6 +22,8 @@ from .model import Case, Model, Solution
 _BYTES_PER_ENTRY = 5
 # A correction below this share of the solution is the last of a direct solve, unless less is asked for.
 _SETTLED = 3e-7
+# No error is given as less, since no solve sees the round-off in the cells' own matrices.
+LEAST_ERROR = 1e-10
 
 
 @dataclass(eq=False)
@@ -65,7 +67,7 @@ class MeshModel(Model):
         return solve_directly(system, equations.loads, equations.holding)
 
     def _error(self, equilibrium: Equilibrium) -> float | None:
-        return equilibrium.error
+        return max(equilibrium.error, LEAST_ERROR)
 
     def _prepare(self, case: Case, progress: Progress) -> tuple[_Setup, Holding]:
         """All that comes before the loads."""

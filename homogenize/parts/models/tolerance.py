@@ -9,7 +9,7 @@ from homogenize.control import Progress
 from homogenize.parts.bases import CellSpace, Demands, port_interpolations
 from meshing.support import available_memory, warn
 
-from .meshed import Equations, MeshModel, solve_directly
+from .meshed import LEAST_ERROR, Equations, MeshModel, solve_directly
 
 # A factorization is taken if it has no more operations than these, and so many for each entry of the cells' matrices:
 # iterations would take about as long (benchmarks/parts.py).
@@ -67,10 +67,11 @@ class ToTolerance(MeshModel):
         equilibrium = None if system.is_direct else self._iterate(system, equations, progress)
         if equilibrium is None:
             equilibrium = solve_directly(system.direct, equations.loads, equations.holding, self.rtol)
-        if equilibrium.error > self.rtol:
+        error = max(equilibrium.error, LEAST_ERROR)
+        if error > self.rtol:
             warn(
-                f"stopped at an estimated error of {equilibrium.error:.2g}, short of rtol={self.rtol:g}: "
-                "the part is too slender, or its moduli lie too far apart, to go further"
+                f"stopped at an estimated error of {error:.2g}, short of rtol={self.rtol:g}: "
+                "round-off is in the way, or the part is too slender, or its moduli lie too far apart"
             )
         return equilibrium
 

@@ -53,7 +53,7 @@ def test_cells_that_lock_the_splines_reach_the_resolved_part(name):
 
 
 @pytest.mark.parametrize("pairs", [False, True])
-@pytest.mark.parametrize("seed", [0, 7, 8, 13, 22, 26, 32, 42])
+@pytest.mark.parametrize("seed", [0, 7, 8, 13, 22, 26, 32, 1101, 1196])
 def test_random_parts(seed, pairs, monkeypatch):
     monkeypatch.setattr("fem2d.assembly.blocks._squares_pay", lambda matrix: not pairs)
     _, *ratios = with_remarks(RANDOM_PARTS["check"], seed)[0]
