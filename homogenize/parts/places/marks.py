@@ -46,24 +46,30 @@ def _range(values: Array) -> str:
 def of_support(selection: Selection, values: Array, is_tie: bool) -> list[Mark]:
     """`values` is (points, components), with NaN where it is free."""
     positions, inwards = _spots(selection)
+    is_bearing = is_tie and selection.has_length
     if values.shape[1] == 1:
-        label = "mean temperature" if is_tie and selection.has_length else "temperature"
+        label = "mean temperature" if is_bearing else "temperature"
         return [Mark(Symbol.BAND, f"{label} {_range(values)}", _lines(selection), positions, inwards)]
     held = ~np.isnan(values).all(axis=0)
     if not held.any():
         return []
-    if is_tie and selection.has_length:
+    kind = "pin" if is_tie else "held"
+    if is_bearing:
+        kind = "bearing"
         positions = positions.mean(keepdims=True)
         inwards = inwards.mean(keepdims=True)
-    names = ("ux", "uy")
-    given = [f"{names[k]} = {_range(values[~np.isnan(values[:, k]), k])}" for k in np.flatnonzero(held)]
-    kind = ("bearing" if selection.has_length else "pin") if is_tie else "held"
-    # A support points along the component that it holds, and into the solid if it can.
-    axis = 1 if held[0] else 1j
-    along = axis * np.where((inwards / axis).real < -0.1, -1, 1)
-    directions = np.where(np.abs(inwards) > 0.1, inwards, 1j) if held.all() else along
+    given = [f"u{'xy'[k]} = {_range(values[~np.isnan(values[:, k]), k])}" for k in np.flatnonzero(held)]
     symbol = Symbol.FIXED if held.all() else Symbol.ROLLER
-    return [Mark(symbol, f"{kind}: {', '.join(given)}", _lines(selection), positions, inwards, directions, is_tie)]
+    label = f"{kind}: {', '.join(given)}"
+    return [Mark(symbol, label, _lines(selection), positions, inwards, _directions(held, inwards), is_tie)]
+
+
+def _directions(held: Array, inwards: Array) -> Array:
+    """A support points along the one component that it holds, and into the solid if it can."""
+    if held.all():
+        return np.where(np.abs(inwards) > 0.1, inwards, 1j)
+    axis = 1 if held[0] else 1j
+    return axis * np.where((inwards / axis).real < -0.1, -1, 1)
 
 
 def of_total(selection: Selection, total: Array) -> Mark:
