@@ -123,11 +123,8 @@ def _quarters(places: Array, shape: Array) -> Array:
 
 def _squares_pay(matrix: GroupMatrix) -> bool:
     """A block has about as many unknowns inside as one of its elements has."""
-    group_of = np.full(len(matrix.grid.places) + 1, -1)
-    for index, group in enumerate(matrix.groups):
-        group_of[group.elements] = index
     quarters = np.vstack([_quarters(matrix.grid.places + parity, np.array(shape)) for shape, parity in _SQUARES])
-    table = group_of[quarters]
+    table = np.append(matrix.group_of, -1)[quarters]
     distinct = table[[rows[0] for rows in equal_rows(table)]]
     sizes = np.array([*(len(group.matrix) for group in matrix.groups), 0])[distinct].mean(axis=1)
     return float(sizes @ sizes) / 2 <= _FREE_ENTRIES + _ENTRIES_PER_ENTRY * matrix.entries

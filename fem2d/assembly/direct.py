@@ -72,9 +72,6 @@ class DirectSystem:
         held = np.concatenate([restraints.fixed, restraints.anchors])
         self._tree, number = dissect(graph, held, grid.lattice, most_leaves=0.7)
         self._number = number[:-1]
-        self._group_of = np.zeros(len(grid.places), np.int64)
-        for index, group in enumerate(matrix.groups):
-            self._group_of[group.elements] = index
 
     @property
     def operations(self) -> float:
@@ -91,7 +88,8 @@ class DirectSystem:
         return Cholesky(self._tree, 1, self._element_matrices)
 
     def _element_matrices(self, elements: Array) -> ElementMatrices:
-        used, which = np.unique(self._group_of[elements], return_inverse=True)
+        # An element in no group has no unknowns, so any matrix will do for it.
+        used, which = np.unique(self.matrix.group_of[elements], return_inverse=True)
         matrices = [self.matrix.groups[index].padded_matrix.ravel() for index in used]
         starts = np.cumsum([0, *map(len, matrices)])
         return ElementMatrices(np.concatenate(matrices), starts[which])

@@ -5,6 +5,7 @@ A vector has the d unknowns of each node side by side.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -85,6 +86,14 @@ class GroupMatrix:
     def entries(self) -> float:
         """Those of all elements' matrices."""
         return float(sum(len(group.elements) * group.matrix.size for group in self.groups))
+
+    @cached_property
+    def group_of(self) -> Array:
+        """By element: its place in `groups`, or -1."""
+        group_of = np.full(len(self.grid.places), -1)
+        for index, group in enumerate(self.groups):
+            group_of[group.elements] = index
+        return group_of
 
     def forces(self, x: Array) -> Array:
         return self.forces_and_energies(x)[0]

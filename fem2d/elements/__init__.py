@@ -6,7 +6,7 @@ from .basis import MAX_DEGREE, function_count
 from .layout import Layout, count_rows
 from .operators import SCALAR, VECTOR, Operator, operator
 from .patch import Patch
-from .quadrature import AT_NODES, area_rule
+from .quadrature import AT_NODES, area_rule, gauss
 from .splines import Window, control_values, square_rule
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "control_values",
     "count_rows",
     "function_count",
+    "gauss",
     "operator",
     "square_rule",
 ]

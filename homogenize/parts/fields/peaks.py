@@ -42,7 +42,7 @@ def find_peaks(state: State, name: str, slack: float) -> Peaks:
         search.through(family, np.arange(1 if family in large else len(family.cells)))
     for family in large:
         rows = np.arange(len(family.cells))
-        bounds = _bounds(state, family, name)
+        bounds = _bounds(state, family, name, components=search.peaks.values.shape[1])
         phases = search.phases_of(family)
         while len(rows):
             best = np.abs(search.peaks.values[phases])
@@ -108,15 +108,13 @@ class _Search:
             peaks.values[place] = values[case, node, element]
 
 
-def _bounds(state: State, family: Family, name: str) -> Array:
+def _bounds(state: State, family: Family, name: str, components: int) -> Array:
     """(cells, phases, components). No field exceeds the sum of its modes' peaks. Principal modes make that tight."""
     amounts, shapes = family.principal
     mesh = family.unit.mesh
-    of_modes = np.zeros((shapes.shape[1], len(mesh.phase_names), 3))
-    components = 0
+    of_modes = np.zeros((shapes.shape[1], len(mesh.phase_names), components))
     for part in family.chunks(np.arange(shapes.shape[1])):
         for elements, values in _at_nodes(state, family, name, shapes.T[part]):
-            components = values.shape[1]
-            place = part, mesh.phase[elements[0]], slice(components)
+            place = part, mesh.phase[elements[0]]
             of_modes[place] = np.maximum(of_modes[place], np.abs(values).max(axis=2))
-    return np.tensordot(np.abs(amounts), of_modes[:, :, : components or 1], 1)
+    return np.tensordot(np.abs(amounts), of_modes, 1)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fem2d.elements import gauss
 from meshing.support import Array, runs
 
 from .unit_cell import UnitCell, edge_nodes
 
-_GAUSS_POINTS = (np.polynomial.legendre.leggauss(4)[0] + 1) / 2
-_GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)[1] / 2
+_GAUSS_POINTS, _GAUSS_WEIGHTS = gauss(4)
 
 
 def edge_shapes(t: Array) -> Array:
