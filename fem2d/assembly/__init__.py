@@ -8,6 +8,7 @@ from .direct import DirectSystem, Equilibrium, Restraints
 from .groups import Grid, Group, GroupMatrix, gather, scatter, without
 from .iterative import IterativeSystem
 from .space import Space, element_matrices
+from .surplus import Residuals, Surplus
 
 __all__ = [
     "Additions",
@@ -19,8 +20,10 @@ __all__ = [
     "GroupMatrix",
     "Interpolation",
     "IterativeSystem",
+    "Residuals",
     "Restraints",
     "Space",
+    "Surplus",
     "element_matrices",
     "gather",
     "scatter",

@@ -9,7 +9,7 @@ import numpy as np
 
 from fem2d.elements import Layout, Patch, function_count
 from fem2d.runtime import map_threads, serial_blas, stop_if_abandoned, thread_count
-from fem2d.solver import Cholesky, Connectivity, ElementMatrices, dissect
+from fem2d.solver import Cholesky, Connectivity, ElementMatrices, Tree, dissect
 from meshing.mesh import Solid, as_complex
 from meshing.support import Array
 
@@ -35,25 +35,34 @@ class Space:
         self.size = self.layout.size
         # A mid-side node, as no other load path can share it.
         fixed = self.layout.rows[_anchor_elements(solid, firmness), 3]
-        self.tree, number = dissect(_connectivity(solid, self.layout), fixed, self.mesh.lattice)
+        self._centers = _centers(solid)
+        self.tree, number = self.dissected(self.layout.rows, function_count(degrees), self.size, fixed)
         # From here on, rows are numbered in the order of elimination.
         self.layout.rows = number[self.layout.rows]
-        self._batches = self.layout.batches(self.tree.elements)
+        self.batches = self.layout.batches(self.tree.elements, mixing=True)
         # The area rule has (degree + 1)² points, but 7 for degree 2.
         points = int((degrees + 1) @ (degrees + 1)) - 2 * int(np.count_nonzero(degrees == 2))
         self._threads = min(thread_count(), 4, max(1, points // _POINTS_PER_THREAD))
         self._keeps_patches = points <= _KEPT_POINTS
         self._kept: dict[int, Patch] = {}
 
+    def dissected(self, rows: Array, counts: Array, size: int, fixed: Array) -> tuple[Tree, Array]:
+        """`dissect` for `size` unknowns, of which each element has the first so many `counts` of its `rows`."""
+        width = rows.shape[1]
+        nodes = rows.ravel() if counts.min() == width else rows[np.arange(width) < counts[:, None]]
+        neighbours = self.solid.across.reshape(-1, 3) // 3
+        graph = Connectivity(nodes, np.append(0, np.cumsum(counts)), size, self._centers, neighbours)
+        return dissect(graph, fixed, self.mesh.lattice)
+
     def _patch(self, batch: int) -> Patch:
         if not self._keeps_patches:
-            return self.layout.patch(self._batches[batch])
+            return self.layout.patch(self.batches[batch])
         if batch not in self._kept:
-            self._kept[batch] = self.layout.patch(self._batches[batch])
+            self._kept[batch] = self.layout.patch(self.batches[batch])
         return self._kept[batch]
 
     def patches(self) -> Iterator[Patch]:
-        return map(self._patch, range(len(self._batches)))
+        return map(self._patch, range(len(self.batches)))
 
     @cached_property
     def constants(self) -> list[Array]:
@@ -82,11 +91,11 @@ class Space:
             raise ValueError(f"coefficients of shape {coefficients.shape} do not fit this mesh")
         if not self._keeps_patches:
             return Cholesky(self.tree, d, lambda elements: element_matrices(self.layout, elements, coefficients))
-        values, starts = _room_for_matrices(self.layout.degrees, d)
+        values, starts = room_for_matrices(function_count(self.layout.degrees), d)
         self.visit(lambda patch: patch.fill_matrices(coefficients, values, starts[patch.elements]))
         return Cholesky(self.tree, d, lambda elements: ElementMatrices(values, starts[elements]))
 
-    def _share_out(self, work: Callable[[Iterator[Patch]], Any]) -> list[Any]:
+    def share_out(self, work: Callable[[Iterator[Patch]], Any]) -> list[Any]:
         """Fixed shares, returned in a fixed order, keep sums the same from run to run."""
 
         def patches(batches: range) -> Iterator[Patch]:
@@ -94,14 +103,14 @@ class Space:
                 stop_if_abandoned()
                 yield self._patch(batch)
 
-        count = len(self._batches)
+        count = len(self.batches)
         threads = min(self._threads, count)
         with serial_blas():
             return map_threads(work, [patches(range(k, count, threads)) for k in range(threads)], threads)
 
     def visit(self, action: Callable[[Patch], object]) -> None:
         """Call `action` on every patch, from several threads."""
-        self._share_out(lambda patches: [action(patch) for patch in patches])
+        self.share_out(lambda patches: [action(patch) for patch in patches])
 
     def assemble(self, form: Callable[[Patch], dict[str, Array]]) -> dict[str, Array]:
         """Sum what `form` gives for each patch: integrals as they are, and `Patch.loads` into nodal arrays."""
@@ -118,7 +127,7 @@ class Space:
                     patch.add_loads(part, totals[name])
             return totals
 
-        totals, *others = self._share_out(add_up)
+        totals, *others = self.share_out(add_up)
         for other in others:
             for name, part in other.items():
                 totals[name] += part
@@ -127,15 +136,16 @@ class Space:
 
 def element_matrices(layout: Layout, elements: Array, coefficients: Array) -> ElementMatrices:
     degrees = layout.degrees[elements]
-    values, starts = _room_for_matrices(degrees, coefficients.shape[1])
+    values, starts = room_for_matrices(function_count(degrees), coefficients.shape[1])
     for degree in np.flatnonzero(np.bincount(degrees)):
         chosen = degrees == degree
         layout.patch(elements[chosen]).fill_matrices(coefficients, values, starts[chosen])
     return ElementMatrices(values, starts)
 
 
-def _room_for_matrices(degrees: Array, d: int) -> ElementMatrices:
-    sizes = (d * function_count(degrees)) ** 2
+def room_for_matrices(counts: Array, d: int) -> ElementMatrices:
+    """For elements with so many functions."""
+    sizes = (d * counts) ** 2
     return ElementMatrices(np.empty(sizes.sum()), np.cumsum(sizes) - sizes)
 
 
@@ -146,15 +156,6 @@ def _anchor_elements(solid: Solid, firmness: Array | None) -> Array:
     anchors = np.zeros(solid.path_count, np.int64)
     anchors[solid.path[ranked]] = ranked
     return anchors
-
-
-def _connectivity(solid: Solid, layout: Layout) -> Connectivity:
-    """Each element lists as many rows as its degree has functions."""
-    counts = function_count(layout.degrees)
-    width = layout.rows.shape[1]
-    nodes = layout.rows.ravel() if counts.min() == width else layout.rows[np.arange(width) < counts[:, None]]
-    neighbours = solid.across.reshape(-1, 3) // 3
-    return Connectivity(nodes, np.append(0, np.cumsum(counts)), layout.size, _centers(solid), neighbours)
 
 
 def _centers(solid: Solid) -> Array:

@@ -3,10 +3,10 @@ Gives fields at quadrature points, element matrices, loads and integrals.
 """
 
 from .basis import MAX_DEGREE, function_count
-from .layout import Layout, count_rows
+from .layout import Layout, count_rows, degrees_of_edges
 from .operators import SCALAR, VECTOR, Operator, operator
 from .patch import Patch
-from .quadrature import AT_NODES, area_rule, gauss
+from .quadrature import AT_NODES, area_rule, gauss, surplus_functions, surplus_remainders
 from .splines import Window, control_values, square_rule
 
 __all__ = [
@@ -21,8 +21,11 @@ __all__ = [
     "area_rule",
     "control_values",
     "count_rows",
+    "degrees_of_edges",
     "function_count",
     "gauss",
     "operator",
     "square_rule",
+    "surplus_functions",
+    "surplus_remainders",
 ]

@@ -23,9 +23,10 @@ def edge_modes(side: int, degree: int) -> list[int]:
 
 
 def _odd_edges() -> Array:
-    bits = np.zeros(function_count(MAX_DEGREE), np.int64)
+    # The surplus of the highest degree needs one more.
+    bits = np.zeros(function_count(MAX_DEGREE + 1), np.int64)
     for side in range(3):
-        bits[edge_modes(side, MAX_DEGREE)[1::2]] = 1 << side
+        bits[edge_modes(side, MAX_DEGREE + 1)[1::2]] = 1 << side
     return bits
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from fem2d.runtime import ONE, PLAIN, TRANSPOSED, ZERO, Arguments, address, product
 from meshing.support import Array, helper, lean_kernel, lean_vector_kernel
 
-from .basis import ODD_ON_EDGE
 from .quadrature import Table
 
 # NumPy integers, because numba compiles a function again for each literal that it is called with.
@@ -33,15 +32,19 @@ class Geometry(NamedTuple):
 
 
 class Unknowns(NamedTuple):
-    """By element: the row of each function in nodal arrays, or -1; and as bits, the edges that it runs backwards."""
+    """By element: the row of each function in nodal arrays, or -1; and as bits, the edges that it runs backwards.
+
+    `odd` is by function: as bits, the edges whose direction sets its sign.
+    """
 
     rows: Array
     backwards: Array
+    odd: Array
 
 
 @helper
-def _sign(backwards: int, function: int) -> float:
-    return -1.0 if backwards & ODD_ON_EDGE[function] else 1.0
+def _sign(backwards: int, odd: int) -> float:
+    return -1.0 if backwards & odd else 1.0
 
 
 @helper
@@ -175,7 +178,8 @@ def interpolate(
                     local[a, e] = nodal[np.uintp(unknowns.rows[e, a]), i, f]
                 for a in range(6, len(local)):
                     row = unknowns.rows[e, a]
-                    local[a, e] = _sign(unknowns.backwards[e], a) * nodal[np.uintp(row), i, f] if row >= 0 else 0.0
+                    sign = _sign(unknowns.backwards[e], unknowns.odd[a])
+                    local[a, e] = sign * nodal[np.uintp(row), i, f] if row >= 0 else 0.0
             _apply_shapes(shapes, first, last, local, work, arguments)
             # 2. Add this component's terms to their rows, by the chain rule.
             for t in range(len(terms)):
@@ -235,7 +239,7 @@ def scatter(local: Array, unknowns: Unknowns, nodal: Array) -> None:
     for e in range(local.shape[2]):
         for a in range(local.shape[1]):
             row = unknowns.rows[e, a]
-            sign = _sign(unknowns.backwards[e], a)
+            sign = _sign(unknowns.backwards[e], unknowns.odd[a])
             if row >= 0:
                 for j in range(len(local)):
                     nodal[np.uintp(row), j] += sign * local[j, a, e]

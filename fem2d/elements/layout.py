@@ -17,6 +17,8 @@ from .quadrature import area_rule
 
 # A batch has about so many points, which fit the processor's cache.
 _BATCH_POINTS = 7168
+# A phase with fewer points is faster in a batch with others than in one of its own (benchmarks/phases.py).
+_OWN_BATCH_POINTS = 3000
 
 
 class Layout:
@@ -52,12 +54,12 @@ class Layout:
         is_master = mesh.master == np.arange(len(mesh.master))
         node_rows = (np.cumsum(is_master) - 1)[mesh.master][mesh.triangles]
         node_count = int(is_master.sum())
-        if degrees.max() == 2:
-            return cls(mesh, degrees, node_rows, np.zeros(len(degrees), np.int64), node_count)
         across = solid.across.reshape(-1, 3)
-        edge_degrees = _edge_degrees(across, degrees)
         # The lower of two opposite half-edges owns the edge, and gives it its direction.
         backwards = (across >= 0) & (across < np.arange(across.size).reshape(-1, 3))
+        if degrees.max() == 2:
+            return cls(mesh, degrees, node_rows, backwards @ (1, 2, 4), node_count)
+        edge_degrees = degrees_of_edges(across, degrees)
         mode_rows, size = _number_modes(across, backwards, edge_degrees, degrees, node_count)
         layout = cls(mesh, degrees, np.hstack([node_rows, mode_rows]), backwards @ (1, 2, 4), size)
         layout._bend(edge_degrees)
@@ -88,7 +90,7 @@ class Layout:
 
     def _inverted(self, elements: Array) -> Array:
         found = [np.empty(0, np.int64)]
-        for batch in self.batches(elements):
+        for batch in self.batches(elements, mixing=True):
             weights = self.patch(batch).weights.reshape(-1, len(batch))
             found.append(batch[(weights <= 0).any(axis=0)])
         return np.concatenate(found)
@@ -105,7 +107,7 @@ class Layout:
 
     def unknowns(self, elements: Array, degree: int) -> Unknowns:
         rows = np.ascontiguousarray(self.rows.take(elements, axis=0)[:, : function_count(degree)])
-        return Unknowns(rows, self.backwards.take(elements))
+        return Unknowns(rows, self.backwards.take(elements), ODD_ON_EDGE)
 
     def patch(self, elements: Array, rule: int | None = None) -> Patch:
         """The elements must have one degree. `rule` is the degree of the area rule, if not theirs, or AT_NODES."""
@@ -113,15 +115,20 @@ class Layout:
         rule = degree if rule is None else rule
         return Patch(self.mesh, elements, degree, rule, self.unknowns(elements, degree), self.bends(elements, degree))
 
-    def batches(self, elements: Array | None = None, by_phase: bool = True) -> list[Array]:
-        """The elements, or all, as batches of one degree and one phase, in the order given."""
+    def batches(self, elements: Array | None = None, mixing: bool = False) -> list[Array]:
+        """The elements, or all, as batches of one degree and one phase, in the order given.
+
+        With `mixing`, phases that have few elements share their batches.
+        """
         if elements is None:
             elements = np.arange(len(self.degrees))
         if not len(elements):
             return []
-        kinds = self.degrees[elements]
-        if by_phase:
-            kinds = kinds + (MAX_DEGREE + 1) * self.mesh.phase[elements]
+        degrees = self.degrees[elements]
+        kinds = degrees + (MAX_DEGREE + 1) * (self.mesh.phase[elements] + 1)
+        if mixing:
+            points = np.bincount(kinds)[kinds] * (degrees + 1) ** 2
+            kinds = np.where(points < _OWN_BATCH_POINTS, degrees, kinds)
         elements = elements[np.argsort(kinds, kind="stable")]
         counts = np.bincount(kinds)
         found = []
@@ -136,7 +143,7 @@ class Layout:
         if self._bend_of is None:
             return areas
         bent = np.flatnonzero((self._bend_of >= 0).any(axis=1))
-        for batch in self.batches(bent, by_phase=False):
+        for batch in self.batches(bent, mixing=True):
             areas[batch] = self.patch(batch).weights.reshape(-1, len(batch)).sum(axis=0)
         return areas
 
@@ -151,7 +158,7 @@ class Layout:
                 here = elements[part]
                 shapes = shape_values(degree, *reference[part].T)
                 positions[part] = self._positions(here, degree, shapes)
-                rows, backwards = self.unknowns(here, degree)
+                rows, backwards, _ = self.unknowns(here, degree)
                 signs = np.where(backwards[:, None] & ODD_ON_EDGE[: rows.shape[1]], -1, 1)
                 shapes *= signs * (rows >= 0)
                 for found, field in zip(values, nodal):
@@ -173,7 +180,7 @@ def count_rows(solid: Solid, degrees: Array) -> int:
     master = solid.mesh.master
     at_nodes = np.count_nonzero(master == np.arange(len(master)))
     # An edge inside is met twice, so a free one counts double.
-    on_edges = ((_edge_degrees(across, degrees) - 2) * np.where(across < 0, 2, 1)).sum() // 2
+    on_edges = ((degrees_of_edges(across, degrees) - 2) * np.where(across < 0, 2, 1)).sum() // 2
     return int(at_nodes + on_edges + _interior_modes(degrees).sum())
 
 
@@ -217,7 +224,8 @@ def _in_batches(elements: Array, degree: int) -> list[Array]:
     return [elements[k * count // parts : (k + 1) * count // parts] for k in range(parts)]
 
 
-def _edge_degrees(across: Array, degrees: Array) -> Array:
+def degrees_of_edges(across: Array, degrees: Array) -> Array:
+    """(elements, 3), like `across`."""
     return np.minimum(degrees[:, None], np.append(degrees, MAX_DEGREE)[across // 3])
 
 

@@ -5,8 +5,7 @@ import math
 from fem2d.runtime import ONE, PLAIN, TRANSPOSED, ZERO, Arguments, address, product
 from meshing.support import Array, lean_kernel, vector_helper
 
-from .basis import ODD_ON_EDGE
-from .kernels import Geometry
+from .kernels import Geometry, Unknowns
 
 
 @vector_helper
@@ -67,7 +66,7 @@ def fill_matrices(
     shapes: Array,
     reference: Array,
     geometry: Geometry,
-    backwards: Array,
+    unknowns: Unknowns,
     coefficients: Array,
     phase: Array,
     room: tuple[Array, Array, Array],
@@ -96,8 +95,8 @@ def fill_matrices(
         target = (address(matrix, 0), n * n)
         product(target, ZERO, ONE, (table, n * n), (factors, products), PLAIN, (n * n, pairs, products), arguments)
         # Odd modes change their sign on an edge that the element runs through backwards.
-        for a in range(6, n):
-            if backwards[e] & ODD_ON_EDGE[a]:
+        for a in range(n):
+            if unknowns.backwards[e] & unknowns.odd[a]:
                 for pair in range(pairs):
                     for b in range(n):
                         matrix[(pair * n + a) * n + b] *= -1

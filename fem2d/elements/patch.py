@@ -4,6 +4,7 @@ Nodal arrays are (nodes, components, fields), where a node is any shape function
 points).
 """
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,21 @@ from meshing.support import Array
 from . import kernels, matrices
 from .kernels import Geometry, Unknowns
 from .operators import Operator
-from .quadrature import reference_moments, spectral_filter, table
+from .quadrature import Functions, all_functions, table
+
+
+class _ByElement:
+    """A matrix for each element, (rows, columns, elements), that multiplies fields as a single matrix would."""
+
+    def __init__(self, matrices: Array, points: int) -> None:
+        self._matrices = matrices
+        self._points = points
+
+    def __matmul__(self, field: Array) -> Array:
+        rows, columns, elements = self._matrices.shape
+        fields = field.shape[:-2]
+        at_points = np.broadcast_to(field, (*fields, columns, self._points)).reshape(*fields, columns, -1, elements)
+        return np.einsum("rce,...cqe->...rqe", self._matrices, at_points).reshape(*fields, rows, self._points)
 
 
 class Patch:
@@ -30,18 +45,18 @@ class Patch:
         self.unknowns = unknowns
         self._phases = mesh.phase[elements]
         self.phase = int(self._phases[0])
-        self._table = table(degree, rule)
+        self._is_mixed = bool((self._phases != self.phase).any())
+        self._functions = all_functions(degree, rule)
         self._blas = blas_arguments()
-        points = len(self._table.weights) * len(elements)
+        points = len(self._functions.weights) * len(elements)
         self._geometry = Geometry(
             np.empty(points), np.empty((2, points)), np.empty((4, points)), np.zeros(len(elements), bool)
         )
         self.weights = self._geometry.weights
         self.positions = self._geometry.positions
         work = np.zeros((2, 3, points))
-        kernels.fill_geometry(
-            mesh.points, mesh.triangles.take(elements, axis=0), self._table, bends, work, self._geometry, self._blas
-        )
+        triangles = mesh.triangles.take(elements, axis=0)
+        kernels.fill_geometry(mesh.points, triangles, table(degree, rule), bends, work, self._geometry, self._blas)
         # The geometry is done with these two, so they serve the other kernels as room.
         self._work = work[0]
         self._local = bends[0]
@@ -49,12 +64,32 @@ class Patch:
         # For callers to keep what they compute from this patch.
         self.memo: dict[Any, Array] = {}
 
+    def with_functions(self, functions: Functions, rows: Array) -> "Patch":
+        """The same points with other functions, for loads and matrices. `rows` is (elements, functions)."""
+        other = copy.copy(self)
+        other._functions = functions
+        other.unknowns = Unknowns(rows, self.unknowns.backwards, functions.odd)
+        other._local = np.empty(rows.shape[::-1])
+        return other
+
+    def matrix(self, by_phase: Array) -> Any:
+        """Of `by_phase` (phases, rows, columns), that of each element: `matrix @ field` applies it."""
+        if not self._is_mixed:
+            return by_phase[self.phase]
+        return _ByElement(np.ascontiguousarray(by_phase[self._phases].transpose(1, 2, 0)), len(self.weights))
+
+    def field(self, by_phase: Array) -> Array:
+        """Of `by_phase` (phases, fields, rows), the values at the points. The last axis has one entry if they agree."""
+        if not self._is_mixed:
+            return by_phase[self.phase, :, :, None]
+        return np.tile(by_phase[self._phases].transpose(1, 2, 0), len(self._functions.weights))
+
     def evaluate(self, operator: Operator, nodal: Array) -> Array:
         if nodal.ndim != 3 or len(nodal) < self._least_rows or nodal.shape[1] != operator.components:
             raise ValueError(f"a nodal array of shape {nodal.shape} does not fit this mesh and operator")
         out = np.zeros((nodal.shape[2], operator.rows, len(self.weights)))
         nodal = np.ascontiguousarray(nodal, float)
-        shapes = self._table.shapes
+        shapes = self._functions.shapes
         inverse = self._geometry.inverse
         kernels.interpolate(
             nodal, self.unknowns, shapes, inverse, operator.terms, self._local, self._work, out, self._blas
@@ -67,9 +102,10 @@ class Patch:
         They are (components, fields, functions, elements).
         """
         out = np.zeros((parts[0][0].components, len(parts[0][1]), *self._local.shape))
+        shapes = self._functions.shapes
         for operator, field in parts:
             full = self._spread(field).reshape(out.shape[1], operator.rows, len(self.weights))
-            kernels.element_loads(full, self._table.shapes, self._geometry, operator.terms, self._work, out, self._blas)
+            kernels.element_loads(full, shapes, self._geometry, operator.terms, self._work, out, self._blas)
         return out
 
     def add_loads(self, loads: Array, nodal: Array) -> None:
@@ -90,26 +126,22 @@ class Patch:
         """The integral over each element of values whose last axis runs over the points."""
         return (density * self.weights).reshape(*density.shape[:-1], -1, len(self.elements)).sum(axis=-2)
 
-    def spectrum(self, field: Array) -> Array:
-        """(2, elements): the mean square of the parts of a gradient's field of the highest degree, and of the next."""
-        parts = spectral_filter(self.degree) @ field.reshape(-1, len(self._table.weights), len(self.elements))
-        squares = np.einsum("fke,fke->ke", parts, parts)
-        return np.add.reduceat(squares, [0, self.degree])
-
     def fill_matrices(self, coefficients: Array, values: Array, starts: Array) -> None:
         """Write each element's matrix, (d, d, functions, functions), into `values` from its entry of `starts` on.
 
         `coefficients` is (phases, d, kinds, d, kinds): the kinds are ∂x, ∂y and, if there are three, the value.
         """
-        phases, d, kinds = coefficients.shape[:3]
-        components_first = np.ascontiguousarray(coefficients.transpose(0, 1, 3, 2, 4), float)
-        by_pair = components_first.reshape(phases, d * d, kinds, kinds)
-        reference = reference_moments(self.degree, kinds)
-        shapes = self._table.shapes
+        _, d, kinds = coefficients.shape[:3]
+        # Only those of this patch are turned, as a mesh can have as many phases as elements.
+        phases = self._phases if self._is_mixed else self._phases[:1]
+        components_first = np.ascontiguousarray(coefficients[phases].transpose(0, 1, 3, 2, 4), float)
+        by_pair = components_first.reshape(len(phases), d * d, kinds, kinds)
+        chosen = np.arange(len(self.elements)) * self._is_mixed
+        reference = self._functions.moments[kinds]
+        shapes = self._functions.shapes
         room = np.empty((kinds, *shapes.shape[1:])), np.empty_like(reference), np.empty_like(by_pair[0])
-        backwards = self.unknowns.backwards
         matrices.fill_matrices(
-            shapes, reference, self._geometry, backwards, by_pair, self._phases, room, values, starts, self._blas
+            shapes, reference, self._geometry, self.unknowns, by_pair, chosen, room, values, starts, self._blas
         )
 
     def _spread(self, field: Array) -> Array:

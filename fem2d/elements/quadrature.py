@@ -1,6 +1,7 @@
 """Sets of points in the reference triangle, with the shape functions there."""
 
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from meshing.mesh import NODES
 from meshing.support import Array
 
-from .basis import orthogonal_polynomials, shape_table
+from .basis import ODD_ON_EDGE, function_count, orthogonal_polynomials, shape_table
 
 
 class Rule(NamedTuple):
@@ -70,16 +71,45 @@ def table(degree: int, rule_degree: int) -> Table:
     return Table(*rule, shape_table(degree, rule.points))
 
 
-@cache
-def reference_moments(degree: int, kinds: int) -> Array:
-    """(kinds², functions²): the integrals of products of the first so many kinds of the shape table."""
-    _, weights, shapes = table(degree, degree)
-    return np.einsum("q,kqa,lqb->klab", weights, shapes[:kinds], shapes[:kinds]).reshape(kinds**2, -1).copy()
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """Some shape functions: their `shape_table` at the points of a rule, its weights, and their bits of ODD_ON_EDGE."""
+
+    shapes: Array
+    weights: Array
+    odd: Array
+
+    @cached_property
+    def moments(self) -> dict[int, Array]:
+        """By the number of kinds, (kinds², functions²): the integrals of products of the first so many kinds."""
+        products = np.einsum("q,kqa,lqb->klab", self.weights, self.shapes, self.shapes)
+        return {kinds: products[:kinds, :kinds].reshape(kinds**2, -1).copy() for kinds in (2, 3)}
 
 
 @cache
-def spectral_filter(degree: int) -> Array:
-    """Rows that take values at the area rule to orthonormal coefficients: of `degree` − 1, and then of `degree` − 2."""
-    points, weights = area_rule(degree)
-    rows = np.concatenate([orthogonal_polynomials(n, points) for n in (degree - 1, degree - 2)])
-    return rows * (2 * weights) / np.sqrt(rows**2 @ (2 * weights))[:, None]
+def all_functions(degree: int, rule_degree: int) -> Functions:
+    _, weights, shapes = table(degree, rule_degree)
+    return Functions(shapes, weights, ODD_ON_EDGE[: function_count(degree)].copy())
+
+
+@cache
+def surplus_functions(degree: int, lowest_edge: int) -> Functions:
+    """What one degree more adds to an element: three edge modes, and then the interior ones.
+
+    Three more follow for each lower degree, down to `lowest_edge`, that an edge of the element may have.
+    """
+    places = list(range(function_count(degree), function_count(degree + 1)))
+    for lower in range(degree - 1, lowest_edge - 1, -1):
+        places += range(function_count(lower), function_count(lower) + 3)
+    _, weights, shapes = table(degree + 1, degree)
+    return Functions(np.ascontiguousarray(shapes[:, :, places]), weights, ODD_ON_EDGE[places])
+
+
+@cache
+def surplus_remainders(degree: int) -> Functions:
+    """The surplus functions, with that part of each derivative alone which no function of `degree` can cancel."""
+    whole = surplus_functions(degree, degree)
+    polynomials = orthogonal_polynomials(degree, area_rule(degree).points)
+    polynomials /= np.sqrt(polynomials**2 @ whole.weights)[:, None]
+    projection = polynomials.T @ (polynomials * whole.weights)
+    return Functions(projection @ whole.shapes, whole.weights, whole.odd)

@@ -3,7 +3,15 @@ Gives a sparse Cholesky factor, and solutions for many loads at once.
 """
 
 from .cholesky import Cholesky, NotPositiveDefiniteError, bytes_to_factorize
-from .dissection import Connectivity, dissect
+from .dissection import Connectivity, Tree, dissect
 from .fronts import ElementMatrices
 
-__all__ = ["Cholesky", "Connectivity", "ElementMatrices", "NotPositiveDefiniteError", "bytes_to_factorize", "dissect"]
+__all__ = [
+    "Cholesky",
+    "Connectivity",
+    "ElementMatrices",
+    "NotPositiveDefiniteError",
+    "Tree",
+    "bytes_to_factorize",
+    "dissect",
+]

@@ -2,8 +2,9 @@
 Gives a solution with its estimated error, and its correctors on six-node triangles.
 """
 
+from .cell_task import CellTask
 from .progress import Progress, no_progress
 from .sampling import Sampler
 from .tolerance import Target, solve_to_tolerance
 
-__all__ = ["Progress", "Sampler", "Target", "no_progress", "solve_to_tolerance"]
+__all__ = ["CellTask", "Progress", "Sampler", "Target", "no_progress", "solve_to_tolerance"]

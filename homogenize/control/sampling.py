@@ -6,25 +6,35 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from homogenize.problems import BlockSolution, CellProblem, Discretization, PrecisionError, Solution, elements_within
+from fem2d.elements import Layout
+from homogenize.problems import (
+    Block,
+    BlockSolution,
+    CellProblem,
+    Discretization,
+    Fields,
+    PrecisionError,
+    Solution,
+    elements_within,
+)
+from homogenize.tensors import measure
 from meshing.mesh import (
+    NODES,
     Arcs,
     Mesh,
     Refinement,
     as_complex,
     compact_mesh,
-    edge_ovals,
-    edge_tangents,
+    edge_turns,
     jacobian_ratios,
     load_paths_within,
     split,
 )
 from meshing.support import Array, TooLargeError, available_memory, collected_warnings
 
-from .estimate import differences
 from .tolerance import Target
-from .transfer import first_places, numbers_within, on_finer_mesh
 
 # The energy of the error of sampling, over the tolerance.
 _SHARE_OF_RTOL = 0.08
@@ -102,13 +112,57 @@ class Sampler:
 
     def _errors_of_quadratics(self, solution: Solution) -> Array:
         """By element: the energy that is lost if the solution is known at its six nodes alone."""
-        unrefined = Refinement.none(solution.solid.mesh)
         errors = np.zeros(len(solution.degrees))
         for block, part in zip(self.problem.blocks, solution.parts):
-            quadratic = on_finer_mesh(solution, part, unrefined, solution.solid, part.solid)
-            energies, _ = differences(block, None, part, quadratic)
-            errors[elements_within(part.solid, solution.solid)] += energies.sum(axis=0)
+            errors[elements_within(part.solid, solution.solid)] += _lost_to_quadratics(block, part)
         return errors
+
+
+def _lost_to_quadratics(block: Block, part: BlockSolution) -> Array:
+    """By element: the energy of the change in the fields, as a share of the tensors."""
+    mesh = part.solid.mesh
+    element, node = np.divmod(first_places(mesh.triangles, len(mesh.points)), 6)
+    points, values = part.layout.sample(element, NODES[node], list(part.correctors.values()))
+    quadratic = Layout.nodal(replace(mesh, points=points))
+    at_nodes = dict(zip(part.correctors, values))
+    gauge = _gauge(block, part)
+    lost = np.empty(len(mesh.phase))
+    for elements in part.layout.batches(mixing=True):
+        patch = part.layout.patch(elements)
+        exact = Fields(patch, block.law, part.correctors, mesh.center)
+        sampled = Fields(quadratic.patch(elements, patch.degree), block.law, at_nodes, mesh.center)
+        change = np.tensordot(gauge, block.strains(exact) - block.strains(sampled), 1)
+        lost[elements] = exact.energies(change).sum(axis=1)
+    return lost / mesh.cell_area
+
+
+def _gauge(block: Block, part: BlockSolution) -> Array:
+    """Rows that mix the load cases into fields whose energies are about 1, in soft directions too."""
+    matrices = part.matrices
+    stiffness = matrices[block.tensor]
+    parts = [block.law.whitening(stiffness, part.solid.direction)]
+    if "beta" in matrices:
+        parts.append(np.array([[2 * math.sqrt(stiffness.max()) / (np.abs(matrices["beta"]).max() or math.inf)]]))
+    if "D" in matrices:
+        scales = [
+            measure.scale(name, matrices, part.solid.mesh.cell_area) for name in ("D", "D_invariant", "D_positive")
+        ]
+        parts.append(np.eye(6) / math.sqrt(min(scales)))
+    return block_diag(*parts)
+
+
+def first_places(triangles: Array, count: int) -> Array:
+    """For each node, a place in the flattened `triangles`; -1 for a node that they lack."""
+    places = np.full(count, -1)
+    places[triangles.ravel()] = np.arange(triangles.size)
+    return places
+
+
+def numbers_within(solution: Solution, part: BlockSolution) -> Array:
+    """For each element of the whole solid, its number in the block's, or -1."""
+    numbers = np.full(len(solution.degrees), -1)
+    numbers[elements_within(part.solid, solution.solid)] = np.arange(len(part.layout.degrees))
+    return numbers
 
 
 def _parts_wanted(mesh: Mesh, errors: Array, rtol: float, most: float) -> Array:
@@ -123,9 +177,7 @@ def _parts_wanted(mesh: Mesh, errors: Array, rtol: float, most: float) -> Array:
 
 def _turn_too_much(mesh: Mesh, rtol: float) -> Array:
     """By element. Stress peaks on curves, however little energy there is around a small one."""
-    leaving, arriving = edge_tangents(mesh)
-    turns = np.abs(np.angle(arriving / leaving)) * (edge_ovals(mesh) >= 0)
-    return (turns > _TURN * rtol**0.25).any(axis=1)
+    return (edge_turns(mesh) > _TURN * rtol**0.25).any(axis=1)
 
 
 def _nodes_of_block(mesh: Mesh, parents: Array) -> tuple[Array, Array, Array]:

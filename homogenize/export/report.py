@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from homogenize.results import ExtrudedParameters, Homogenized, Parameters
-from meshing.support import Array, FilePath, InputError, atomic_write
+from meshing.support import MOST_NAMED, Array, FilePath, InputError, atomic_write
 
 # Entries below this share of a tensor's scale are shown as zero.
 _ROUND_OFF = 1e-10
@@ -70,9 +70,18 @@ def _shown(result: Homogenized) -> dict[str, Array]:
 
 
 def _heading(result: Homogenized) -> str:
-    phases = ", ".join(f"{name} {fraction:.6g}" for name, fraction in result.phase_fractions.items())
+    phases = _fractions(result.phase_fractions)
     kind = f"Plane {result.plane}" if isinstance(result, Parameters) else "Extruded along z"
     return f"{kind}, {result.dofs:,} unknowns. Phase fractions: {phases}."
+
+
+def _fractions(fractions: dict[str, float]) -> str:
+    """Of many phases, the largest alone are named."""
+    if len(fractions) <= 2 * MOST_NAMED:
+        return ", ".join(f"{name} {fraction:.6g}" for name, fraction in fractions.items())
+    names = sorted(fractions, key=lambda name: -round(fractions[name], 12))
+    largest = _fractions({name: fractions[name] for name in names[:3]})
+    return f"{largest}, and {sum(fractions[name] for name in names[3:]):.6g} in {len(names) - 3:,} more phases"
 
 
 def _footnote(result: Homogenized) -> str:

@@ -9,7 +9,7 @@ from homogenize.problems import LEAST_BYTES_PER_UNKNOWN, Setup
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell, Polygon, thinned, with_pores
 from meshing.mesh import Mesh, load_paths, only_phases
-from meshing.support import OutOfMemoryError, TooLargeError, available_memory, warn
+from meshing.support import OutOfMemoryError, TooLargeError, available_memory, listed, warn
 
 from .request import Request
 
@@ -51,10 +51,11 @@ def warn_of_unused(materials: Any, meshed: Collection[str], geometries: Collecti
     if not isinstance(materials, Mapping):
         return
     pores = pores_among(materials) & set().union(*map(_named_phases, geometries))
-    unused = [name for name in materials if name not in meshed and name not in pores]
+    used = pores.union(meshed)
+    unused = [name for name in materials if name not in used]
     if unused:
         warn(
-            f"the materials of {unused} are not used, as the geometry has only the phases {list(meshed)}. "
+            f"the materials of {listed(unused)} are not used, as the geometry has only the phases {listed(meshed)}. "
             "A shape without phase= is a pore"
         )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from homogenize.control import Progress, solve_to_tolerance
+from homogenize.control import CellTask, Progress, solve_to_tolerance
 from homogenize.problems import PRECISION_ADVICE, CellProblem, Discretization, PrecisionError, Solution
 from meshing.mesh import Solid
 from meshing.support import OutOfMemoryError, TooLargeError, warn
@@ -15,13 +15,14 @@ def run(
     request: Request, problem: CellProblem, solid: Solid, progress: Progress
 ) -> tuple[Solution, dict[str, float] | None]:
     """The solution; and after a solve to a tolerance, the estimated errors of its tensors."""
-    first = _first_step(problem, solid, request.max_dofs)
-    progress.update("solving", first.dofs)
-    if request.target is None:
-        solution = first.solve()
-        errors = None
-    else:
-        solution, errors = solve_to_tolerance(first, request.target, progress)
+    with _refusals_explained():
+        if request.target is None:
+            step = Discretization.quadratic(problem, solid, request.max_dofs)
+            progress.update("solving", step.dofs)
+            solution = step.solve()
+            errors = None
+        else:
+            solution, errors = solve_to_tolerance(CellTask(problem, request.max_dofs), solid, request.target, progress)
     check_balance(solution.round_off)
     if "alpha" in problem.wanted and solution.round_off_of_alpha > (request.rtol or 1e-3):
         warn(
@@ -31,9 +32,10 @@ def run(
     return solution, errors
 
 
-def _first_step(problem: CellProblem, solid: Solid, max_dofs: int) -> Discretization:
+@contextmanager
+def _refusals_explained() -> Iterator[None]:
     try:
-        return Discretization.quadratic(problem, solid, max_dofs)
+        yield
     except OutOfMemoryError as error:
         raise OutOfMemoryError(error.cause, "coarsen the mesh") from None
     except TooLargeError as error:

@@ -12,7 +12,7 @@ from homogenize.problems import Block, BlockSolution, CellProblem, Solution, pla
 from homogenize.results import Correctors, tensor_fields
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
-from meshing.support import checks, warn
+from meshing.support import checks, listed, warn
 
 from .preparing import prepare
 from .request import Request
@@ -129,7 +129,7 @@ def _warn_of_weight_on_nothing(block: Block, part: BlockSolution) -> None:
     names = [name for name, inflates in zip(mesh.phase_names, inflating) if inflates]
     if names:
         warn(
-            f"the phases {names} are nearly empty but carry weight, so D grows as one over their stiffness. "
+            f"the phases {listed(names)} are nearly empty but carry weight, so D grows as one over their stiffness. "
             "If they stand for pores, give None as their material, or Material.fluid; "
             "otherwise give every phase its density"
         )

@@ -5,8 +5,8 @@ Gives `Material`, and the laws of a mesh's phases as stacked arrays.
 from .arguments import check_plane
 from .bounds import Bounds, Interval, elementary_bounds, hashin_shtrikman
 from .material import Material
-from .phases import Phases, assign, pores_among, stack
-from .reduction import IN_SPACE, plane_law
+from .phases import Phases, assign, plane_laws, pores_among, stack
+from .reduction import IN_SPACE
 
 __all__ = [
     "Bounds",
@@ -18,7 +18,7 @@ __all__ = [
     "check_plane",
     "elementary_bounds",
     "hashin_shtrikman",
-    "plane_law",
+    "plane_laws",
     "pores_among",
     "stack",
 ]

@@ -47,7 +47,7 @@ def hashin_shtrikman(
     """
     found: dict[str, Interval | None] = {}
     in_space = phases.C.shape[1] == 6
-    tilted = in_space and any(spatial.couples_to_z(part) for part in phases.C)
+    tilted = in_space and spatial.couples_to_z(phases.C)
     if C is not None and not tilted:
         found |= _plane_intervals(C, phases.C, fractions, tolerance)
         if in_space:

@@ -106,11 +106,13 @@ class Constants:
 
     @property
     def _is_fluid(self) -> bool:
-        return not self.stiffness.any()
+        # Any other stiffness is positive definite.
+        return not self.stiffness.item(0)
 
     @property
     def _is_incompressible(self) -> bool:
-        return self.plane == "stress" and np.allclose(self.stiffness[:3, :3] / self.stiffness[2, 2], INCOMPRESSIBLE)
+        C = self.stiffness
+        return self.plane == "stress" and np.allclose(C[..., :3, :3] / C[..., 2:3, 2:3], INCOMPRESSIBLE)
 
     def _wholes(self) -> dict[Whole, Array]:
         """The 3D matrices that are known."""

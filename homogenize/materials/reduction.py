@@ -1,4 +1,7 @@
-"""A material's law as a solve takes it: reduced to plane stress or plane strain, or whole in space."""
+"""A material's law as a solve takes it: reduced to plane stress or plane strain, or whole in space.
+
+Each function takes one material, or many that are `Alike`.
+"""
 
 from typing import NamedTuple
 
@@ -28,16 +31,16 @@ def law_in(material: Constants, state: str) -> Tensors:
         return _law_in_space(material)
     C = plane_stiffness(material, state)
     beta = _thermal_stress(material, state)
-    return Tensors(C, None if beta is None else beta[:3], material.conductivity)
+    return Tensors(C, None if beta is None else beta[..., :3], material.conductivity)
 
 
 def plane_stiffness(material: Constants, plane: str) -> Array:
     """Plane strain keeps C_ab. Plane stress lets ε33 make σ33 = 0, which leaves C_ab − C_a3 C_3b / C_33."""
     _check_plane_state(material, check_plane(plane))
     C = material.stiffness
-    if len(C) == 4 and plane == "stress":
-        return C[:3, :3] - np.outer(C[:3, 3], C[3, :3]) / C[3, 3]
-    return C[:3, :3].copy()
+    if C.shape[-1] == 4 and plane == "stress":
+        return C[..., :3, :3] - C[..., :3, 3:] * C[..., 3:, :3] / C[..., 3:, 3:]
+    return C[..., :3, :3].copy()
 
 
 def _check_plane_state(material: Constants, plane: str) -> None:
@@ -56,42 +59,47 @@ def _thermal_stress(material: Constants, plane: str) -> Array | None:
     alpha = material.expansion
     if alpha is None:
         return None
-    if len(material.stiffness) == 3 or plane == "stress":
-        return plane_stiffness(material, plane) @ (voigt.ENGINEERING * alpha[:3])
-    if len(alpha) < 4:
+    if material.stiffness.shape[-1] == 3 or plane == "stress":
+        return _applied(plane_stiffness(material, plane), voigt.ENGINEERING * alpha[..., :3])
+    if alpha.shape[-1] < 4:
         raise InputError("plane strain needs the expansion along z too", "give expansion three principal values")
-    return material.stiffness @ (np.append(voigt.ENGINEERING, 1) * alpha)
+    return _applied(material.stiffness, np.append(voigt.ENGINEERING, 1) * alpha)
+
+
+def _applied(matrix: Array, vector: Array) -> Array:
+    return (matrix @ vector[..., None])[..., 0]
 
 
 def plane_law(material: Constants, plane: str) -> tuple[Array, Array]:
     """The stresses 11, 22, 12 and 33 under the three unit strains, and what a unit ΔT takes from them."""
-    beta = np.zeros(4)
+    *count, _, size = material.stiffness.shape
+    beta = np.zeros((*count, 4))
     known = _thermal_stress(material, plane)
     if known is not None:
-        beta[: len(known)] = known
-    stiffness = np.zeros((4, 3))
-    stiffness[:3] = plane_stiffness(material, plane)
-    if plane == "strain" and len(material.stiffness) == 4:
-        stiffness[3] = material.stiffness[3, :3]
+        beta[..., : known.shape[-1]] = known
+    stiffness = np.zeros((*count, 4, 3))
+    stiffness[..., :3, :] = plane_stiffness(material, plane)
+    if plane == "strain" and size == 4:
+        stiffness[..., 3, :] = material.stiffness[..., 3, :3]
     return stiffness, beta
 
 
 def expansion_in_space(material: Constants) -> Array:
     if material._expansion_3d is not None:
         return material._expansion_3d
-    components = np.zeros(6)
-    components[spatial.IN_PLANE] = material.expansion
-    return components[spatial.PAIR_OF]
+    components = np.zeros((*material.stiffness.shape[:-2], 6))
+    components[..., spatial.IN_PLANE] = material.expansion
+    return components[..., spatial.PAIR_OF]
 
 
 def _law_in_space(material: Constants) -> Tensors:
-    C = np.zeros((6, 6)) if material._is_fluid else material._stiffness_3d
+    C = np.zeros((*material.stiffness.shape[:-2], 6, 6)) if material._is_fluid else material._stiffness_3d
     lacking = _lacking_in_space(material)
     if C is None or lacking:
         raise InputError(f"in 3D the material lacks {', and '.join(lacking)}")
     beta = None
     if material.expansion is not None:
-        beta = C @ (spatial.ENGINEERING * spatial.to_vector(expansion_in_space(material)))
+        beta = _applied(C, spatial.ENGINEERING * spatial.to_vector(expansion_in_space(material)))
     return Tensors(C, beta, material._conductivity_3d)
 
 
@@ -99,7 +107,7 @@ def _lacking_in_space(material: Constants) -> list[str]:
     lacking = []
     if material._stiffness_3d is None and not material._is_fluid:
         lacking.append(_lacking_stiffness(material))
-    if material.expansion is not None and len(material.expansion) < 4:
+    if material.expansion is not None and material.expansion.shape[-1] < 4:
         lacking.append("the expansion along z")
     if material.conductivity is not None and material._conductivity_3d is None:
         lacking.append("the conductivity along z")
@@ -109,6 +117,6 @@ def _lacking_in_space(material: Constants) -> list[str]:
 def _lacking_stiffness(material: Constants) -> str:
     if material._is_incompressible:
         return "a Poisson's ratio nu below 0.5"
-    if len(material.stiffness) == 4:
+    if material.stiffness.shape[-1] == 4:
         return "G13 and G23 (or a 6 × 6 stiffness)"
     return "E3, nu13, nu23, G13 and G23 (or a 6 × 6 stiffness)"

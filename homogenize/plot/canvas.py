@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from meshing.mesh import NODES, Mesh, has_other_outline, opposite_half_edges, shape_functions
-from meshing.support import Array
+from meshing.support import MOST_NAMED, Array
 
 
 def figure_size(grid: Mesh, rows: int, columns: int, side: float) -> tuple[float, float]:
@@ -33,7 +33,10 @@ def along_edges(points: Array, triangles: Array, steps: int) -> Array:
 def _interfaces(grid: Mesh, joined: Array | None) -> tuple[Array, Array]:
     """The elements and sides on a free surface or between two phases, but for the half-edges that are `joined`."""
     across = opposite_half_edges(grid).reshape(-1, 3)
-    is_interface = (across < 0) | (grid.phase[across // 3] != grid.phase[:, None])
+    is_interface = across < 0
+    # Where nearly each element has a phase of its own, their outlines would hide the field.
+    if len(grid.phase_names) <= max(MOST_NAMED, len(grid.phase) / 10):
+        is_interface |= grid.phase[across // 3] != grid.phase[:, None]
     element, side = np.nonzero(is_interface if joined is None else is_interface & ~joined.reshape(-1, 3))
     return element, side
 

@@ -7,7 +7,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -15,7 +17,7 @@ from homogenize.results import Homogenized, Overlay
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
-from meshing.support import Array, InputError
+from meshing.support import MOST_NAMED, Array, InputError
 
 from .canvas import along_edges, draw_frame, figure_of, figure_size
 from .overlay import draw_legend, draw_overlay
@@ -36,14 +38,12 @@ _PHASE_COLOURS = [
 
 # More edges than this would only blacken the picture.
 _MOST_EDGES = 150_000
-# A longer legend would outgrow the picture.
-_MOST_NAMES = 12
 
 
 def mesh(
     geometry: Mesh | Cell | Homogenized, *, pairs: bool = True, edges: bool = True, ax: Axes | None = None
 ) -> Figure:
-    """Draw a mesh with its phases, or that of a result or a cell.
+    """Draw a mesh with its phases, or that of a result or a cell. Many phases of a result show their stiffness.
 
     Parameters
     ----------
@@ -54,14 +54,19 @@ def mesh(
     grid = _mesh_of(geometry)
     if ax is None:
         _, ax = plt.subplots(figsize=figure_size(grid, 1, 1, 5.5), layout="constrained")
-    palette = _palette(len(grid.phase_names))
+    if isinstance(geometry, Homogenized) and len(grid.phase_names) > MOST_NAMED:
+        palette = _palette_of_stiffness(ax, geometry)
+        entries = []
+    else:
+        palette = _palette(len(grid.phase_names))
+        entries = _phase_entries(grid.phase_names, palette)
     _draw_elements(ax, grid, palette, edges)
     draw_frame(ax, grid, grid.points)
-    entries = _phase_entries(grid.phase_names, palette)
     paired = _paired_corners(grid)
     if pairs and len(paired):
         entries.append((_mark_pairs(ax, grid, paired), "periodic pairs"))
-    _draw_legend(ax, entries)
+    if entries:
+        _draw_legend(ax, entries)
     return figure_of(ax)
 
 
@@ -92,6 +97,15 @@ def _palette(count: int) -> Array:
     return plt.get_cmap("turbo")(np.linspace(0.1, 0.9, count))
 
 
+def _palette_of_stiffness(ax: Axes, result: Homogenized) -> Array:
+    """It draws its colour bar."""
+    C11 = result._phases().C[:, 0, 0]
+    norm = LogNorm if 0 < 100 * C11.min() < C11.max() else Normalize
+    scale = ScalarMappable(norm(C11.min(), C11.max()), "viridis")
+    figure_of(ax).colorbar(scale, ax=ax, location="bottom", shrink=0.7, label="$C_{11}$ of each phase")
+    return scale.to_rgba(C11)
+
+
 def _draw_elements(ax: Axes, grid: Mesh, palette: Array, edges: bool) -> None:
     count = len(grid.phase)
     outlines = along_edges(grid.points, grid.triangles, 4 if count < 20_000 else 1)
@@ -105,10 +119,10 @@ def _draw_elements(ax: Axes, grid: Mesh, palette: Array, edges: bool) -> None:
 
 def _phase_entries(names: Sequence[str], palette: Array) -> list[tuple[Artist, str]]:
     entries: list[tuple[Artist, str]] = [
-        (Patch(color=colour), name) for colour, name in zip(palette, names[:_MOST_NAMES])
+        (Patch(color=colour), name) for colour, name in zip(palette, names[:MOST_NAMED])
     ]
-    if len(names) > _MOST_NAMES:
-        entries.append((Patch(color="none"), f"and {len(names) - _MOST_NAMES} more"))
+    if len(names) > MOST_NAMED:
+        entries.append((Patch(color="none"), f"and {len(names) - MOST_NAMED} more"))
     return entries
 
 

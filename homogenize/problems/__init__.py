@@ -6,6 +6,7 @@ from .bloch import BlochProblem
 from .block import PRECISION_ADVICE, Block, BlockSolution, PrecisionError, symmetric
 from .cell_problem import LEAST_BYTES_PER_UNKNOWN, CellProblem, Discretization, Solution, elements_within
 from .conduction import Conduction
+from .elasticity import Elasticity
 from .fields import Fields
 from .law import PLANE_STRAINS, Law, components_of
 from .setups import Setup, extruded_problem, plane_problem
@@ -17,6 +18,7 @@ __all__ = [
     "CellProblem",
     "Conduction",
     "Discretization",
+    "Elasticity",
     "Fields",
     "LEAST_BYTES_PER_UNKNOWN",
     "Law",

@@ -40,7 +40,7 @@ class BlochProblem:
         beta = np.zeros((len(C), 3)) if law.beta is None else law.beta
         heating = np.einsum("ijak,pij->pak", gradient.conj(), np.array([to_tensor(b) for b in beta])).real
         on_uniform = np.moveaxis(moduli[..., 2], 3, 1)
-        return moduli, np.concatenate([on_uniform, heating[:, None]], axis=1).reshape(-1, 5, 12, 1)
+        return moduli, np.concatenate([on_uniform, heating[:, None]], axis=1).reshape(-1, 5, 12)
 
     def _mean_displacements(self, moduli: Array, sources: Array) -> Array:
         """(2, 3): the complex ⟨w ũ⟩ under the temperature wave, and under unit forces along x and y.
@@ -50,11 +50,11 @@ class BlochProblem:
         """
         forces = np.eye(4)[:, :2]
         # Seven columns: four for the uniform displacements, then the three loads.
-        columns = self._cell.mean(lambda f: {"load": f.patch.loads((_ALL_TERMS, sources[f.patch.phase]))})["load"]
+        columns = self._cell.mean(lambda f: {"load": f.patch.loads((_ALL_TERMS, f.patch.field(sources)))})["load"]
         columns = np.concatenate([columns, self._w[:, None, None] * forces], axis=2)
         pinned = self._cell.factorize(moduli).solve(columns)
         # The Schur complement on the uniform part, beside its loads.
-        totals = np.hstack([np.einsum("p,pfa->af", self._fractions, sources[:, :, 2::3, 0]), forces])
+        totals = np.hstack([np.einsum("p,pfa->af", self._fractions, sources[:, :, 2::3]), forces])
         reduced = totals - np.tensordot(columns[:, :, :4], pinned, ((0, 1), (0, 1)))
         uniform = np.linalg.solve(reduced[:, :4], reduced[:, 4:])
         means = np.tensordot(self._w, pinned, 1)

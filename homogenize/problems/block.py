@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from fem2d.assembly import Space
+from fem2d.assembly import Residuals, Space
 from fem2d.elements import SCALAR, Layout
 from fem2d.solver import Cholesky, NotPositiveDefiniteError
 from meshing.mesh import Solid
@@ -20,8 +21,6 @@ PRECISION_ADVICE = (
 )
 
 Form = Callable[[Fields], dict[str, Array]]
-# From fields to groups of them, each scaled so that its energy is its share in the error of the tensors.
-Gauge = Callable[[Fields], list[Array]]
 
 
 class PrecisionError(InputError):
@@ -32,7 +31,7 @@ class PrecisionError(InputError):
 class BlockSolution:
     """The correctors, as nodal arrays of `layout`, and their integrals.
 
-    `round_off` is the relative imbalance of the cell problems, which vanishes in exact arithmetic.
+    `round_off` is the relative imbalance of the cell problems, which vanishes in exact arithmetic. `w` is by phase.
     """
 
     solid: Solid
@@ -40,6 +39,7 @@ class BlockSolution:
     correctors: dict[str, Array]
     matrices: dict[str, Array]
     round_off: float
+    w: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +48,23 @@ class Block(ABC):
 
     law: Law
     mass: Array
+    # The name of the homogenized law among its matrices.
+    tensor: ClassVar[str]
 
     @abstractmethod
     def solve(self, space: Space) -> BlockSolution: ...
 
     @abstractmethod
-    def gauge(self, solution: BlockSolution) -> Gauge: ...
+    def residuals(self, solution: BlockSolution, f: Fields) -> Residuals:
+        """The left sides of the cell problems less their right sides, for all `load_cases` in turn."""
 
-    def lightest(self) -> "Block":
-        """The same operator with the fewest loads."""
-        return type(self)(replace(self.law, beta=None), self.mass)
+    @abstractmethod
+    def energy_densities(self, f: Fields) -> Array:
+        """(unit loads, points): the integrands of the diagonal of the homogenized law."""
+
+    @abstractmethod
+    def strains(self, f: Fields) -> Array:
+        """The field that the law acts on, for all `load_cases` in turn."""
 
     @property
     @abstractmethod
@@ -83,10 +90,11 @@ class Averages:
 
     def loads_and_weights(self, loads: Callable[[Fields], Array]) -> Array:
         """⟨loads⟩. It also sets `w`, the load ⟨w v⟩."""
-        mass = self.block.mass.reshape(-1, 1, 1, 1)
-        means = self.mean(lambda f: {"loads": loads(f), "mass": f.patch.loads((SCALAR, mass[f.patch.phase]))})
+        mass = self.block.mass.reshape(-1, 1, 1)
+        means = self.mean(lambda f: {"loads": loads(f), "mass": f.patch.loads((SCALAR, f.patch.field(mass)))})
         mean_mass = sum(np.einsum("n,n", one, means["mass"][:, 0, 0]) for one in self.space.constants)
         self.w = means["mass"] / mean_mass
+        self._w_by_phase = self.block.mass / mean_mass
         return means["loads"]
 
     def factorize(self, coefficients: Array | None = None) -> Cholesky:
@@ -110,7 +118,7 @@ class Averages:
         return flat.reshape(corrector.shape)
 
     def solution(self, matrices: dict[str, Array], round_off: float) -> BlockSolution:
-        return BlockSolution(self.space.solid, self.space.layout, self.nodal, matrices, round_off)
+        return BlockSolution(self.space.solid, self.space.layout, self.nodal, matrices, round_off, self._w_by_phase)
 
 
 def symmetric(matrix: Array) -> Array:

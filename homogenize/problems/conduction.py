@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from fem2d.assembly import Space
+from fem2d.assembly import Residuals, Space
 from meshing.support import Array
 
-from .block import Averages, Block, BlockSolution, Gauge, symmetric
+from .block import Averages, Block, BlockSolution, symmetric
 from .fields import Fields
 
 
 class Conduction(Block):
+    tensor = "kappa"
+
     @property
     def load_cases(self) -> int:
         return len(self.law.rows)
@@ -22,8 +24,7 @@ class Conduction(Block):
 
         def integrals(f: Fields) -> dict[str, Array]:
             # The energy equals the mean flux, and is less sensitive to round-off.
-            flux = f.kappa @ f.H
-            return {"kappa": f.patch.integrate(f.H, flux), "flux": f.patch.integrate(flux)}
+            return {"kappa": f.patch.integrate(f.H, f.q), "flux": f.patch.integrate(f.q)}
 
         means = cell.mean(integrals)
         carried = self.law.carried(space.solid.direction)
@@ -31,6 +32,11 @@ class Conduction(Block):
         # So an imbalance enters it squared.
         return cell.solution({"kappa": carried @ symmetric(means["kappa"]) @ carried}, round_off**2)
 
-    def gauge(self, solution: BlockSolution) -> Gauge:
-        W = self.law.whitening(solution.matrices["kappa"], solution.solid.direction)
-        return lambda f: [np.einsum("gf,frp->grp", W, f.H)]
+    def residuals(self, solution: BlockSolution, f: Fields) -> Residuals:
+        return [[(self.law.operator, f.q)]]
+
+    def energy_densities(self, f: Fields) -> Array:
+        return np.einsum("frp,frp->fp", f.H, f.q)
+
+    def strains(self, f: Fields) -> Array:
+        return f.H

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem2d.assembly import Space
+from fem2d.assembly import Residuals, Space
 from fem2d.elements import VECTOR
 from fem2d.solver import Cholesky
-from homogenize.tensors import measure
 from meshing.support import Array, lattice_area
 
-from .block import Averages, Block, BlockSolution, Gauge, symmetric
+from .block import Averages, Block, BlockSolution, symmetric
 from .fields import Fields, dyads, traction
 
 
@@ -21,6 +20,7 @@ class Elasticity(Block):
     "beta" is a vector here, like the law's.
     """
 
+    tensor = "C"
     gradients: bool = False
     heat_gradients: bool = False
 
@@ -77,7 +77,7 @@ class Elasticity(Block):
             terms |= {"S_T": integrate(f.S_T), "beta_grad_P": integrate(f.beta, f.grad_P)}
         if self.gradients:
             # ⟨∇v : C : N_abc⟩ = ⟨v_i ((S_ab)_ic − w C^M_icab)⟩; the last term follows once C^M is known.
-            terms["psi"] = f.patch.loads((VECTOR, f.S_c), (strain, -f.C @ f.phi_e))
+            terms["psi"] = f.patch.loads((VECTOR, f.S_c), (strain, f.C @ -f.phi_e))
         if self.heat_gradients and self.law.beta is not None:
             # ⟨∇v : C : (−P ⊗ e_c + ∇Q_c)⟩ = ⟨v_i ((S_T)_ic + w beta_ic)⟩, likewise.
             terms["Q"] = f.patch.loads((VECTOR, traction(f.S_T)), (strain, f.C @ dyads(f.P)))
@@ -85,14 +85,13 @@ class Elasticity(Block):
 
     def _second_order(self, f: Fields) -> dict[str, Array]:
         integrate = f.patch.integrate
-        CN = f.C @ f.N
         terms = {
             "G": integrate(f.S, f.M),
             "MCM": integrate(f.M, f.C @ f.M),
-            "D_positive": integrate(f.N, CN),
+            "D_positive": integrate(f.N, f.CN),
             "X": integrate(f.S_c, f.phi),
             "Y": integrate(f.S_c, f.psi),
-            "phi_work": integrate(f.phi_e.reshape(1, 18, -1), CN.reshape(1, 18, -1)),
+            "phi_work": integrate(f.phi_e.reshape(1, 18, -1), f.CN.reshape(1, 18, -1)),
         }
         if self.law.beta is not None:
             terms["gamma"] = integrate(f.M, f.S_T).reshape(3, 2)
@@ -116,26 +115,26 @@ class Elasticity(Block):
         scale = max(energy, C.max() * lattice_area(lattice) / 400)
         return means, float(abs(residual) / scale)
 
-    def gauge(self, solution: BlockSolution) -> Gauge:
-        matrices = solution.matrices
-        mesh = solution.solid.mesh
-        W = self.law.whitening(matrices["C"], solution.solid.direction)
+    def residuals(self, solution: BlockSolution, f: Fields) -> Residuals:
+        strain = self.law.operator
+        found = [[(strain, f.S)]]
+        if self.law.beta is not None:
+            found.append([(strain, -f.S_T)])
         if self.gradients:
-            scales = [measure.scale(name, matrices, mesh.cell_area) for name in ("D", "D_invariant", "D_positive")]
-            # An error in φ also enters the paper's D, through y_c L_ab.
-            values, vectors = np.linalg.eigh(W.T @ W + np.sum(mesh.lattice**2) / 24 / scales[0] * np.eye(3))
-            W = (vectors * np.sqrt(values)).T
-        beta = np.abs(matrices["beta"]).max() if "beta" in matrices else 0.0
+            body_force = f.patch.field(solution.w[:, None, None]) * traction(solution.matrices["C"][:, :, None])
+            found.append([(strain, f.CN), (VECTOR, body_force - f.S_c)])
+        return found
 
-        def groups(f: Fields) -> list[Array]:
-            found = [np.einsum("gf,frp->grp", W, f.L)]
-            if self.gradients:
-                found.append(f.N / np.sqrt(min(scales)))
-            if beta:
-                found.append(f.grad_P * (2 * np.sqrt(matrices["C"].max()) / beta))
-            return found
+    def energy_densities(self, f: Fields) -> Array:
+        return np.einsum("frp,frp->fp", f.L, f.S)
 
-        return groups
+    def strains(self, f: Fields) -> Array:
+        found = [f.L]
+        if self.law.beta is not None:
+            found.append(f.grad_P)
+        if self.gradients:
+            found.append(f.N)
+        return np.concatenate(found)
 
 
 def _solve_second_order(cell: Averages, stiffness: Cholesky, means: dict[str, Array]) -> list[str]:

@@ -51,20 +51,25 @@ class Fields:
     center: Array
 
     @property
-    def C(self) -> Array:
-        return self.law.moduli[self.patch.phase]
+    def C(self) -> Any:
+        """To be used as `C @ field`."""
+        return self.patch.matrix(self.law.moduli)
 
     kappa = C
 
     @property
     def beta(self) -> Array:
         assert self.law.beta is not None
-        return self.law.beta[self.patch.phase][None, :, None]
+        return self.patch.field(self.law.beta[:, None])
 
     @property
     def units(self) -> Array:
         """The unit strains e_a ⊗ e_b, or the unit gradients e_j."""
         return np.eye(len(self.law.rows))[:, :, None]
+
+    def energies(self, strains: Array) -> Array:
+        """(elements, fields): ∫ strain : C : strain over each element."""
+        return self.patch.by_element(np.einsum("frp,frp->fp", strains, self.C @ strains)).T
 
     @_once
     def y(self) -> Array:
@@ -117,6 +122,11 @@ class Fields:
         return self.phi_e + self.patch.evaluate(self.law.operator, self.nodal["psi"])
 
     @_once
+    def CN(self) -> Array:
+        """C : N_abc"""
+        return self.C @ self.N
+
+    @_once
     def M(self) -> Array:
         """M_abc = y_c L_ab + N_abc"""
         return (self.y[:, None] * self.L[:, None]).reshape(6, 3, -1) + self.N
@@ -125,3 +135,8 @@ class Fields:
     def H(self) -> Array:
         """H_j = e_j − ∇R_j, the local temperature gradient"""
         return self.units - self.patch.evaluate(self.law.operator, self.nodal["R"])
+
+    @_once
+    def q(self) -> Array:
+        """κ H_j, the heat flux with its sign reversed"""
+        return self.kappa @ self.H

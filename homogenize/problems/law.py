@@ -48,11 +48,6 @@ class Law:
         active = np.unique(self.operator.terms[:, 0])
         return self.moduli[:, active, active].mean(axis=1)
 
-    @cached_property
-    def roots(self) -> Array:
-        """U with Uᵀ U = moduli, so that the energy of a field e is |U e|²."""
-        return np.linalg.cholesky(self.moduli).transpose(0, 2, 1).copy()
-
     def carried(self, direction: Array | None) -> Array:
         """The projection on to the stresses or fluxes that strips along `direction` can carry; all, for None."""
         if direction is None:

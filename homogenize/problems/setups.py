@@ -130,7 +130,7 @@ def _strain_groups(setup: Setup) -> list[list[int]]:
     """The places of the strains of each elastic block. Unless a phase couples them, 13 and 23 are a scalar one."""
     if setup.bearing is None:
         return []
-    if any(spatial.couples_to_z(C) for C in setup.phases.C):
+    if spatial.couples_to_z(setup.phases.C):
         return [list(range(6))]
     return [spatial.ANTIPLANE, spatial.IN_PLANE]
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fem2d.elements import AT_NODES, SCALAR, Layout, Patch
-from homogenize.materials import Material, plane_law
+from homogenize.materials import Material
 from homogenize.tensors import float_or_array, voigt
 from meshing.mesh import Mesh
-from meshing.support import Array, InputError, warn
+from meshing.support import Array, InputError, listed, warn
 
 NODAL = ("displacement", "temperature")
 BY_ELEMENT = ("strain", "stress", "out_of_plane_stress", "von_mises", "heat_flux")
@@ -53,13 +53,13 @@ class FieldValues:
         At a singular corner the peak grows without limit as the mesh is refined.
         """
         values = self._by_element(name)
-        peaks = {}
-        for index, phase in enumerate(self.mesh.phase_names):
-            own = values[self.mesh.phase == index]
-            lowest = own.min(axis=(0, 1))
-            highest = own.max(axis=(0, 1))
-            peaks[phase] = float_or_array(np.where(highest >= -lowest, highest, lowest))
-        return peaks
+        shape = (len(self.mesh.phase_names), *values.shape[2:])
+        lowest = np.full(shape, np.inf)
+        highest = np.full(shape, -np.inf)
+        np.minimum.at(lowest, self.mesh.phase, values.min(axis=1))
+        np.maximum.at(highest, self.mesh.phase, values.max(axis=1))
+        peaks = np.where(highest >= -lowest, highest, lowest)
+        return {phase: float_or_array(peak) for phase, peak in zip(self.mesh.phase_names, peaks)}
 
 
 def von_mises(normal: Sequence[Array] | Array, shear: Sequence[Array] | Array) -> Array:
@@ -67,11 +67,11 @@ def von_mises(normal: Sequence[Array] | Array, shear: Sequence[Array] | Array) -
     return np.sqrt(((s1 - s2) ** 2 + (s2 - s3) ** 2 + (s3 - s1) ** 2) / 2 + 3 * sum(s**2 for s in shear))
 
 
-def plane_state(material: Material, plane: str, strain: Array, delta_T: Any) -> dict[str, Array]:
-    """The fields that follow from a strain (3, points) with engineering shear."""
-    stiffness, beta = plane_law(material, plane)
-    heating = beta[:, None] * delta_T
-    stress = stiffness @ strain - heating
+def plane_state(laws: tuple[Array, Array], patch: Patch, strain: Array, delta_T: Any) -> dict[str, Array]:
+    """The fields that follow from a strain (3, points) with engineering shear. `laws` are the phases' `plane_laws`."""
+    stiffness, beta = laws
+    heating = patch.field(beta[:, None])[0] * delta_T
+    stress = patch.matrix(stiffness) @ strain - heating
     return {
         "strain": (strain / voigt.ENGINEERING[:, None])[voigt.PAIR_OF],
         "stress": stress[voigt.PAIR_OF],
@@ -85,7 +85,7 @@ def lacks_out_of_plane_stress(materials: Mapping[str, Material], plane: str) -> 
     """It warns if so."""
     lacking = [name for name, m in materials.items() if plane == "strain" and len(m.stiffness) == 3 and not m._is_fluid]
     if lacking:
-        warn(f"von_mises leaves out σ33 in the phases {lacking}, whose materials have no out-of-plane data")
+        warn(f"von_mises leaves out σ33 in the phases {listed(lacking)}, whose materials have no out-of-plane data")
     return bool(lacking)
 
 
@@ -109,7 +109,7 @@ def gather_fields(
 def _values_by_element(layout: Layout, at_points: Callable[[Patch], dict[str, Array]]) -> dict[str, Array]:
     """(elements, 6, components…): each field at the six nodes of each element."""
     values = {}
-    for elements in layout.batches():
+    for elements in layout.batches(mixing=True):
         for name, part in at_points(layout.patch(elements, AT_NODES)).items():
             components = part.shape[:-1]
             if name not in values:
@@ -123,12 +123,13 @@ def _integrals_by_phase(
 ) -> dict[str, Array]:
     """(phases, components…): the integral of each field over each phase."""
     integrals: dict[str, Array] = {}
-    for elements in layout.batches():
+    for elements in layout.batches(mixing=True):
         patch = layout.patch(elements)
         fields = {name: _interpolate(patch, nodal) for name, nodal in at_nodes.items()}
         for name, part in (fields | at_points(patch)).items():
-            total = integrals.setdefault(name, np.zeros((len(layout.mesh.phase_names), *part.shape[:-1])))
-            total[patch.phase] += part @ patch.weights
+            if name not in integrals:
+                integrals[name] = np.zeros((len(layout.mesh.phase_names), *part.shape[:-1]))
+            np.add.at(integrals[name], layout.mesh.phase[elements], np.moveaxis(patch.by_element(part), -1, 0))
     return integrals
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem2d.elements import Patch
-from homogenize.materials import Phases, assign
+from homogenize.materials import Phases, assign, plane_laws
 from homogenize.problems import PLANE_STRAINS, Fields, Law
 from homogenize.tensors import spatial, voigt
 from meshing.mesh import load_paths_within
@@ -61,10 +61,10 @@ class _Cell:
         self,
         displacement: Array,
         strain: Callable[[Fields], Array],
-        state: Callable[[int, Array, Array], dict[str, Array]],
+        state: Callable[[Patch, Array, Array], dict[str, Array]],
         without: Collection[str] = (),
     ) -> FieldValues:
-        """Adds what heat does to the `displacement` and the `strain`. `state` takes a phase, a strain and ΔT."""
+        """Adds what heat does to the `displacement` and the `strain`. `state` takes a patch, a strain and ΔT."""
         nodal = self.nodal | {"phi": self.phi}
         center = self.mesh.center
         if "P" in nodal:
@@ -79,10 +79,10 @@ class _Cell:
             local = strain(f)
             if "P" in nodal:
                 local = local - self.delta_T * f.grad_P[0]
-            fields = state(patch.phase, local * loaded, self.delta_T * loaded)
+            fields = state(patch, local * loaded, self.delta_T * loaded)
             if "R" in nodal:
                 heat = Fields(patch, self._conducting, nodal, center)
-                fields["heat_flux"] = -heat.kappa @ np.tensordot(self.slope, heat.H, 1)
+                fields["heat_flux"] = -np.tensordot(self.slope, heat.q, 1)
             return fields
 
         return gather_fields(self.mesh, at_nodes, at_points, without)
@@ -112,15 +112,12 @@ def localize(
     if gradient.any():
         cell.require("psi", "strain_gradient needs a result with D, and has no meaning for separate load paths")
     materials = assign(cell.mesh.phase_names, result.materials)
-    by_phase = list(materials.values())
+    state = partial(plane_state, plane_laws(list(materials.values()), result.plane))
 
     def local_strain(f: Fields) -> Array:
         # L_ab ε_ab + M_abc ε_ab,c
         of_gradient = np.tensordot(gradient, f.M, 1) if gradient.any() else 0
         return np.tensordot(strain, f.L, 1) + of_gradient
-
-    def state(phase: int, local: Array, heat: Array) -> dict[str, Array]:
-        return plane_state(by_phase[phase], result.plane, local, heat)
 
     without = ["out_of_plane_stress"] if lacks_out_of_plane_stress(materials, result.plane) else []
     return cell.gather(_plane_displacement(cell, strain, gradient), local_strain, state, without)
@@ -160,10 +157,10 @@ def localize_in_space(
     return cell.gather(u, lambda f: np.tensordot(strain, f.L, 1), partial(_state_in_space, cell.phases))
 
 
-def _state_in_space(phases: Phases, phase: int, strain: Array, delta_T: Array) -> dict[str, Array]:
+def _state_in_space(phases: Phases, patch: Patch, strain: Array, delta_T: Array) -> dict[str, Array]:
     """The fields that follow from a strain (6, points) with engineering shear."""
-    heating = 0 if phases.beta is None else phases.beta[phase][:, None] * delta_T
-    sigma = phases.C[phase] @ strain - heating
+    heating = 0 if phases.beta is None else patch.field(phases.beta[:, None])[0] * delta_T
+    sigma = patch.matrix(phases.C) @ strain - heating
     return {
         "strain": (strain / spatial.ENGINEERING[:, None])[spatial.PAIR_OF],
         "stress": sigma[spatial.PAIR_OF],

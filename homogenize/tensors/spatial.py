@@ -54,9 +54,9 @@ def axes_from(axis: Any) -> Array:
 
 
 def couples_to_z(matrix: Array) -> bool:
-    """Whether a 3 × 3 tensor or a 6 × 6 stiffness lacks the mirror symmetry in the x-y plane."""
-    coupling = matrix[np.ix_(IN_PLANE, ANTIPLANE)] if len(matrix) == 6 else matrix[:2, 2]
-    return bool(np.abs(coupling).max() > 1e-9 * np.abs(matrix).max())
+    """Whether a 3 × 3 tensor or a 6 × 6 stiffness, or any of a stack, lacks the mirror symmetry in the x-y plane."""
+    coupling = matrix[..., IN_PLANE, :][..., ANTIPLANE] if matrix.shape[-1] == 6 else matrix[..., :2, 2:]
+    return bool((np.abs(coupling).max(axis=(-2, -1)) > 1e-9 * np.abs(matrix).max(axis=(-2, -1))).any())
 
 
 def skewness(matrix: Array) -> float:

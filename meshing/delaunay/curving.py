@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshing.drawing import Drawing
-from meshing.mesh import Arcs, Mesh, as_complex, compact_mesh, edge_middles, jacobian_ratios, untangle
+from meshing.mesh import (
+    Arcs,
+    Mesh,
+    arc_over_parabola,
+    as_complex,
+    compact_mesh,
+    edge_middles,
+    jacobian_ratios,
+    untangle,
+)
 from meshing.support import Array
 
 from .halfedges import NONE, Web
@@ -30,8 +39,12 @@ def to_mesh(web: Web, drawing: Drawing) -> Mesh | None:
     edges = _solid_edges(web)
     oval, group = _ovals_and_groups(web, vertices, edges)
     magnitude = 1 + np.abs(frame.origin).max() / frame.length
-    z = _place_nodes(web, vertices, edges, oval, magnitude)
-    arcs = Arcs(frame.ovals_outward(web.ovals), oval) if len(web.ovals) else None
+    middles = edge_middles(edges.starts, edges.ends, web.ovals, oval[len(vertices) :])
+    if drawing.traced:
+        middles = _keeping_areas(edges, middles)
+    z = _place_nodes(vertices, edges, middles, oval, magnitude)
+    # Traced arcs are no truer than the parabolas that stand for them.
+    arcs = Arcs(frame.ovals_outward(web.ovals), oval) if len(web.ovals) and not drawing.traced else None
     points = frame.points_outward(z)
     names = drawing.phase_names
     mesh = compact_mesh(points, edges.triangles, edges.phase, names, frame.lattice, frame.origin, group, arcs)
@@ -74,9 +87,15 @@ def _ovals_and_groups(web: Web, vertices: Array, edges: _SolidEdges) -> tuple[Ar
     return oval, group
 
 
-def _place_nodes(web: Web, vertices: Array, edges: _SolidEdges, oval: Array, magnitude: float) -> Array:
+def _keeping_areas(edges: _SolidEdges, middles: Array) -> Array:
+    """From the middles of circular arcs, those of the parabolas that enclose as much."""
+    on_chords = (edges.starts + edges.ends) / 2
+    heights = middles - on_chords
+    return on_chords + heights * arc_over_parabola(2 * np.abs(heights / (edges.ends - edges.starts)))
+
+
+def _place_nodes(vertices: Array, edges: _SolidEdges, middles: Array, oval: Array, magnitude: float) -> Array:
     """All nodes as complex numbers. One that must leave its curve, lest an element invert, is struck from `oval`."""
-    middles = edge_middles(edges.starts, edges.ends, web.ovals, oval[len(vertices) :])
     on_curves = np.concatenate([vertices["z"], middles])
     on_chords = np.concatenate([vertices["z"], (edges.starts + edges.ends) / 2])
     is_curved = (oval[edges.triangles[:, 3:]] != NONE).any(axis=1)

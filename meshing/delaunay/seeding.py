@@ -15,6 +15,8 @@ from .sizing import CORNER_RADIUS, FILL, GRADING
 
 # Of the tangent along one edge. More makes coarse meshes cheaper, and their parabolas stray from the curve.
 _LARGEST_TURN = math.radians(30)
+# The same on a traced curve, where it is all that resolves a neck (benchmarks/micrographs.py).
+_LARGEST_TRACED_TURN = math.radians(15)
 # A curve counts as a feature of this share of its radius, which needs the fewest unknowns for a given error
 # (benchmarks/convergence.py).
 _CURVATURE_SHARE = 0.65
@@ -39,7 +41,7 @@ def seed(drawing: Drawing, junctions: Junctions, size: float, max_triangles: int
     """
     arrangement = drawing.arrangement
     reach = _feature_reach(drawing, junctions)
-    chains = _cut_pieces(arrangement, size, reach, max_triangles, cause)
+    chains = _cut_pieces(drawing, size, reach, max_triangles, cause)
     # The drawing's vertices that are in use, and the web's number for each.
     ends = sorted({vertex for piece in arrangement.pieces for vertex in (piece.start, piece.end)})
     number = {vertex: BOX + k for k, vertex in enumerate(ends)}
@@ -64,7 +66,8 @@ def _feature_reach(drawing: Drawing, junctions: Junctions) -> float:
     return 0.5 / math.sqrt(max(1, drawing.feature_count, from_corners))
 
 
-def _cut_pieces(arrangement: Arrangement, size: float, reach: float, max_triangles: int, cause: str) -> list[_Chain]:
+def _cut_pieces(drawing: Drawing, size: float, reach: float, max_triangles: int, cause: str) -> list[_Chain]:
+    arrangement = drawing.arrangement
     chains = []
     segment_count = 0
     for piece in arrangement.pieces:
@@ -74,6 +77,8 @@ def _cut_pieces(arrangement: Arrangement, size: float, reach: float, max_triangl
         curve = arrangement.curves[piece.curve]
         if isinstance(curve, Line):
             chain = _cut_line(curve, piece, start, end, size)
+        elif drawing.traced:
+            chain = _cut_traced_arc(curve, piece, size)
         else:
             chain = _cut_oval(curve, piece, size, reach)
         chains.append(chain)
@@ -174,6 +179,14 @@ def _cut_line(line: Line, piece: Piece, start: complex, end: complex, size: floa
     count = max(1, math.ceil(length / (FILL * size) - _COUNT_SLACK))
     inner = start + (end - start) * (np.arange(1, count) / count)
     return _Chain(inner, np.full(count, np.inf))
+
+
+def _cut_traced_arc(circle: Oval, piece: Piece, size: float) -> _Chain:
+    """Its radius is no feature, as it comes from a few pixels."""
+    turn = piece.t1 - piece.t0
+    count = max(2, math.ceil(turn * max(1 / _LARGEST_TRACED_TURN, circle.a / (FILL * size)) - _COUNT_SLACK))
+    inner = [circle.at(piece.t0 + turn * k / count) for k in range(1, count)]
+    return _Chain(np.array(inner), np.full(count, np.inf))
 
 
 def _cut_oval(oval: Oval, piece: Piece, size: float, reach: float) -> _Chain:

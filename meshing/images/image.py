@@ -8,16 +8,21 @@ import numpy as np
 
 from meshing.arrays import check_edges
 from meshing.delaunay import mesh_drawing
-from meshing.mesh import MAX_TRIANGLES, Mesh, check_triangle_count, grid_mesh
+from meshing.mesh import MAX_TRIANGLES, Mesh, check_triangle_count, halved_cells, mesh_on_grid
 from meshing.support import Array, InputError, checks
 
+from .blocks import merge_pixels
+from .curves import fit_curves
 from .labels import label_pixels, phase_table
+from .outlining import draw_interfaces
 from .pixels import load_pixels
 from .seams import warn_of_seams
-from .tracing import draw_interfaces, trace
+from .tracing import trace
 
-# Pores and smoothing let an image have more pixels than its mesh has triangles.
+# Pores, blocks and smoothing let an image have more pixels than its mesh has triangles.
 _PIXELS_PER_TRIANGLE = 10
+# A picture with no more pixels has two triangles to each.
+_MOST_UNMERGED = 100_000
 
 
 def from_image(
@@ -80,13 +85,18 @@ def _lattice_of(extent: Any, height_over_width: float) -> Array:
 
 
 def _pixel_mesh(labels: Array, lattice: Array, names: list[str], max_triangles: int) -> Mesh:
+    is_single, blocks = merge_pixels(labels) if labels.size > _MOST_UNMERGED else (np.ones(labels.shape, bool), [])
+    is_halved = is_single & (labels >= 0)
+    count = 2 * np.count_nonzero(is_halved) + sum(group.triangle_count for group in blocks)
     cause = f"a cell of {labels.shape[1]} × {labels.shape[0]} pixels, without smooth=True or downsampling,"
-    check_triangle_count(2 * np.count_nonzero(labels >= 0), max_triangles, cause)
-    return grid_mesh(lattice, np.zeros(2), labels, names)
+    check_triangle_count(count, max_triangles, cause)
+    parts = [halved_cells(lattice, labels, is_halved), *(group.triangles(labels) for group in blocks)]
+    return mesh_on_grid(lattice, np.zeros(2), labels.shape, parts, names)
 
 
 def _smooth_mesh(labels: Array, lattice: Array, names: list[str], size: float | None, max_triangles: int) -> Mesh:
     if size is None:
         size = checks.lattice_area(lattice) ** 0.5 / 32
     interfaces = trace(labels, max_triangles)
-    return mesh_drawing(partial(draw_interfaces, interfaces, lattice, names), size, max_triangles)
+    curves = fit_curves(interfaces, lattice)
+    return mesh_drawing(partial(draw_interfaces, interfaces, curves, lattice, names), size, max_triangles)

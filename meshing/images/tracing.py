@@ -5,13 +5,11 @@ but not reach them. So no interfaces cross, and every pixel centre keeps its pha
 pixel corner, or join them to the corner where three or more phases meet.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.drawing import CELL_EDGES, PORE, Drawing, Frame, arrange
-from meshing.geometry import Line
+from meshing.drawing import PORE
 from meshing.mesh import check_triangle_count
 from meshing.support import Array, connected_labels
 
@@ -25,12 +23,18 @@ _SPOKES = np.array([0.5, 0.5j, -0.5, -0.5j])
 
 @dataclass(frozen=True)
 class Interfaces:
-    """Links as complex `ends` (links, 2) in pixels, with the labels on their left and right."""
+    """Links as complex `ends` (links, 2) in pixels, with the labels on their left and right.
+
+    `vertex` numbers the ends: two links share a number, but none does at a junction. `at_edge` marks the links that
+    reach the cell's edges.
+    """
 
     labels: Array
     ends: Array
+    vertex: Array
     left: Array
     right: Array
+    at_edge: Array
     chain_count: int
 
 
@@ -60,7 +64,7 @@ def trace(labels: Array, max_triangles: int) -> Interfaces:
     """`labels[j, i]` is the phase of the pixel whose lower left corner is at (i, j)."""
     i, j, around = _corners_on_interfaces(labels, max_triangles)
     if not len(i):
-        return Interfaces(labels, np.empty((0, 2), complex), i, i, 0)
+        return Interfaces(labels, np.empty((0, 2), complex), np.empty((0, 2), np.int64), i, i, i == 0, 0)
     corner, spokes = _links(around)
     net = _join_links(i[corner], j[corner], spokes, labels.shape)
     right = around[corner, spokes[:, 0]]
@@ -73,7 +77,8 @@ def trace(labels: Array, max_triangles: int) -> Interfaces:
     slide = _keep_areas(net, slide, sign, chain[net.vertex[:, 0]])
     slide = _keep_areas(net, slide, sign, _number_pairs(left, right))
     ends = (i + 1j * j)[corner, None] + net.offsets + net.shifts(slide)
-    return Interfaces(labels, ends, left, right, chain_count)
+    at_edge = (i[corner] == 0) | (j[corner] == 0)
+    return Interfaces(labels, ends, net.vertex, left, right, at_edge, chain_count)
 
 
 def _corners_on_interfaces(labels: Array, max_triangles: int) -> tuple[Array, Array, Array]:
@@ -136,9 +141,11 @@ def _links(around: Array) -> tuple[Array, Array]:
 def _smoothed(net: _Net) -> Array:
     """How far each vertex slides to the curve that Taubin's low-pass filter (SIGGRAPH 1995) makes of the steps."""
     neighbours, steps = _neighbours(net)
+    before, after = neighbours.T.copy()
+    mean_step = steps.mean(axis=1)
     moved = np.zeros(len(net.axis), complex)
     for factor in (0.6, -0.61) * _SMOOTHING_STEPS:
-        to_mean = (steps + moved[neighbours]).mean(axis=1) - moved
+        to_mean = mean_step + (moved.take(before) + moved.take(after)) / 2 - moved
         moved += factor * net.inner * to_mean
     # Each vertex goes along its own axis to the tangent of that curve, unless the two are nearly parallel.
     tangent = np.diff(steps + moved[neighbours])[:, 0]
@@ -187,34 +194,3 @@ def _twice_area_gained(net: _Net, slide: Array) -> Array:
     """By link: between it and the two spokes that it stands for."""
     start, end = (net.offsets + net.shifts(slide)).T
     return _cross(net.offsets[:, 0], start) + _cross(start, end) + _cross(end, net.offsets[:, 1])
-
-
-def draw_interfaces(interfaces: Interfaces, lattice: Array, names: Sequence[str], tolerance: float) -> Drawing:
-    frame = Frame(lattice, np.zeros(2))
-    lines, sides = _lines_in_cell(interfaces, frame)
-    arrangement = arrange(frame, lines, tolerance)
-    for piece in arrangement.pieces:
-        if not lines:
-            piece.left = 0
-            piece.right = 0
-        for curve, same_way in piece.owners:
-            if curve not in CELL_EDGES:
-                left, right = sides[curve - len(CELL_EDGES)]
-                piece.left = left if same_way else right
-                piece.right = right if same_way else left
-    solid_area = float(np.mean(interfaces.labels >= 0))
-    return Drawing(frame, arrangement, tuple(names), solid_area, interfaces.chain_count, traced=True)
-
-
-def _lines_in_cell(interfaces: Interfaces, frame: Frame) -> tuple[list[Line], list[list[int]]]:
-    """The links and those of their images that reach the cell, each with the labels on its left and right."""
-    ny, nx = interfaces.labels.shape
-    lines = []
-    sides = []
-    for shift in (0, nx, 1j * ny, nx + 1j * ny):
-        ends = interfaces.ends + shift
-        inside = (ends.real.min(axis=1) <= nx) & (ends.imag.min(axis=1) <= ny)
-        in_frame = ends.real / nx * frame.a + ends.imag / ny * frame.b
-        lines += [Line(start, end) for start, end in in_frame[inside].tolist()]
-        sides += np.column_stack([interfaces.left, interfaces.right])[inside].tolist()
-    return lines, sides

@@ -4,8 +4,8 @@ Gives the periodic `Mesh`, its load paths, and refinements of it.
 
 from .corners import Corners, corner_angles
 from .cutting import cut_free_edges, refine_around
-from .grading import LAYER_RATIO, graded
-from .grids import grid_mesh, structured
+from .grading import graded
+from .grids import GridTriangles, grid_mesh, halved_cells, mesh_on_grid, structured
 from .locating import locate
 from .mesh import (
     MAX_TRIANGLES,
@@ -22,7 +22,8 @@ from .mesh import (
     rotated_mesh,
     sum_by_phase,
 )
-from .ovals import edge_ovals, edge_tangents, offsets_to_curves
+from .ovals import arc_over_parabola, edge_ovals, edge_tangents, edge_turns, offsets_to_curves
+from .patterns import LAYER_RATIO
 from .quadratic import (
     NODES,
     REVERSED,
@@ -61,6 +62,7 @@ __all__ = [
     "REVERSED",
     "Refinement",
     "Solid",
+    "arc_over_parabola",
     "as_complex",
     "check_triangle_count",
     "compact_mesh",
@@ -72,9 +74,13 @@ __all__ = [
     "edge_middles",
     "edge_ovals",
     "edge_tangents",
+    "edge_turns",
     "following",
     "graded",
+    "GridTriangles",
     "grid_mesh",
+    "halved_cells",
+    "mesh_on_grid",
     "has_other_outline",
     "jacobian_ratio",
     "jacobian_ratios",

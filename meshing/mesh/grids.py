@@ -1,7 +1,7 @@
 """The structured mesher."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,20 @@ from meshing.support import Array, InputError, checks
 from .mesh import MAX_TRIANGLES, Mesh, check_triangle_count, compact_mesh
 from .quadratic import REVERSED
 
-# The two ways to halve a grid cell, as the nodes' steps on a grid of half the spacing.
+# The two ways to halve a grid cell, as the steps to the corners of its triangles.
 _HALVES = np.array(
     [
-        [[(0, 0), (2, 0), (2, 2), (1, 0), (2, 1), (1, 1)], [(0, 0), (2, 2), (0, 2), (1, 1), (1, 2), (0, 1)]],
-        [[(0, 0), (2, 0), (0, 2), (1, 0), (1, 1), (0, 1)], [(2, 0), (2, 2), (0, 2), (2, 1), (1, 2), (1, 1)]],
+        [[(0, 0), (1, 0), (1, 1)], [(0, 0), (1, 1), (0, 1)]],
+        [[(0, 0), (1, 0), (0, 1)], [(1, 0), (1, 1), (0, 1)]],
     ]
 )
+
+
+class GridTriangles(NamedTuple):
+    """Their `corners` (triangles, 3, 2), anticlockwise and as whole steps (i, j) on a grid; and the phase of each."""
+
+    corners: Array
+    phase: Array
 
 
 def structured(
@@ -69,19 +76,42 @@ def _grid(u: Array, v: Array, lattice: Array) -> Array:
 
 def grid_mesh(lattice: Array, origin: Array, labels: Array, names: Sequence[str]) -> Mesh:
     """The mesh of a grid with phase `labels[j, i]` in column i and row j, and -1 for pores."""
-    ny, nx = labels.shape
-    # The nodes form a grid of half the spacing, and are numbered along its rows.
-    width = 2 * nx + 1
-    height = 2 * ny + 1
-    points = origin + _grid(np.linspace(0, 1, width), np.linspace(0, 1, height), lattice)
-    j, i = np.nonzero(labels >= 0)
-    first_node = 2 * i + 2 * j * width
-    node_steps = (_HALVES @ (1, width))[_choose_diagonals(lattice, i, j)]
-    triangles = (first_node[:, None, None] + node_steps).reshape(-1, 6)
+    return mesh_on_grid(lattice, origin, labels.shape, [halved_cells(lattice, labels, labels >= 0)], names)
+
+
+def halved_cells(lattice: Array, labels: Array, chosen: Array) -> GridTriangles:
+    j, i = np.nonzero(chosen)
+    corners = np.column_stack([i, j])[:, None, None] + _HALVES[_choose_diagonals(lattice, i, j)]
+    return GridTriangles(corners.reshape(-1, 3, 2), np.repeat(labels[j, i], 2))
+
+
+def mesh_on_grid(
+    lattice: Array, origin: Array, shape: tuple[int, ...], parts: Sequence[GridTriangles], names: Sequence[str]
+) -> Mesh:
+    """`shape` is the grid's (rows, columns)."""
+    # The nodes lie on a grid of half the spacing, and are numbered along its rows.
+    height = 2 * shape[0] + 1
+    width = 2 * shape[1] + 1
+    corners = np.concatenate([part.corners @ (1, width) for part in parts])
+    nodes = np.hstack([2 * corners, corners + corners[:, [1, 2, 0]]])
     if np.linalg.det(lattice) < 0:
-        triangles = triangles[:, REVERSED]
-    phase = np.repeat(labels[j, i], 2).astype(np.int64)
-    return compact_mesh(points, triangles, phase, names, lattice, origin, _wrapped_nodes(width, height))
+        nodes = nodes[:, REVERSED]
+    used, triangles = _renumbered(nodes, width * height)
+    row, column = np.divmod(used, width)
+    along = np.linspace(0, 1, width)[column, None] * lattice[0]
+    up = np.linspace(0, 1, height)[row, None] * lattice[1]
+    wrapped = column % (width - 1) + width * (row % (height - 1))
+    _, group = _renumbered(wrapped, width * height)
+    phase = np.concatenate([part.phase for part in parts]).astype(np.int64)
+    return compact_mesh(origin + (along + up), triangles, phase, names, lattice, origin, group)
+
+
+def _renumbered(numbers: Array, count: int) -> tuple[Array, Array]:
+    """Those below `count` that are used, and the place of each of `numbers` among them."""
+    is_used = np.zeros(count, bool)
+    is_used[numbers] = True
+    used = np.flatnonzero(is_used)
+    return used, np.searchsorted(used, numbers)
 
 
 def _choose_diagonals(lattice: Array, i: Array, j: Array) -> Array:
@@ -90,10 +120,3 @@ def _choose_diagonals(lattice: Array, i: Array, j: Array) -> Array:
     if abs(cosine) < 1e-6:
         return (i + j) % 2
     return np.full(len(i), int(cosine > 0))
-
-
-def _wrapped_nodes(width: int, height: int) -> Array:
-    """The number of each node, with the last column and row given those of the first."""
-    column = np.arange(width) % (width - 1)
-    row = np.arange(height) % (height - 1)
-    return (column + width * row[:, None]).ravel()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from meshing.support import Array, InputError, TooLargeError, lattice_area
+from meshing.support import Array, InputError, TooLargeError, lattice_area, listed
 
 from .quadratic import as_complex
 
@@ -75,7 +75,7 @@ class Mesh:
         object.__setattr__(self, name, np.require(getattr(self, name), kind, ["C", "W"]))
 
     def __repr__(self) -> str:
-        return f"Mesh({len(self.points)} nodes, {len(self.triangles)} triangles, phases {list(self.phase_names)})"
+        return f"Mesh({len(self.points)} nodes, {len(self.triangles)} triangles, phases {listed(self.phase_names)})"
 
     @property
     def cell_area(self) -> float:
@@ -122,9 +122,11 @@ def _wild_value(name: str) -> InputError:
 
 def sum_by_phase(mesh: Mesh, values: Array) -> Array:
     # Summed pairwise: a running sum over a million elements would lose five digits.
-    values = values[np.argsort(mesh.phase, kind="stable")]
-    ends = np.bincount(mesh.phase, minlength=len(mesh.phase_names)).cumsum().tolist()
-    return np.array([values[start:end].sum() for start, end in zip([0, *ends], ends)])
+    counts = np.bincount(mesh.phase, minlength=len(mesh.phase_names))
+    starts = np.cumsum(counts) - counts
+    sums = np.zeros(len(counts))
+    sums[counts > 0] = np.add.reduceat(values[np.argsort(mesh.phase, kind="stable")], starts[counts > 0])
+    return sums
 
 
 def compact_mesh(
@@ -170,7 +172,13 @@ def _align_images(points: Array, master: Array, lattice: Array) -> None:
 
 def only_phases(mesh: Mesh, phases: Collection[str]) -> Mesh:
     """The mesh with pores in place of its other phases."""
-    return only_elements(mesh, np.isin(mesh.phase_names, list(phases))[mesh.phase])
+    return only_elements(mesh, has_phase_among(mesh, phases))
+
+
+def has_phase_among(mesh: Mesh, phases: Collection[str]) -> Array:
+    """By element."""
+    wanted = set(phases)
+    return np.array([name in wanted for name in mesh.phase_names])[mesh.phase]
 
 
 def only_elements(mesh: Mesh, kept: Array) -> Mesh:

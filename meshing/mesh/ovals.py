@@ -15,6 +15,14 @@ def edge_ovals(mesh: Mesh) -> Array:
     return mesh._arcs.of_node[mesh.triangles[:, 3:]]
 
 
+def arc_over_parabola(bulge: Array) -> Array:
+    """The area under a circular arc, over that under a parabola as high. `bulge` is the height over half the chord."""
+    is_flat = np.abs(bulge) < 0.01
+    u = np.where(is_flat, 1, bulge)
+    exact = 3 * ((1 + u * u) ** 2 * np.arctan(u) - u * (1 - u * u)) / (8 * u**3)
+    return np.where(is_flat, 1 + bulge**2 / 5, exact)
+
+
 def _in_disc(mesh: Mesh, element: Array, side: Array) -> tuple[Array, Array, Array]:
     """The ovals of these edges, and the edges' ends in the frames where the ovals are unit circles."""
     assert mesh._arcs is not None
@@ -60,3 +68,9 @@ def edge_tangents(mesh: Mesh) -> tuple[Array, Array]:
         exact = _from_disc(ovals, np.column_stack([start, end]) * np.log(end / start)[:, None])
         leaving[element, side], arriving[element, side] = exact.T
     return leaving, arriving
+
+
+def edge_turns(mesh: Mesh) -> Array:
+    """(elements, 3): the angle by which each edge on an oval turns; 0 for the others."""
+    leaving, arriving = edge_tangents(mesh)
+    return np.abs(np.angle(arriving / leaving)) * (edge_ovals(mesh) >= 0)

@@ -86,7 +86,7 @@ def split(mesh: Mesh, marked: Array) -> Refinement:
     turned = np.hstack([sides, sides + 3])
     triangles = np.take_along_axis(mesh.triangles, turned, axis=1)
     pattern = _choose_patterns(mesh, triangles, marked)
-    backwards = _runs_backwards(mesh, sides)
+    backwards = np.take_along_axis(runs_backwards(mesh), sides, axis=1)
 
     new_nodes = _NewNodes(mesh)
     children = []
@@ -121,10 +121,10 @@ def _choose_patterns(mesh: Mesh, triangles: Array, marked: Array) -> Array:
         halved[edge[unclosed, 0]] = True
 
 
-def _runs_backwards(mesh: Mesh, sides: Array) -> Array:
+def runs_backwards(mesh: Mesh) -> Array:
     """(elements, 3): true for just one of the two elements at an edge, so that they agree on its direction."""
-    half_edges = 3 * np.arange(len(sides))[:, None] + sides
-    return opposite_half_edges(mesh)[half_edges] > half_edges
+    across = opposite_half_edges(mesh)
+    return (across > np.arange(len(across))).reshape(-1, 3)
 
 
 class _NewNodes:

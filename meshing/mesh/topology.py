@@ -9,7 +9,7 @@ import numpy as np
 from meshing.support import Array, InputError, helper, kernel, place, plural, warn
 
 from .corners import Corners, find_corners
-from .mesh import Arcs, Mesh, compact_mesh, only_phases
+from .mesh import Arcs, Mesh, compact_mesh, has_phase_among, only_phases
 from .quadratic import as_complex, jacobian_ratios
 
 
@@ -129,7 +129,7 @@ def _only_direction(mesh: Mesh, steps: Array, ranks: Array) -> Array | None:
 def load_paths_within(mesh: Mesh, phases: Collection[str]) -> Solid:
     """`load_paths`, as if all other phases were pores."""
     solid = load_paths(only_phases(mesh, phases))
-    within = np.flatnonzero(np.isin(mesh.phase_names, list(phases))[mesh.phase])
+    within = np.flatnonzero(has_phase_among(mesh, phases))
     return replace(solid, source=within[solid.source])
 
 

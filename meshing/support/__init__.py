@@ -18,7 +18,7 @@ from .files import FilePath, atomic_write
 from .graphs import connected_labels, equal_rows, runs
 from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
 from .memory import OutOfMemoryError, available_memory, check_memory
-from .text import MissingFileError, decode, existing_file, plural
+from .text import MOST_NAMED, MissingFileError, decode, existing_file, listed, plural
 
 __all__ = [
     "Array",
@@ -47,6 +47,8 @@ __all__ = [
     "lean_kernel",
     "lean_vector_kernel",
     "place",
+    "listed",
+    "MOST_NAMED",
     "plural",
     "runs",
     "vector_helper",

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, SupportsInt
 
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# More names than this would flood a message, a heading or a legend.
+MOST_NAMED = 12
 
 
 class MissingFileError(FileNotFoundError, InputError):
@@ -64,3 +67,9 @@ def _encoding_of(data: bytes) -> str:
 def plural(noun: str, count: SupportsInt) -> str:
     """The noun as it follows this count in a message."""
     return noun if int(count) == 1 else f"{noun}s"
+
+
+def listed(names: Collection[Any]) -> str:
+    """As a list for a message, which stops short if there are many."""
+    first = list(names)[:MOST_NAMED]
+    return f"{first} and {len(names) - len(first):,} more" if len(names) > len(first) else str(first)

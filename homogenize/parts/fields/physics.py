@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem2d.elements import SCALAR, VECTOR, Patch
-from homogenize.materials import Material, Phases, plane_law
+from homogenize.materials import Material, Phases, plane_laws
 from homogenize.parts.tiling import UnitCell
 from homogenize.problems import PLANE_STRAINS, Law, symmetric
 from homogenize.results import FieldValues, gather_fields, lacks_out_of_plane_stress, plane_state, von_mises
@@ -101,7 +101,7 @@ class Elastic(Physics):
         super().__init__(phases)
         self.materials = {name: materials[name] for name in phases.solids}
         self.plane = plane
-        self._plane_laws = {name: plane_law(material, plane) for name, material in self.materials.items()}
+        self._plane_laws = dict(zip(self.materials, zip(*plane_laws(list(self.materials.values()), plane))))
 
     def _law_of(self, phases: Phases) -> Law:
         return Law(PLANE_STRAINS, phases.C, phases.beta)
@@ -133,10 +133,12 @@ class Elastic(Physics):
         return lacks_out_of_plane_stress(self.materials, self.plane)
 
     def local_fields(self, mesh: Mesh, nodal: Nodal) -> FieldValues:
+        laws = plane_laws([self.materials[name] for name in mesh.phase_names], self.plane)
+
         def at_points(patch: Patch) -> dict[str, Array]:
             strain = patch.evaluate(self.law(mesh).operator, nodal.values)[0]
             heat = patch.evaluate(SCALAR, nodal.temperatures[:, None])[0, 0]
-            return plane_state(self.materials[mesh.phase_names[patch.phase]], self.plane, strain, heat)
+            return plane_state(laws, patch, strain, heat)
 
         at_nodes = {"displacement": nodal.values[:, :, 0], "temperature": nodal.temperatures[:, 0]}
         without = ["out_of_plane_stress"] if self.lacks_out_of_plane_stress() else []
@@ -173,7 +175,7 @@ class Thermal(Physics):
         return np.ones((len(z), 1))
 
     def linear(self, mesh: Mesh, patch: Patch, nodal: Nodal) -> Array:
-        flux = -self.law(mesh).moduli[patch.phase] @ self.strain(mesh, patch, nodal)
+        flux = patch.matrix(self.law(mesh).moduli) @ -self.strain(mesh, patch, nodal)
         return np.concatenate([patch.evaluate(SCALAR, nodal.values), flux], axis=1)
 
     def local_fields(self, mesh: Mesh, nodal: Nodal) -> FieldValues:

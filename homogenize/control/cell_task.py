@@ -1,0 +1,79 @@
+"""The cell problems, as a task for the loop."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem2d.assembly import Surplus
+from homogenize.problems import CellProblem, Discretization, Solution, elements_within
+from homogenize.tensors import measure
+from meshing.mesh import Solid
+from meshing.support import Array
+
+from .cell_errors import SOFT, Errors, errors_of_block
+from .local_errors import LocalErrors
+from .singularities import Singularities, find_singularities
+from .tolerance import Estimate
+
+# No estimate is smaller, as double precision could not confirm it.
+_LEAST_ERROR = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class CellTask:
+    problem: CellProblem
+    max_dofs: int
+
+    def exponents(self, solid: Solid) -> Array:
+        return _singularities(self.problem, solid).likely
+
+    def step(self, solid: Solid, degrees: Array) -> "_CellStep":
+        return _CellStep(self.problem, solid, degrees, self.max_dofs)
+
+
+class _CellStep(Discretization):
+    def estimate(self, solution: Solution) -> Estimate:
+        """Blocks give different entries of a tensor, so its error is that of the worst."""
+        round_off = max(solution.round_off, _LEAST_ERROR)
+        totals: dict[str, float] = {}
+        envelope = np.full(len(self.degrees), 1e-200)
+        for elements, errors in self._wanted_errors(solution):
+            envelope[elements] = np.max([envelope[elements], *errors.values()], axis=0)
+            for name, parts in errors.items():
+                totals[name] = max(totals.get(name, 0), float(parts.sum()))
+        shares = envelope * (max(1e-200, *totals.values()) / envelope.sum())
+        floors = {"alpha": max(round_off, solution.round_off_of_alpha)}
+        by_tensor = {name: max(totals[name], floors.get(name, round_off)) for name in measure.NAMES if name in totals}
+        return Estimate(by_tensor, shares, round_off)
+
+    def _wanted_errors(self, solution: Solution) -> Iterator[tuple[Any, Errors]]:
+        """By block: its elements in the solid, and the errors of those of its tensors that are wanted."""
+        exponents = _singularities(self.problem, self.solid).least.min(axis=1)
+        surpluses = {space: Surplus(space) for space in set(self.spaces)}
+        for block, space, part in zip(self.problem.blocks, self.spaces, solution.parts):
+            elements = elements_within(part.solid, self.solid)
+            errors = errors_of_block(LocalErrors(block, part, surpluses[space], exponents[elements]), solution)
+            wanted = [*self.problem.wanted, SOFT] if block.tensor in self.problem.wanted else self.problem.wanted
+            yield elements, {name: parts for name, parts in errors.items() if name in wanted}
+
+
+def _singularities(problem: CellProblem, solid: Solid) -> Singularities:
+    has_junctions = (solid.corners.rays > 2).any()
+    return find_singularities(solid, _contrast(problem, solid) if has_junctions else 1.0)
+
+
+def _contrast(problem: CellProblem, solid: Solid) -> Array:
+    """By master node: the largest ratio of the moduli that meet there, in any block."""
+    vertex = solid.mesh.master[solid.mesh.triangles[:, :3]]
+    ratios = np.ones(len(solid.mesh.points))
+    for block, domain in zip(problem.blocks, problem.domains(solid)):
+        highest = np.zeros(len(ratios))
+        lowest = np.full(len(ratios), np.inf)
+        here = vertex[elements_within(domain, solid)]
+        moduli = block.law.firmness[domain.mesh.phase, None]
+        np.maximum.at(highest, here, moduli)
+        np.minimum.at(lowest, here, moduli)
+        ratios = np.maximum(ratios, highest / lowest)
+    return ratios

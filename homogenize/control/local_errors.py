@@ -1,0 +1,87 @@
+"""How far a block's correctors are from the exact ones, in each element and in the norm of energy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fem2d.assembly import Residuals, Surplus
+from fem2d.elements import Patch
+from fem2d.solver import NotPositiveDefiniteError
+from homogenize.problems import PRECISION_ADVICE, Block, BlockSolution, Fields, PrecisionError
+from meshing.mesh import as_complex, edge_turns
+from meshing.support import Array
+
+# On what one degree more would gain, for all the degrees after it (benchmarks/robustness.py).
+_SAFETY = 1.3
+# At a singular corner, the factor on the error from one degree to the next. Nearer to 1, the rest would have no bound.
+_WORST_RATE = 0.97
+
+
+@dataclass(eq=False)
+class LocalErrors:
+    """Energies are shares of a mean over the cell. `exponents` has the least one at each element's corners."""
+
+    block: Block
+    part: BlockSolution
+    surplus: Surplus
+    exponents: Array
+
+    @cached_property
+    def products(self) -> Array:
+        """(elements, load cases, load cases): ∫ ∇e : C : ∇e′ for the errors e and e′ of two correctors."""
+        products = self._gains() * (_SAFETY / (1 - self._rates_at_corners()))[:, None, None]
+        if self.part.layout.degrees.min() == 2 and self.part.solid.mesh._arcs:
+            count = len(self.block.law.rows)
+            products[:, :count, :count] += self._of_parabolas()
+        return products
+
+    @cached_property
+    def norms(self) -> Array:
+        """(elements, load cases)"""
+        return np.sqrt(np.abs(self.products.diagonal(axis1=1, axis2=2)))
+
+    def norms_of(self, mixtures: Array) -> Array:
+        """(elements, mixtures): for the errors of sums of the first load cases, with these rows of factors."""
+        count = mixtures.shape[1]
+        return np.sqrt(np.abs(np.einsum("kmf,mf->km", mixtures @ self.products[:, :count, :count], mixtures)))
+
+    @cached_property
+    def sizes(self) -> Array:
+        """(elements, unit loads): the norms of the fields themselves."""
+        energies = np.empty((len(self.exponents), len(self.block.law.rows)))
+
+        def integrate(patch: Patch) -> None:
+            energies[patch.elements] = patch.by_element(self.block.energy_densities(self._fields(patch))).T
+
+        self.surplus.space.visit(integrate)
+        return np.sqrt(np.abs(energies) / self.part.solid.mesh.cell_area)
+
+    def _fields(self, patch: Patch) -> Fields:
+        return Fields(patch, self.block.law, self.part.correctors, self.part.solid.mesh.center)
+
+    def _gains(self) -> Array:
+        """What one degree more would remove."""
+        law = self.block.law
+
+        def residuals(patch: Patch) -> Residuals:
+            return self.block.residuals(self.part, self._fields(patch))
+
+        try:
+            gains = self.surplus.energies(law.operator.coefficients(law.moduli), residuals, self.block.load_cases)
+        except NotPositiveDefiniteError:
+            raise PrecisionError("the error cannot be estimated in double precision", PRECISION_ADVICE) from None
+        return gains / self.part.solid.mesh.cell_area
+
+    def _rates_at_corners(self) -> Array:
+        """With the exponent λ, the error at degree p falls as (p + 1)^(−4λ). The rate is 0 where there is no corner."""
+        p = self.part.layout.degrees
+        return np.minimum(((p + 1) / (p + 2)) ** (4 * self.exponents), _WORST_RATE)
+
+    def _of_parabolas(self) -> Array:
+        """A quadratic edge of length c that turns by θ misses the area c² θ³ / 960, and twice the energy in that."""
+        mesh = self.part.solid.mesh
+        corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
+        missed = (np.abs(corners[:, [1, 2, 0]] - corners) ** 2 * edge_turns(mesh) ** 3).sum(axis=1) / 960
+        shares = 2 * missed / mesh.element_areas() * (self.part.layout.degrees == 2)
+        return (shares[:, None] * self.sizes**2)[:, :, None] * np.eye(self.sizes.shape[1])
