@@ -3,29 +3,32 @@
 A forecast starts as a guess from the mesh alone, and each estimate corrects it. It only steers: a poor one costs time.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fem2d.elements import MAX_DEGREE
-from meshing.mesh import Mesh, Refinement, as_complex, edge_ovals
+from meshing.mesh import Mesh, Refinement, as_complex, corner_angles, edge_ovals
 from meshing.support import Array
 
 # The columns of a forecast's tables.
 DEGREES = np.arange(2, MAX_DEGREE + 1)
 
 # All constants here are fitted for speed (benchmarks/speed.py tolerances).
-# The estimate for cubic elements on a first mesh, without its corners.
-_SMOOTH_ERROR = 4e-3
-# The same for corners, if each element had one with the exponent λ, over (1 − λ)².
-_CORNER_ERROR = 0.5
-# A cubic layer around a corner has this share of the error of a tip of its size.
-_LAYER_SHARE = 0.05
+# The estimate for cubic elements on a first mesh, from those at curves.
+_CURVE_ERROR = 5e-3
+# The same from those that touch no curve and no corner.
+_PLAIN_ERROR = 3e-4
+# The same from corners with the exponent λ, over (1 − λ)².
+_CORNER_ERROR = 1.1
+# A cubic layer with an angle of 60° at its corner has this share of the error of a tip of its size.
+_LAYER_SHARE = 0.04
 # The factor on a smooth error from one degree to the next.
 _SMOOTH_RATE = 0.09
-# The same in a layer, from cubic elements on.
-_LAYER_RATE = 0.18
+# The same in such a layer.
+_LAYER_RATE = 0.145
 # No element is forecast to gain more slowly.
 _WORST_RATE = 0.7
 # Elements stay this much larger than their coordinates, so that round-off cannot distort them.
@@ -54,14 +57,18 @@ class Forecast:
 
     @classmethod
     def guess(cls, mesh: Mesh, exponents: Array) -> "Forecast":
-        """The mesher gives each element about the same error. Without curves and corners, cubics are exact."""
-        m = len(mesh.phase)
+        """From the errors that first meshes usually have. Without curves and corners, cubics are exact."""
         is_singular = np.isfinite(exponents)
-        is_layered = not is_singular.any() and (edge_ovals(mesh) < 0).all()
-        rate = 1e-9 if is_layered else _SMOOTH_RATE
-        smooth = _SMOOTH_ERROR * _SMOOTH_RATE**-1 / m * rate ** (DEGREES - 2)
-        singular = is_singular * _CORNER_ERROR / m * (1 - np.minimum(exponents, 1 / exponents)) ** 2
-        return cls(mesh, np.tile(smooth, (m, 1)), singular, exponents, np.zeros(m, np.int64))
+        weights = is_singular * (1 - np.minimum(exponents, 1 / exponents)) ** 2
+        singular = _CORNER_ERROR * weights * weights.max() / (weights.sum() + _TINY)
+        at_curve = _with_neighbours(mesh, (edge_ovals(mesh) >= 0).any(axis=1))
+        near_corner = _with_neighbours(mesh, (exponents < 1).any(axis=1))
+        is_layered = not (is_singular.any() or at_curve.any())
+        cubic = np.where(at_curve, _CURVE_ERROR, 0 if is_layered else _PLAIN_ERROR) / len(mesh.phase)
+        cubic += near_corner * _LAYER_SHARE / 4 * singular.sum() / max(1, near_corner.sum())
+        rates = np.where(near_corner, (_SMOOTH_RATE + _LAYER_RATE) / 2, _SMOOTH_RATE)
+        smooth = (cubic[:, None] + _TINY) * rates[:, None] ** (DEGREES - 3)
+        return cls(mesh, smooth, singular, exponents, np.zeros(len(mesh.phase), np.int64))
 
     @cached_property
     def errors(self) -> Array:
@@ -103,21 +110,41 @@ class Forecast:
         # [child, its corner, its parent's corner]: the share of the way to the parent's opposite edge.
         distances = np.stack([corners.sum(axis=2), 1 - corners[:, :, 0], 1 - corners[:, :, 1]], axis=2)
         touches = distances < 1e-15
-        # Around a corner, the density of the error falls as r^(2λ − 2).
+        reach = distances.max(axis=1)
+        # Within the distance r of a corner lies the share r^(2λ) of its error. A child has a part of that ring.
         exponents = self.exponents[parent]
-        powers = 2 * np.minimum(exponents, 2) - 2
-        shares = self.singular[parent] * area * distances.max(axis=1) ** powers
-        in_layer = _LAYER_SHARE * (shares * ~touches.any(axis=1)).sum(axis=1, keepdims=True)
-        layer_falls = np.where(DEGREES < 3, 1 / _SMOOTH_RATE, _LAYER_RATE ** (DEGREES - 3.0))
+        within = reach ** (2 * np.minimum(exponents, 2))
+        of_ring = area / reach**2
         # A smooth error falls as h^(2p), in the mean over the area.
-        smooth = self.smooth[parent] * area * _squared_sizes(corners) ** DEGREES + in_layer * layer_falls
+        smooth = self.smooth[parent] * area * _squared_sizes(corners) ** DEGREES
+        # The two triangles of a layer are unequal, but do best with one degree.
+        in_layers = within * np.minimum(4 * of_ring, 0.5) * ~touches.any(axis=1)
+        smooth += np.einsum("kc,kcp->kp", in_layers, self._layer_errors()[parent])
         return Forecast(
             refinement.mesh,
             smooth,
-            (touches * shares[:, None]).sum(axis=2),
+            (touches * (self.singular[parent] * within * of_ring)[:, None]).sum(axis=2),
             np.where(touches, exponents[:, None], np.inf).min(axis=2),
             np.where(area[:, 0] < 1, 0, self.measured[parent]),
         )
+
+    def _layer_errors(self) -> Array:
+        """(elements, 3, DEGREES): of an outermost layer at each corner. A wide one passes close by the corner."""
+        errors = np.zeros((*self.singular.shape, len(DEGREES)))
+        at = np.nonzero(self.singular)
+        vertex = self.mesh.master[self.mesh.triangles[at]]
+        mean = np.bincount(vertex, self.singular[at])[vertex] / np.bincount(vertex)[vertex]
+        width = np.maximum(corner_angles(self.mesh)[at][:, None] / (math.pi / 3), 0.5)
+        errors[at] = _LAYER_SHARE * mean[:, None] * width**3 * (_LAYER_RATE * width) ** (DEGREES - 3)
+        return errors
+
+
+def _with_neighbours(mesh: Mesh, chosen: Array) -> Array:
+    """By element: whether it shares a vertex with one of the `chosen`."""
+    vertex = mesh.master[mesh.triangles[:, :3]]
+    is_touched = np.zeros(len(mesh.points), bool)
+    is_touched[vertex[chosen]] = True
+    return is_touched[vertex].any(axis=1)
 
 
 def _squared_sizes(corners: Array) -> Array:

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.mesh import LAYER_RATIO, Solid, edge_ovals, graded, load_paths, split
+from meshing.mesh import LAYER_RATIO, Solid, graded, load_paths, split
 from meshing.support import Array
 
 from .forecast import DEGREES, Forecast
 
 # Of the goal, for the tips at singular corners. Less gives more layers, and more gives higher degrees.
-_TIP_SHARE = 0.3
+_TIP_SHARE = 0.4
 # A forecast is trusted for so many layers, or rounds of splitting.
 _MOST_LAYERS = 14
 # An element whose error falls by a larger factor with each degree is better split.
@@ -24,7 +24,9 @@ _SLOW_RATE = 0.35
 # The time that an element takes, by degree, in units of about 3 µs.
 _COSTS = DEGREES**2
 # A batch of elements takes this much more, however few they are (benchmarks/speed.py tolerances).
-_BATCH_COST = 200
+_BATCH_COST = 250
+# Cubics are the first to keep the areas that curves enclose, and to hold the adjoint of D in a rigid phase.
+LOWEST_DEGREE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +38,13 @@ class Plan:
     forecast: Forecast
 
 
-def lowest_degrees(solid: Solid, highest: int) -> Array:
-    """Cubic edges are the first to keep the areas that curves enclose."""
-    return np.where((edge_ovals(solid.mesh) >= 0).any(axis=1), min(3, highest), 2)
-
-
 def refine(solid: Solid, forecast: Forecast, goal: float, highest: int) -> Plan:
     """A mesh and its degrees, up to `highest`, whose errors should sum to `goal`."""
     forecast = _with_layers(forecast, _TIP_SHARE * goal)
     forecast = _with_splits(forecast, goal, highest)
     if forecast.mesh is not solid.mesh:
         solid = load_paths(forecast.mesh)
-    lowest = np.maximum(lowest_degrees(solid, highest), forecast.measured)
+    lowest = np.maximum(min(LOWEST_DEGREE, highest), forecast.measured)
     degrees = _cheapest_degrees(forecast, goal, lowest, highest)
     return Plan(solid, _in_few_batches(_without_jumps(solid, degrees)), forecast)
 

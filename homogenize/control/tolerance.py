@@ -11,13 +11,13 @@ from meshing.mesh import Solid
 from meshing.support import Array, OutOfMemoryError, TooLargeError, warn
 
 from .forecast import Forecast
-from .planning import Plan, lowest_degrees, refine
+from .planning import LOWEST_DEGREE, Plan, refine
 from .progress import Progress
 
 S = TypeVar("S")
 
 # The next step aims this far below the tolerance, since a miss costs a whole step more.
-_AIM = 0.4
+_AIM = 0.45
 # Where the step to the tolerance is too large, these shares of it, in decades, are tried.
 _AMBITIONS = (1, 0.7, 0.45, 0.25, 0.12, 0.05)
 # A solve that has not arrived by then is held back by a singular point.
@@ -129,9 +129,8 @@ class _Loop(Generic[S]):
         with suppress(TooLargeError, MemoryError, PrecisionError):
             if len(solid.path) <= _GUESSED_ELEMENTS and highest > 3:
                 return self.carry_out(refine(solid, guess, _AIM * self.target.rtol, highest))
-            degrees = lowest_degrees(solid, highest)
-            if degrees.max() > 2:
-                return self.carry_out(Plan(solid, degrees, guess))
+            if highest >= LOWEST_DEGREE:
+                return self.carry_out(Plan(solid, np.full(len(solid.path), LOWEST_DEGREE), guess))
         return self.carry_out(Plan(solid, np.full(len(solid.path), 2), guess))
 
     def improve(self, last: _Outcome[S]) -> _Outcome[S]:

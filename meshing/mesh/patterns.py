@@ -21,7 +21,7 @@ import numpy as np
 from meshing.support import Array
 
 # The size of each layer, over that of the one outside it.
-LAYER_RATIO = 0.3
+LAYER_RATIO = 0.25
 # A node's slot is its corner, or 3 plus its side, or this.
 INSIDE = 6
 # The lengths that stand for the shortest, the middle and the longest side when diagonals are chosen.
