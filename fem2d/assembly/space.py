@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fem2d.elements import Layout, Patch, function_count
+from fem2d.elements import Layout, Patch, function_count, point_counts
 from fem2d.runtime import map_threads, serial_blas, stop_if_abandoned, thread_count
 from fem2d.solver import Cholesky, Connectivity, ElementMatrices, Tree, dissect
 from meshing.mesh import Solid, as_complex
@@ -40,8 +40,7 @@ class Space:
         # From here on, rows are numbered in the order of elimination.
         self.layout.rows = number[self.layout.rows]
         self.batches = self.layout.batches(self.tree.elements, mixing=True)
-        # The area rule has (degree + 1)² points, but 7 for degree 2.
-        points = int((degrees + 1) @ (degrees + 1)) - 2 * int(np.count_nonzero(degrees == 2))
+        points = int(point_counts()[degrees].sum())
         self._threads = min(thread_count(), 4, max(1, points // _POINTS_PER_THREAD))
         self._keeps_patches = points <= _KEPT_POINTS
         self._kept: dict[int, Patch] = {}

@@ -6,7 +6,7 @@ from .basis import MAX_DEGREE, function_count
 from .layout import Layout, count_rows, degrees_of_edges
 from .operators import SCALAR, VECTOR, Operator, operator
 from .patch import Patch
-from .quadrature import AT_NODES, area_rule, gauss, surplus_functions, surplus_remainders
+from .quadrature import AT_NODES, area_rule, gauss, point_counts, surplus_functions, surplus_remainders
 from .splines import Window, control_values, square_rule
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "gauss",
     "operator",
     "square_rule",
+    "point_counts",
     "surplus_functions",
     "surplus_remainders",
 ]

@@ -13,7 +13,7 @@ from .basis import MAX_DEGREE, ODD_ON_EDGE, edge_modes, function_count, shape_va
 from .bending import edge_bends
 from .kernels import Unknowns
 from .patch import Patch
-from .quadrature import area_rule
+from .quadrature import point_counts
 
 # A batch has about so many points, which fit the processor's cache.
 _BATCH_POINTS = 7168
@@ -127,7 +127,7 @@ class Layout:
         degrees = self.degrees[elements]
         kinds = degrees + (MAX_DEGREE + 1) * (self.mesh.phase[elements] + 1)
         if mixing:
-            points = np.bincount(kinds)[kinds] * (degrees + 1) ** 2
+            points = np.bincount(kinds)[kinds] * point_counts()[degrees]
             kinds = np.where(points < _OWN_BATCH_POINTS, degrees, kinds)
         elements = elements[np.argsort(kinds, kind="stable")]
         counts = np.bincount(kinds)
@@ -216,7 +216,7 @@ def _room_to_bend(mesh: Mesh, elements: Array) -> Array:
 
 def _in_batches(elements: Array, degree: int) -> list[Array]:
     count = len(elements)
-    most = _BATCH_POINTS // len(area_rule(degree).weights)
+    most = _BATCH_POINTS // int(point_counts()[degree])
     if count <= most:
         return [elements]
     # An even number shares out evenly between threads.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from meshing.mesh import NODES
 from meshing.support import Array
 
-from .basis import ODD_ON_EDGE, function_count, orthogonal_polynomials, shape_table
+from .basis import MAX_DEGREE, ODD_ON_EDGE, function_count, orthogonal_polynomials, shape_table
+from .orbits import ORBITS
 
 
 class Rule(NamedTuple):
@@ -27,28 +29,33 @@ def _radon() -> Rule:
     return Rule(np.array(points), np.array(weights))
 
 
-def gauss(count: int, power: int = 0) -> tuple[Array, Array]:
-    """Points and weights on [0, 1] for the weight (1 − x)^power, with a power of 0 or 1, after Golub and Welsch."""
-    n = np.arange(count)
+def gauss(count: int) -> tuple[Array, Array]:
+    """Points and weights on [0, 1], after Golub and Welsch."""
+    n = np.arange(1, count)
     # The points are the eigenvalues of the tridiagonal matrix of the polynomials' recurrence.
-    if power:
-        diagonal = -1 / ((2 * n + 1) * (2 * n + 3))
-        beside = np.sqrt(n * (n + 1)) / (2 * n + 1)
-    else:
-        diagonal = np.zeros(count)
-        beside = n / np.sqrt(np.abs(4 * n * n - 1))
-    points, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside[1:], -1))
-    return (points + 1) / 2, vectors[0] ** 2 / (1 + power)
+    points, vectors = np.linalg.eigh(np.diag(n / np.sqrt(4 * n * n - 1), -1))
+    return (points + 1) / 2, vectors[0] ** 2
 
 
 @cache
 def area_rule(degree: int) -> Rule:
-    """Exact up to twice the degree and one more: Radon's rule, or a product rule on the square, collapsed."""
+    """Exact up to twice the degree. Radon's rule for quadratic elements is exact for one degree more."""
     if degree == 2:
         return _radon()
-    u, along = gauss(degree + 1)
-    t, up = gauss(degree + 1, 1)
-    return Rule(np.column_stack([np.outer(1 - t, u).ravel(), np.repeat(t, len(u))]), np.outer(up, along).ravel())
+    orbits = [(weight, _orbit(a, b)) for weight, a, b in ORBITS[degree]]
+    points = [point for _, orbit in orbits for point in orbit]
+    weights = [weight / len(orbit) / 2 for weight, orbit in orbits for _ in orbit]
+    return Rule(np.array(points), np.array(weights))
+
+
+@cache
+def point_counts() -> Array:
+    """By degree: those of its area rule."""
+    return np.array([0, 0, *(len(area_rule(degree).weights) for degree in range(2, MAX_DEGREE + 1))])
+
+
+def _orbit(a: float, b: float) -> list[tuple[float, ...]]:
+    return [(a, b)] if a == b == 1 / 3 else sorted(set(permutations((a, b, 1 - a - b), 2)))
 
 
 # The nodes, drawn in a hair's breadth, because the Jacobian can vanish at the tip of a cusp.

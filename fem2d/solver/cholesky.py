@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import cached_property
 
 import numpy as np
 
@@ -147,7 +148,7 @@ class Cholesky:
         solution = self._forwards(loads)
         solution[self._tree.own[1] :, :, :columns] = held
         with serial_blas():
-            self._solve_backwards(solution.reshape(len(loads), -1), *self._shared_out())
+            self._solve_backwards(solution.reshape(len(loads), -1), *self._shared_out)
         return solution[:, :, :columns]
 
     def condensed(self, loads: Array) -> Array:
@@ -160,9 +161,10 @@ class Cholesky:
         solution = np.zeros((*loads.shape[:2], columns + columns % 2))
         solution[:, :, :columns] = loads
         with serial_blas():
-            self._solve_forwards(solution.reshape(len(loads), -1), *self._shared_out())
+            self._solve_forwards(solution.reshape(len(loads), -1), *self._shared_out)
         return solution
 
+    @cached_property
     def _shared_out(self) -> tuple[list[Array], Array]:
         """The fronts of each thread's subtree, and those of the top above them."""
         subtrees = [self._fronts_under(root) for root in range(self._shares, 2 * self._shares)]
@@ -170,6 +172,8 @@ class Cholesky:
 
     def _fronts_under(self, root: int) -> Array:
         """The root and all below it, level by level."""
+        if root == 1:
+            return np.arange(1, 2 * self._tree.leaves)
         levels = self._tree.leaves.bit_length() - root.bit_length() + 1
         return np.concatenate([np.arange(root << level, (root + 1) << level) for level in range(levels)])
 
@@ -191,7 +195,7 @@ class Cholesky:
     def _substitute(self, x: Array, fronts: Array, forwards: bool, shared: int = 0) -> Array:
         """One half of a solve through `fronts`. Returns what is due to the last `shared` nodes."""
         due = np.zeros((shared, x.shape[1]))
-        work = np.empty((self._border.max() // self._d, x.shape[1]))
+        work = np.empty((self._border.max() // self._d + 1, x.shape[1]))
         if forwards:
             fronts = fronts[::-1].copy()
         arguments = blas_arguments()

@@ -66,8 +66,8 @@ class Tree(NamedTuple):
 
     def sizes(self, d: int) -> tuple[Array, Array]:
         """By front, its own unknowns and those of its border."""
-        own = -d * np.diff(self.own)
-        border = -d * np.diff(self.border_at)
+        own = d * (self.own[:-1] - self.own[1:])
+        border = d * (self.border_at[:-1] - self.border_at[1:])
         own[_FIXED] = 0
         border[_FIXED] = 0
         return own, border

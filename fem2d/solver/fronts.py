@@ -15,6 +15,9 @@ from meshing.support import Array, helper, lean_kernel
 from .dense import STRIP, divide, factorize_front
 from .dissection import Tree
 
+# So many entries of a panel fit the processor's cache.
+_FETCHED = 60_000
+
 
 class ElementMatrices(NamedTuple):
     """The matrix of the k-th element asked for starts at `values[starts[k]]`. Elements may share one.
@@ -116,6 +119,15 @@ def eliminate(
     return -1
 
 
+@helper
+def _fetch(panel: Array) -> float:
+    """Bring a panel into the cache by reading it in order, which is far faster than by the strides of a product."""
+    total = 0.0
+    for i in range(0, min(len(panel), _FETCHED), 8):
+        total += panel[np.uintp(i)]
+    return total
+
+
 @lean_kernel
 def substitute(
     tree: Tree,
@@ -147,6 +159,8 @@ def substitute(
         if k == 0:
             continue
         panel = factor[factor_at[f + 1] : factor_at[f]]
+        # The sum is stored only so that the compiler keeps it.
+        work[0, 0] = _fetch(panel)
         own = flat[tree.own[f + 1] * width : tree.own[f] * width]
         below = (address(panel, k), k + b)
         mine = (address(own, 0), columns)

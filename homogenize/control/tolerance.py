@@ -11,7 +11,7 @@ from meshing.mesh import Solid
 from meshing.support import Array, OutOfMemoryError, TooLargeError, warn
 
 from .forecast import Forecast
-from .planning import LOWEST_DEGREE, Plan, refine
+from .planning import Plan, refine
 from .progress import Progress
 
 S = TypeVar("S")
@@ -129,8 +129,7 @@ class _Loop(Generic[S]):
         with suppress(TooLargeError, MemoryError, PrecisionError):
             if len(solid.path) <= _GUESSED_ELEMENTS and highest > 3:
                 return self.carry_out(refine(solid, guess, _AIM * self.target.rtol, highest))
-            if highest >= LOWEST_DEGREE:
-                return self.carry_out(Plan(solid, np.full(len(solid.path), LOWEST_DEGREE), guess))
+            pass
         return self.carry_out(Plan(solid, np.full(len(solid.path), 2), guess))
 
     def improve(self, last: _Outcome[S]) -> _Outcome[S]:

@@ -24,9 +24,10 @@ def whole(solid, degree):
 
 
 @pytest.mark.parametrize("degree", DEGREES)
-def test_the_rule_is_exact_for_twice_the_degree_and_one(degree):
+def test_the_rule_is_exact_for_twice_the_degree(degree):
     (s, t), weights = area_rule(degree).points.T, area_rule(degree).weights
-    for i, j in [(p, q) for p in range(2 * degree + 2) for q in range(2 * degree + 2 - p)]:
+    assert min(weights.min(), s.min(), t.min(), (1 - s - t).min()) > 0
+    for i, j in [(p, q) for p in range(2 * degree + 1) for q in range(2 * degree + 1 - p)]:
         exact = factorial(i) * factorial(j) / factorial(i + j + 2)
         assert weights @ (s**i * t**j) == pytest.approx(exact, rel=1e-11, abs=0)
 
