@@ -24,7 +24,7 @@ MATERIALS = {
 ACCURACY = {"rtol": 3e-3, "max_dofs": 300_000}
 
 
-def random_cell(seed, at_tolerance=1e-9):
+def random_cell(seed):
     """Half of the cells have round coordinates, which make shapes touch, coincide and lie on the cell's edges."""
     random = np.random.default_rng(seed)
     step = random.choice([0, 0, 0.125, 0.1])
@@ -37,7 +37,7 @@ def random_cell(seed, at_tolerance=1e-9):
         value = random.uniform(low, high, shape)
         if step:
             value = np.maximum(np.round(value / step) * step, step if low > 0 else -np.inf)
-            value = value + pick(*[0] * 14, 1e-6, -1e-6, at_tolerance, -1e-12)
+            value = value + pick(*[0] * 14, 1e-6, -1e-6, 1e-9, -1e-12)
         return unit * value
 
     def angle():
@@ -184,7 +184,7 @@ def _check_cell(seed):
     size = 0.15 * np.sqrt(cell.area)
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "shapes touch in a cusp")
+            warnings.filterwarnings("ignore", "shapes (touch in a cusp|have a gap)")
             meshes = [meshing.triangulate(cut, size) for cut in (cell, shifted)]
         for cut, mesh in zip((cell, shifted), meshes):
             check_mesh(cut, mesh)
@@ -204,14 +204,15 @@ def _check_cell(seed):
         random.uniform(0, 360),
         ACCURACY | {"rtol": min(max(first.error.values()), ACCURACY["rtol"]) / 10 + 1e-9},
     )
-    (moved, second), (turned, _) = _solved(shifted, **ACCURACY), _solved(cell.rotated(angle), **tighter)
+    (moved, second), (turned, third) = _solved(shifted, **ACCURACY), _solved(cell.rotated(angle), **tighter)
     if "cusp" in remarks + second:
         return "solved, with a warning of a cusp"
+    if "merging tolerance" in remarks + second + third:
+        return "solved, with a warning of a gap as narrow as the merging tolerance"
     if "rtol" in remarks + second or "round-off" in remarks + second:
         return "solved, with a warning that rtol was not reached"
-    if len({(result.alpha is None, result.D is None) for result in (first, moved, turned)}) > 1:
-        assert cell != random_cell(seed, 0), "the load paths change with the cut or the angle"
-        return "solved, with a contact right at the merging tolerance"
+    kinds = {(result.alpha is None, result.D is None) for result in (first, moved, turned)}
+    assert len(kinds) == 1, "the load paths change with the cut or the angle"
     for name, error in tensor_errors(first, turned.rotated(-angle)).items():
         bound = first.error[name] + turned.error[name] + 1e-11
         assert error < bound, f"{name} is off by {error:.1e}, against an estimate of {first.error[name]:.1e}"

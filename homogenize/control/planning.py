@@ -26,7 +26,7 @@ _COSTS = DEGREES**2
 # A batch of elements takes this much more, however few they are (benchmarks/speed.py tolerances).
 _BATCH_COST = 250
 # Cubics are the first to keep the areas that curves enclose, and to hold the adjoint of D in a rigid phase.
-LOWEST_DEGREE = 3
+_LOWEST_DEGREE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def refine(solid: Solid, forecast: Forecast, goal: float, highest: int) -> Plan:
     forecast = _with_splits(forecast, goal, highest)
     if forecast.mesh is not solid.mesh:
         solid = load_paths(forecast.mesh)
-    lowest = np.maximum(min(LOWEST_DEGREE, highest), forecast.measured)
+    lowest = np.maximum(min(_LOWEST_DEGREE, highest), forecast.measured)
     degrees = _cheapest_degrees(forecast, goal, lowest, highest)
     return Plan(solid, _in_few_batches(_without_jumps(solid, degrees)), forecast)
 

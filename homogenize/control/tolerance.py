@@ -125,11 +125,9 @@ class _Loop(Generic[S]):
     def start(self, solid: Solid) -> _Outcome[S]:
         """A small mesh is refined by a guess at once. A large one is solved as it is, to see what it needs."""
         guess = Forecast.guess(solid.mesh, self.task.exponents(solid))
-        highest = self.target.max_degree
-        with suppress(TooLargeError, MemoryError, PrecisionError):
-            if len(solid.path) <= _GUESSED_ELEMENTS and highest > 3:
-                return self.carry_out(refine(solid, guess, _AIM * self.target.rtol, highest))
-            pass
+        if len(solid.path) <= _GUESSED_ELEMENTS and self.target.max_degree > 3:
+            with suppress(TooLargeError, MemoryError, PrecisionError):
+                return self.carry_out(refine(solid, guess, _AIM * self.target.rtol, self.target.max_degree))
         return self.carry_out(Plan(solid, np.full(len(solid.path), 2), guess))
 
     def improve(self, last: _Outcome[S]) -> _Outcome[S]:

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from meshing.drawing import Drawing, classify, paint, rounded
+from meshing.drawing import Drawing, classify, doubtful_gaps, paint, rounded
 from meshing.geometry import Cell
 from meshing.mesh import (
     MAX_TRIANGLES,
@@ -25,29 +24,9 @@ from .seeding import seed
 from .segments import divide_marked, mark_arcs
 from .sizing import FILL, spread_spacing
 
-
-class _Attempt(NamedTuple):
-    """Points closer than `tolerance` are one. The size is a `share` of that asked for, and `largest` at most.
-
-    Lengths are in units of the cell's.
-    """
-
-    tolerance: float
-    share: float = 1.0
-    largest: float = math.inf
-
-
-# Each is tried if the one before has failed; benchmarks/robustness.py counts the cells that outlast them all.
-_ATTEMPTS = (
-    # Geometry that lies right at one tolerance can be drawn inconsistently, which shows, and is plain at the next.
-    _Attempt(1e-9),
-    _Attempt(1.3e-8),
-    _Attempt(1.7e-7),
-    # On coarse meshes, the splits in cusps that face each other can chase each other down to round-off.
-    _Attempt(1e-9, share=0.9, largest=0.1),
-    _Attempt(1e-9, share=0.8, largest=0.05),
-    _Attempt(1e-9, share=0.7, largest=0.02),
-)
+# Points closer than this share of the cell's length are one. Geometry that lies right at one tolerance can be drawn
+# inconsistently, which shows, and is plain at the next; benchmarks/robustness.py counts the cells that fail at all.
+_TOLERANCES = (1e-9, 1.3e-8, 1.7e-7, 7e-11)
 # So many shapes take seconds to draw, so their triangles are estimated first.
 _MANY_SHAPES = 10_000
 # What a circle takes on the coarsest mesh. A larger figure would refuse cells that fit.
@@ -58,7 +37,7 @@ _VERTICES_TO_A_RUN = 100_000
 _MOST_REBUILDS = 60
 # After this many, a web that still has marked segments is taken as it is: valid, with some poor angles.
 _MOST_REFINEMENTS = 6
-_CUSPS_NAMED = 5
+_PLACES_NAMED = 5
 
 
 def triangulate(cell: Cell, size: float | None = None, *, max_triangles: int = MAX_TRIANGLES) -> Mesh:
@@ -87,9 +66,11 @@ def mesh_drawing(draw: Callable[[float], Drawing], size: float | None, max_trian
     """Mesh what `draw` gives for a merging tolerance."""
     if size is not None:
         size = checks.positive(size, "size")
-    for attempt in _ATTEMPTS:
-        mesh = _try_to_mesh(draw(attempt.tolerance), size, attempt, max_triangles)
+    for tolerance in _TOLERANCES:
+        drawing = draw(tolerance)
+        mesh = _try_to_mesh(drawing, size, max_triangles)
         if mesh:
+            _warn_of_gaps(drawing, doubtful_gaps(drawing, draw, tolerance), tolerance)
             return mesh
     raise InputError(
         "the shapes could not be meshed, as some nearly coincide",
@@ -97,12 +78,11 @@ def mesh_drawing(draw: Callable[[float], Drawing], size: float | None, max_trian
     )
 
 
-def _try_to_mesh(drawing: Drawing, size: float | None, attempt: _Attempt, max_triangles: int) -> Mesh | None:
+def _try_to_mesh(drawing: Drawing, size: float | None, max_triangles: int) -> Mesh | None:
     if drawing.solid_area < 1e-12:
         raise no_solid()
-    asked = _size_in_frame(size, drawing)
-    cause = f"size={size or asked * drawing.frame.length:g}"
-    spacing = min(attempt.share * asked, attempt.largest)
+    spacing = _size_in_frame(size, drawing)
+    cause = f"size={size or spacing * drawing.frame.length:g}"
     equilateral_area = math.sqrt(3) / 4 * (FILL * spacing) ** 2
     expected = drawing.solid_area / equilateral_area
     check_triangle_count(0.95 * expected, max_triangles, cause)
@@ -125,15 +105,26 @@ def _size_in_frame(size: float | None, drawing: Drawing) -> float:
 
 
 def _warn_of_cusps(drawing: Drawing, cusps: list[complex]) -> None:
-    points = drawing.frame.points_outward(np.array(cusps[:_CUSPS_NAMED]))
-    decimals = 12 - round(math.log10(drawing.frame.length))
-    places = ", ".join(checks.place(point) for point in points.round(decimals))
-    if len(cusps) > _CUSPS_NAMED:
-        places += f" and {len(cusps) - _CUSPS_NAMED} more places"
     checks.warn(
-        f"shapes touch in a cusp at {places}, where the answer is sensitive to the mesh: "
+        f"shapes touch in a cusp at {_places(drawing, cusps)}, where the answer is sensitive to the mesh: "
         "give them the gap or the overlap that the real material has"
     )
+
+
+def _warn_of_gaps(drawing: Drawing, gaps: list[complex], tolerance: float) -> None:
+    if gaps:
+        checks.warn(
+            f"shapes have a gap or an overlap near {_places(drawing, gaps)} that is about as narrow as the merging "
+            f"tolerance of {tolerance * drawing.frame.length:.2g}, so they may be taken as joined or as apart: "
+            "make them coincide exactly, or move them by more than 1e-6 of the cell"
+        )
+
+
+def _places(drawing: Drawing, places: list[complex]) -> str:
+    points = drawing.frame.points_outward(np.array(places[:_PLACES_NAMED]))
+    decimals = 12 - round(math.log10(drawing.frame.length))
+    named = ", ".join(checks.place(point) for point in points.round(decimals))
+    return f"{named} and {len(places) - len(points)} more places" if len(places) > len(points) else named
 
 
 def _fill(web: Web, expected: float, max_triangles: int, cause: str) -> Web | None:

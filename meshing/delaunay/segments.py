@@ -14,6 +14,8 @@ from .sizing import FILL, adopt, inherit, share
 SHORTEST = 1e-9
 # An arc is split until its triangle has this Jacobian ratio. More gives better elements, and more of them in gaps.
 _LEAST_JACOBIAN = 0.02
+# A segment this many times as long as an arc that is split beside it is split too.
+_FAR_LONGER = 16
 
 
 @helper
@@ -182,10 +184,27 @@ def arc_to_split(web: Web, t: int) -> int:
     return choice if ratio < (-_LEAST_JACOBIAN if at_tip else _LEAST_JACOBIAN) else NONE
 
 
+@helper
+def _span(web: Web, s: int) -> float:
+    return length(web.vertices[web.segments[s].end].z - web.vertices[web.segments[s].start].z)
+
+
 @kernel
 def mark_arcs(web: Web) -> None:
-    """Mark the arcs whose chords are too poor a stand-in for them to keep the topology of the drawing."""
+    """Mark the arcs whose chords are too poor a stand-in for them to keep the topology of the drawing.
+
+    Where two arcs touch one long segment, the edge that cuts through one arc leads to the other. Splitting them would
+    only pass the fault to and fro, so that segment is marked too.
+    """
+    edges = web.edges
     for t in range(web.state[0].triangles):
         s = arc_to_split(web, t)
-        if s != NONE:
-            web.segments[s].marked = True
+        if s == NONE:
+            continue
+        web.segments[s].marked = True
+        for h in range(3 * t, 3 * t + 3):
+            if edges[h].wall == NONE:
+                for g in (following(edges[h].across), preceding(edges[h].across)):
+                    wall = edges[g].wall
+                    if wall != NONE and _span(web, wall) > _FAR_LONGER * _span(web, s):
+                        web.segments[wall].marked = True

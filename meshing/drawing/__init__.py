@@ -4,6 +4,7 @@ Gives a `Drawing`: the interfaces that stay visible on the torus, and what meets
 
 from .arrangement import OUTSIDE, PORE, UNKNOWN, Arrangement, Piece, arrange
 from .frame import BOTTOM, CELL_EDGES, LEFT, RIGHT, TOP, Frame, rounded
+from .gaps import doubtful_gaps
 from .junctions import BLUNT, MIN_ANGLE, THIN, Junctions, classify
 from .painting import Drawing, paint
 
@@ -26,6 +27,7 @@ __all__ = [
     "UNKNOWN",
     "arrange",
     "classify",
+    "doubtful_gaps",
     "paint",
     "rounded",
 ]

@@ -19,6 +19,8 @@ UNKNOWN = -2
 OUTSIDE = -3
 # The parameter of the vertex that every oval starts with: not a round angle, so that it meets nothing by design.
 _ANCHOR = 0.1234
+# A distance within this factor of the tolerance is a close call.
+CLOSE = 10
 
 
 @dataclass(slots=True)
@@ -41,13 +43,14 @@ class Arrangement:
     """Pieces that meet only at their ends. The first four curves are the cell's edges.
 
     Opposite edges run the same way and hold matching pieces, in order. `master` maps each vertex on the top or the
-    right edge to the vertex that it was copied from.
+    right edge to the vertex that it was copied from. `close_calls` are vertices at about the tolerance from a curve.
     """
 
     curves: list[Curve]
     vertices: list[complex]
     master: list[int]
     pieces: list[Piece]
+    close_calls: list[complex]
 
     def middle(self, piece: Piece) -> complex:
         return self.curves[piece.curve].at((piece.t0 + piece.t1) / 2)
@@ -64,8 +67,8 @@ def arrange(frame: Frame, curves: Sequence[Curve], tolerance: float) -> Arrangem
     boxes = np.array([curve.box() for curve in curves])
     points, curves_through = _ends_and_crossings(curves, boxes, tolerance)
     vertices = make_vertices(frame, points, tolerance)
-    stops = _find_stops(curves, boxes, vertices, curves_through, tolerance)
-    arrangement = Arrangement(curves, vertices.positions, vertices.master, [])
+    stops, close_calls = _find_stops(curves, boxes, vertices, curves_through, tolerance)
+    arrangement = Arrangement(curves, vertices.positions, vertices.master, [], close_calls)
     _make_pieces(arrangement, frame, stops, tolerance)
     return arrangement
 
@@ -96,23 +99,29 @@ def _ends(curve: Curve) -> tuple[complex, ...]:
 
 def _find_stops(
     curves: list[Curve], boxes: Array, vertices: Vertices, curves_through: list[tuple[int, ...]], tolerance: float
-) -> list[Stops]:
-    """By curve: the vertices that came from it, wherever merging moved them, and any other that it passes."""
+) -> tuple[list[Stops], list[complex]]:
+    """By curve: the vertices that came from it, wherever merging moved them, and any other that it passes.
+
+    Then the close calls.
+    """
     stops: list[Stops] = [{} for _ in curves]
+    close_calls = []
 
     def stop(curve: int, vertex: int, reach: float) -> None:
         t, distance = curves[curve].nearest(vertices.positions[vertex])
         if distance <= reach:
             stops[curve][vertex] = t
+        if tolerance / CLOSE < distance < tolerance * CLOSE:
+            close_calls.append(vertices.positions[vertex])
 
     for vertex, through in zip(vertices.of_point, curves_through):
         if vertex != NO_VERTEX:
             for curve in through:
                 stop(curve, vertex, math.inf)
     first = len(CELL_EDGES)
-    for curve, vertex in points_in_boxes(np.array(vertices.positions), boxes[first:], tolerance).tolist():
+    for curve, vertex in points_in_boxes(np.array(vertices.positions), boxes[first:], CLOSE * tolerance).tolist():
         stop(first + curve, vertex, tolerance)
-    return vertices.on_edges + stops[first:]
+    return vertices.on_edges + stops[first:], close_calls
 
 
 def _make_pieces(arrangement: Arrangement, frame: Frame, stops: list[Stops], tolerance: float) -> None:
