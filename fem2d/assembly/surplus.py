@@ -14,8 +14,8 @@ from .space import Space, room_for_matrices
 # For each group of fields, the arguments of `Patch.loads` that give what it leaves unbalanced.
 Residuals = list[list[tuple[Operator, Array]]]
 _NOTHING_FIXED = np.empty(0, np.int64)
-# Bending a sliver costs less than round-off, so the diagonal is raised by this share.
-_SHIFT = 1e-13
+# The diagonal is raised by this share. In a sliver the bound is too loose to use, and singular in double precision.
+_SHIFT = 1e-8
 
 
 class Surplus:

@@ -3,14 +3,17 @@
 Each cell problem is the adjoint of another, so a tensor's error is a sum over the elements of products of two errors.
 With a, t and b the norms of the errors of φ, P and ψ in an element, and L the cell's length:
 
-    C, kappa        a a
-    beta            a t
-    G               a (b + L a) + seam
-    gamma           (t + τ a) (b + L a) + seam      τ = beta / C
-    D               b b + L² a a + seam
+    C, kappa                    a a
+    beta                        a t
+    invariant G                 a ∗ b + ℓ a a
+    invariant gamma             the same, with t + τ a for its first a, halved where signs are lost; τ = beta / C
+    invariant and positive D    b b + (ℓ² + D / C) a a
 
-The terms in L stand for adjoints that are not solved for. The constants below go on these terms. They are half as
-large again as the tuning cells of benchmarks/robustness.py need.
+The products a ∗ b have either sign and largely cancel, so they count by their sum, and a little by their size.
+The length ℓ stands for the adjoints that are not solved for. The paper's tensors weigh the energy by the position, so
+their ℓ is half the cell; and they have a seam term, from an integral over the cell's edges.
+
+The constants were set on the tuning cells of benchmarks/robustness.py.
 """
 
 import numpy as np
@@ -27,12 +30,14 @@ Errors = dict[str, Array]
 # The name of the error of C or kappa in their worst direction.
 SOFT = "soft"
 
-# On a b in G and gamma. It is below 1 since the products have either sign.
-_MIXED = 0.25
-# On L a a in G and gamma.
-_MIXED_LEVER = 0.2
-# On L² a a in D.
-_SQUARED_LEVER = 0.07
+# On the sum of the signed products a ∗ b.
+_SIGNED = 0.3
+# On the sum of their sizes.
+_UNSIGNED = 0.08
+# ℓ / L for the invariant tensors.
+_LEVER = 0.3
+# The same for the paper's.
+_LEVER_OF_CUT = 0.5
 # On the seam term, in an element with a side on the cell's edge.
 _SEAM = 0.5
 # The same where that edge meets an interface, at which the adjoint is singular.
@@ -88,7 +93,7 @@ def _of_alpha(local: LocalErrors) -> Array:
 
 
 def _of_higher_order(local: LocalErrors) -> Errors:
-    """The paper's tensors differ from their invariant twins by an integral over the cell's edges."""
+    matrices = local.part.matrices
     L = local.part.solid.mesh.cell_area**0.5
     a = local.norms[:, :3]
     b = local.norms[:, -6:]
@@ -96,19 +101,26 @@ def _of_higher_order(local: LocalErrors) -> Errors:
     # On a line, an error is smaller than in the element beside it by p³. It meets the stress there, not its error.
     stresses = L * local.sizes / local.part.layout.degrees[:, None] ** 3
 
-    def mixed(name: str, first: Array) -> Errors:
-        invariant = _MIXED * _product(first, b) + _MIXED_LEVER * L * _product(first, a)
-        return {f"{name}_invariant": invariant, name: invariant + _product(first, on_seam * stresses)}
+    def couplings(name: str, first: Array, signed: float) -> Errors:
+        sizes = _product(first, b)
+        mixed = _UNSIGNED * sizes + _shared_out(_SIGNED * signed, sizes)
+        per_lever = L * _product(first, a)
+        seam = _product(first, on_seam * stresses)
+        return {f"{name}_invariant": mixed + _LEVER * per_lever, name: mixed + _LEVER_OF_CUT * per_lever + seam}
 
-    errors = mixed("G", a)
-    if "beta" in local.part.matrices:
-        tau = np.abs(local.part.matrices["beta"]).max() / local.part.matrices["C"].max()
-        errors |= mixed("gamma", (_thermal(local) + tau * a) / 2)
-    D = _product(b, b) + _SQUARED_LEVER * L**2 * _product(a, a)
-    errors["D_positive"] = D
-    errors["D_invariant"] = D + _product(a, _lack_of_cubics(local))
-    # Its lever is half the cell, and its adjoint is singular at the cell's corners too.
-    errors["D"] = D + L / 2 * _product(a, np.maximum(on_seam, at_corner) * stresses)
+    # By load case, with the worst of ψ.
+    sums = np.abs(local.products[:, :, -6:].sum(axis=0)).max(axis=1)
+    errors = couplings("G", a, sums[:3].max())
+    if "beta" in matrices:
+        tau = np.abs(matrices["beta"]).max() / matrices["C"].max()
+        errors |= couplings("gamma", (_thermal(local) + tau * a) / 2, sums[3] + tau * sums[:3].max())
+    aa = _product(a, a)
+    common = _product(b, b) + matrices["D_positive"].max() / matrices["C"].max() * aa
+    errors["D_positive"] = common + (_LEVER * L) ** 2 * aa
+    errors["D_invariant"] = errors["D_positive"] + _product(a, _lack_of_cubics(local))
+    # The adjoint of D is singular at the cell's corners too.
+    seam = L * _product(a, np.maximum(on_seam, at_corner) * stresses)
+    errors["D"] = common + (_LEVER_OF_CUT * L) ** 2 / 2 * aa + seam
     return errors
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from fem2d.elements import MAX_DEGREE
-from meshing.mesh import Mesh, Refinement, as_complex, corner_angles, edge_ovals
+from meshing.mesh import Mesh, Refinement, as_complex, corner_angles, edge_ovals, jacobian_ratios
 from meshing.support import Array
 
 # The columns of a forecast's tables.
@@ -21,8 +21,8 @@ DEGREES = np.arange(2, MAX_DEGREE + 1)
 _CURVE_ERROR = 5e-3
 # The same from those that touch no curve and no corner.
 _PLAIN_ERROR = 3e-4
-# The same from corners with the exponent λ, over (1 − λ)².
-_CORNER_ERROR = 1.1
+# The same from corners with the exponent λ, over (1 − λ)³.
+_CORNER_ERROR = 3.0
 # A cubic layer with an angle of 60° at its corner has this share of the error of a tip of its size.
 _LAYER_SHARE = 0.04
 # The factor on a smooth error from one degree to the next.
@@ -47,6 +47,7 @@ class Forecast:
     singular : (elements, 3) the part of each corner, at degree 3. It falls as (degree + 1)^(−4λ).
     exponents : (elements, 3) each corner's λ, or infinity.
     measured : by element, the degree at which its error was last estimated, or 0 if it is a guess.
+    inherited : the same, or that of its parent. Below it, a finer mesh could lose what the last one held.
     """
 
     mesh: Mesh
@@ -54,12 +55,13 @@ class Forecast:
     singular: Array
     exponents: Array
     measured: Array
+    inherited: Array
 
     @classmethod
     def guess(cls, mesh: Mesh, exponents: Array) -> "Forecast":
         """From the errors that first meshes usually have. Without curves and corners, cubics are exact."""
         is_singular = np.isfinite(exponents)
-        weights = is_singular * (1 - np.minimum(exponents, 1 / exponents)) ** 2
+        weights = is_singular * (1 - np.minimum(exponents, 1 / exponents)) ** 3
         singular = _CORNER_ERROR * weights * weights.max() / (weights.sum() + _TINY)
         at_curve = _with_neighbours(mesh, (edge_ovals(mesh) >= 0).any(axis=1))
         near_corner = _with_neighbours(mesh, (exponents < 1).any(axis=1))
@@ -68,7 +70,8 @@ class Forecast:
         cubic += near_corner * _LAYER_SHARE / 4 * singular.sum() / max(1, near_corner.sum())
         rates = np.where(near_corner, (_SMOOTH_RATE + _LAYER_RATE) / 2, _SMOOTH_RATE)
         smooth = (cubic[:, None] + _TINY) * rates[:, None] ** (DEGREES - 3)
-        return cls(mesh, smooth, singular, exponents, np.zeros(len(mesh.phase), np.int64))
+        never = np.zeros(len(mesh.phase), np.int64)
+        return cls(mesh, smooth, singular, exponents, never, never)
 
     @cached_property
     def errors(self) -> Array:
@@ -85,9 +88,12 @@ class Forecast:
     @cached_property
     def halvings_left(self) -> Array:
         """How often each element can still be halved in double precision."""
-        corners = as_complex(self.mesh.points)[self.mesh.triangles[:, :3]]
+        z = as_complex(self.mesh.points)
+        corners = z[self.mesh.triangles[:, :3]]
         edges = corners[:, [1, 2, 0]] - corners
         heights = (np.conj(edges[:, 0]) * edges[:, 1]).imag / 2 / np.abs(edges).max(axis=1)
+        # The tip of a cusp is thinner still.
+        heights *= jacobian_ratios(z, self.mesh.triangles)
         return np.log2(np.maximum(heights, _TINY) / (_LEAST_HEIGHT * np.abs(self.mesh.points).max()))
 
     def corrected(self, degrees: Array, errors: Array) -> "Forecast":
@@ -100,7 +106,9 @@ class Forecast:
         falls = np.cumprod(np.column_stack([np.ones(len(rates)), rates]), axis=1)
         here = np.arange(len(degrees)), degrees - 2
         smooth = falls * (ratios * (self.smooth[here] + _TINY) / falls[here])[:, None]
-        return replace(self, smooth=smooth, singular=self.singular * ratios[:, None], measured=degrees)
+        return replace(
+            self, smooth=smooth, singular=self.singular * ratios[:, None], measured=degrees, inherited=degrees
+        )
 
     def after(self, refinement: Refinement) -> "Forecast":
         """The forecast for the children."""
@@ -126,6 +134,7 @@ class Forecast:
             (touches * (self.singular[parent] * within * of_ring)[:, None]).sum(axis=2),
             np.where(touches, exponents[:, None], np.inf).min(axis=2),
             np.where(area[:, 0] < 1, 0, self.measured[parent]),
+            self.inherited[parent],
         )
 
     def _layer_errors(self) -> Array:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.mesh import LAYER_RATIO, Solid, graded, load_paths, split
-from meshing.support import Array
+from homogenize.problems import PRECISION_ADVICE, PrecisionError
+from meshing.mesh import LAYER_RATIO, Mesh, Solid, as_complex, graded, load_paths, split
+from meshing.support import Array, InputError
 
 from .forecast import DEGREES, Forecast
 
@@ -21,11 +22,13 @@ _TIP_SHARE = 0.4
 _MOST_LAYERS = 14
 # An element whose error falls by a larger factor with each degree is better split.
 _SLOW_RATE = 0.35
+# An element is a sliver if it is this many times as long as it is high.
+_SLIVER = 12
 # The time that an element takes, by degree, in units of about 3 µs.
 _COSTS = DEGREES**2
 # A batch of elements takes this much more, however few they are (benchmarks/speed.py tolerances).
 _BATCH_COST = 250
-# Cubics are the first to keep the areas that curves enclose, and to hold the adjoint of D in a rigid phase.
+# For new elements. Cubics are the first to keep the areas that curves enclose.
 _LOWEST_DEGREE = 3
 
 
@@ -43,10 +46,17 @@ def refine(solid: Solid, forecast: Forecast, goal: float, highest: int) -> Plan:
     forecast = _with_layers(forecast, _TIP_SHARE * goal)
     forecast = _with_splits(forecast, goal, highest)
     if forecast.mesh is not solid.mesh:
-        solid = load_paths(forecast.mesh)
-    lowest = np.maximum(min(_LOWEST_DEGREE, highest), forecast.measured)
+        solid = _solid_of(forecast.mesh)
+    lowest = np.maximum(forecast.inherited, np.where(forecast.measured > 0, 2, min(_LOWEST_DEGREE, highest)))
     degrees = _cheapest_degrees(forecast, goal, lowest, highest)
     return Plan(solid, _in_few_batches(_without_jumps(solid, degrees)), forecast)
+
+
+def _solid_of(refined: Mesh) -> Solid:
+    try:
+        return load_paths(refined)
+    except InputError as error:  # Only round-off can have inverted an element.
+        raise PrecisionError(error.cause, PRECISION_ADVICE) from None
 
 
 def _threshold(errors: Array, goal: float) -> float:
@@ -122,10 +132,13 @@ def _cheapest_degrees(forecast: Forecast, goal: float, lowest: Array, highest: i
 def _without_jumps(solid: Solid, degrees: Array) -> Array:
     """An edge has the lower degree of its two elements, which must not hold the other one back.
 
-    A stiff phase feels that even where a soft one lags by a single degree.
+    A stiff phase feels that even where a soft one lags by a single degree, and so does a sliver.
     """
     neighbours = solid.across.reshape(-1, 3) // 3
-    slack = solid.mesh.phase[neighbours] == solid.mesh.phase[:, None]
+    mesh = solid.mesh
+    corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
+    is_plump = np.abs(corners - corners[:, [1, 2, 0]]).max(axis=1) ** 2 < 2 * _SLIVER * mesh.element_areas()
+    slack = (mesh.phase[neighbours] == mesh.phase[:, None]) & is_plump[neighbours]
     while True:
         needed = (np.append(degrees, 0)[neighbours] - slack).max(axis=1)
         if (degrees >= needed).all():

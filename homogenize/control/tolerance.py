@@ -132,7 +132,8 @@ class _Loop(Generic[S]):
 
     def improve(self, last: _Outcome[S]) -> _Outcome[S]:
         """The largest step towards the tolerance that fits."""
-        shares = last.estimate.shares
+        # An estimate past 1 only says where to refine, and not how far.
+        shares = last.estimate.shares / max(1, last.estimate.shares.sum())
         error = shares.sum()
         forecast = last.plan.forecast.corrected(last.plan.degrees, shares)
         if shares[forecast.halvings_left < 2].sum() > max(self.target.rtol, error / 2):
