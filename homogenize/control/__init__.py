@@ -5,6 +5,6 @@ Gives a solution with its estimated error, and its correctors on six-node triang
 from .cell_task import CellTask
 from .progress import Progress, no_progress
 from .sampling import Sampler
-from .tolerance import Target, solve_to_tolerance
+from .tolerance import Estimate, Target, solve_to_tolerance
 
-__all__ = ["CellTask", "Progress", "Sampler", "Target", "no_progress", "solve_to_tolerance"]
+__all__ = ["CellTask", "Estimate", "Progress", "Sampler", "Target", "no_progress", "solve_to_tolerance"]

@@ -1,19 +1,19 @@
 """The errors of the tensors, by element, from those of the correctors.
 
 Each cell problem is the adjoint of another, so a tensor's error is a sum over the elements of products of two errors.
-With a, t and b the norms of the errors of φ, P and ψ in an element, and L the cell's length:
+With a, t and b the norms of the errors of φ, P and ψ in an element, these are the terms, without their constants:
 
     C, kappa                    a a
     beta                        a t
-    invariant G                 a ∗ b + ℓ a a
-    invariant gamma             the same, with t + τ a for its first a, halved where signs are lost; τ = beta / C
-    invariant and positive D    b b + (ℓ² + D / C) a a
+    invariant G                 a ∗ b + L a a
+    the paper's G               a ∗ b + |y| a a + seam
+    gamma, both forms           as G, with t + τ a for its first a, and τ = beta / C
+    invariant and positive D    b b + (D / C) a a + L² a a
+    the paper's D               b b + (D / C) a a + |y|² a a + L a ∗ b + L seam
 
-The products a ∗ b have either sign and largely cancel, so they count by their sum, and a little by their size.
-The length ℓ stands for the adjoints that are not solved for. The paper's tensors weigh the energy by the position, so
-their ℓ is half the cell; and they have a seam term, from an integral over the cell's edges.
-
-The constants were set on the tuning cells of benchmarks/robustness.py.
+The products a ∗ b have either sign, and count by their sum. The terms in the cell's length L stand for adjoints that
+are not solved for. The paper's tensors weigh the energy by the position y, and have an integral over the cell's edges:
+the seam. The constants were fitted on the tuning cells of benchmarks/robustness.py.
 """
 
 import numpy as np
@@ -30,18 +30,22 @@ Errors = dict[str, Array]
 # The name of the error of C or kappa in their worst direction.
 SOFT = "soft"
 
-# On the sum of the signed products a ∗ b.
-_SIGNED = 0.3
-# On the sum of their sizes.
-_UNSIGNED = 0.08
-# ℓ / L for the invariant tensors.
-_LEVER = 0.3
-# The same for the paper's.
-_LEVER_OF_CUT = 0.5
-# On the seam term, in an element with a side on the cell's edge.
-_SEAM = 0.5
+# On the sum of the products a ∗ b.
+_SIGNED = 0.6
+# On the sum of their sizes, for what cancels in the estimate alone.
+_UNSIGNED = 0.06
+# On L a a; and halved, on L² a a.
+_LEVER = 0.1
+# On |y| a a and (D / C) a a.
+_WEIGHT = 1.5
+# On |y|² a a.
+_SQUARED_WEIGHT = 0.5
+# On the seam, in an element with a side on the cell's edge.
+_SEAM = 0.1
 # The same where that edge meets an interface, at which the adjoint is singular.
-_SEAM_AT_INTERFACE = 2.0
+_SEAM_AT_INTERFACE = 0.55
+# The same at a corner of the cell, for D.
+_SEAM_AT_CORNER = 4.5
 # On the part of the adjoint of the invariant D that a quadratic element lacks.
 _CUBIC = 0.1
 
@@ -56,7 +60,7 @@ def errors_of_block(local: LocalErrors, solution: Solution) -> Errors:
         if "alpha" in solution.matrices:
             errors["alpha"] = _of_alpha(local)
     if isinstance(block, Elasticity) and block.gradients:
-        errors |= _of_higher_order(local)
+        errors |= _HigherOrder(local).errors()
     area = solution.solid.mesh.cell_area
     relative = {name: parts / (measure.scale(name, solution.matrices, area) or 1) for name, parts in errors.items()}
     return relative | {SOFT: _in_worst_direction(local)}
@@ -92,36 +96,57 @@ def _of_alpha(local: LocalErrors) -> Array:
     return _product(local.norms_of(to_tensor * compliance), local.norms_of(free_expansion[None]))
 
 
-def _of_higher_order(local: LocalErrors) -> Errors:
-    matrices = local.part.matrices
-    L = local.part.solid.mesh.cell_area**0.5
-    a = local.norms[:, :3]
-    b = local.norms[:, -6:]
-    on_seam, at_corner = _seam_weights(local.part.solid)
-    # On a line, an error is smaller than in the element beside it by p³. It meets the stress there, not its error.
-    stresses = L * local.sizes / local.part.layout.degrees[:, None] ** 3
+class _HigherOrder:
+    """The terms of G, gamma and D."""
 
-    def couplings(name: str, first: Array, signed: float) -> Errors:
-        sizes = _product(first, b)
-        mixed = _UNSIGNED * sizes + _shared_out(_SIGNED * signed, sizes)
-        per_lever = L * _product(first, a)
-        seam = _product(first, on_seam * stresses)
-        return {f"{name}_invariant": mixed + _LEVER * per_lever, name: mixed + _LEVER_OF_CUT * per_lever + seam}
+    def __init__(self, local: LocalErrors) -> None:
+        mesh = local.part.solid.mesh
+        self.local = local
+        self.L = mesh.cell_area**0.5
+        self.a = local.norms[:, :3]
+        self.b = local.norms[:, -6:]
+        self.y = np.abs(mesh.points[mesh.triangles[:, :3]].mean(axis=1) - mesh.center).max(axis=1, keepdims=True)
+        # By load case: the largest sum of its products with ψ.
+        self.sums = np.abs(local.products[:, :, -6:].sum(axis=0)).max(axis=1)
+        # On a line, an error is p³ times smaller than in the element beside it. It meets the whole stress there.
+        p = local.part.layout.degrees[:, None]
+        stresses = self.L * local.sizes / p**3
+        on_edges, at_corners = _seam_weights(local.part.solid)
+        self.seam = on_edges * stresses
+        # At a vertex it is smaller still.
+        self.seam_of_D = (on_edges / 2 + at_corners / p) * stresses
 
-    # By load case, with the worst of ψ.
-    sums = np.abs(local.products[:, :, -6:].sum(axis=0)).max(axis=1)
-    errors = couplings("G", a, sums[:3].max())
-    if "beta" in matrices:
-        tau = np.abs(matrices["beta"]).max() / matrices["C"].max()
-        errors |= couplings("gamma", (_thermal(local) + tau * a) / 2, sums[3] + tau * sums[:3].max())
-    aa = _product(a, a)
-    common = _product(b, b) + matrices["D_positive"].max() / matrices["C"].max() * aa
-    errors["D_positive"] = common + (_LEVER * L) ** 2 * aa
-    errors["D_invariant"] = errors["D_positive"] + _product(a, _lack_of_cubics(local))
-    # The adjoint of D is singular at the cell's corners too.
-    seam = L * _product(a, np.maximum(on_seam, at_corner) * stresses)
-    errors["D"] = common + (_LEVER_OF_CUT * L) ** 2 / 2 * aa + seam
-    return errors
+    def errors(self) -> Errors:
+        matrices = self.local.part.matrices
+        a_with_b = self.sums[:3].max()
+        errors = self._of_coupling("G", self.a, a_with_b) | self._of_D(a_with_b)
+        if "beta" in matrices:
+            tau = np.abs(matrices["beta"]).max() / matrices["C"].max()
+            # In one material t and τ a are the same error, which the unsigned terms must not count twice.
+            thermal = (_thermal(self.local) + tau * self.a) / 2
+            errors |= self._of_coupling("gamma", thermal, self.sums[3] + tau * a_with_b)
+        return errors
+
+    def _of_coupling(self, name: str, first: Array, with_b: float) -> Errors:
+        sizes = _product(first, self.b)
+        mixed = _shared_out(_SIGNED * with_b, sizes) + _UNSIGNED * sizes
+        return {
+            f"{name}_invariant": mixed + _LEVER * self.L * _product(first, self.a),
+            name: mixed + _WEIGHT * _product(first, self.y * self.a) + _product(first, self.seam),
+        }
+
+    def _of_D(self, a_with_b: float) -> Errors:
+        matrices = self.local.part.matrices
+        aa = _product(self.a, self.a)
+        common = _product(self.b, self.b) + _WEIGHT * matrices["D_positive"].max() / matrices["C"].max() * aa
+        positive = common + _LEVER / 2 * self.L**2 * aa
+        by_position = _SQUARED_WEIGHT * _product(self.a, self.y**2 * self.a)
+        mixed = _shared_out(_SIGNED * self.L * a_with_b, _product(self.a, self.b))
+        return {
+            "D_positive": positive,
+            "D_invariant": positive + _product(self.a, _lack_of_cubics(self.local)),
+            "D": common + by_position + mixed + self.L * _product(self.a, self.seam_of_D),
+        }
 
 
 def _seam_weights(solid: Solid) -> tuple[Array, Array]:
@@ -135,7 +160,7 @@ def _seam_weights(solid: Solid) -> tuple[Array, Array]:
     meets_interface = (is_on_seam[:, :3] & (solid.corners.rays[node[:, :3]] > 0)).any(axis=1, keepdims=True)
     has_side = is_on_seam[:, 3:].any(axis=1, keepdims=True)
     has_corner = (edge_count[mesh.triangles[:, :3]] == 2).any(axis=1, keepdims=True)
-    return np.where(meets_interface, _SEAM_AT_INTERFACE, _SEAM * has_side), _SEAM * has_corner
+    return np.where(meets_interface, _SEAM_AT_INTERFACE, _SEAM * has_side), _SEAM_AT_CORNER * has_corner
 
 
 def _lack_of_cubics(local: LocalErrors) -> Array:

@@ -18,7 +18,7 @@ DEGREES = np.arange(2, MAX_DEGREE + 1)
 
 # All constants here are fitted for speed (benchmarks/speed.py tolerances).
 # The estimate for cubic elements on a first mesh, from those at curves.
-_CURVE_ERROR = 5e-3
+_CURVE_ERROR = 4.5e-3
 # The same from those that touch no curve and no corner.
 _PLAIN_ERROR = 3e-4
 # The same from corners with the exponent λ, over (1 − λ)³.

@@ -13,7 +13,7 @@ from meshing.mesh import as_complex, edge_turns
 from meshing.support import Array
 
 # On what one degree more would gain, for all the degrees after it (benchmarks/robustness.py).
-_SAFETY = 1.3
+_SAFETY = 1.2
 # At a singular corner, the factor on the error from one degree to the next. Nearer to 1, the rest would have no bound.
 _WORST_RATE = 0.97
 
@@ -79,9 +79,9 @@ class LocalErrors:
         return np.minimum(((p + 1) / (p + 2)) ** (4 * self.exponents), _WORST_RATE)
 
     def _of_parabolas(self) -> Array:
-        """A quadratic edge of length c that turns by θ misses the area c² θ³ / 960, and twice the energy in that."""
+        """A quadratic edge of length c that turns by θ misses the area c² θ³ / 960, and the energy in that."""
         mesh = self.part.solid.mesh
         corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
         missed = (np.abs(corners[:, [1, 2, 0]] - corners) ** 2 * edge_turns(mesh) ** 3).sum(axis=1) / 960
-        shares = 2 * missed / mesh.element_areas() * (self.part.layout.degrees == 2)
+        shares = missed / mesh.element_areas() * (self.part.layout.degrees == 2)
         return (shares[:, None] * self.sizes**2)[:, :, None] * np.eye(self.sizes.shape[1])

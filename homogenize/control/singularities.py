@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.mesh import Solid
+from meshing.mesh import Solid, edge_ovals
 from meshing.support import Array
 
 # Smaller kinks are round-off.
@@ -29,7 +29,8 @@ def find_singularities(solid: Solid, contrast: Array | float) -> Singularities:
     reentrant = 0.5 + 0.5 * np.abs(1 - excess / math.pi) ** 3.5
     wedge = np.where(excess > 0, reentrant, math.pi / np.maximum(corners.angle, 1))
     likely = np.where((corners.rays == 2) & (np.abs(excess) > _LEAST_KINK) & (wedge < 2), wedge, np.inf)
-    least = likely
+    # Where the curvature jumps, as at the end of a fillet, the exponent is 2. That needs no layers.
+    least = np.minimum(likely, np.where(_ends_a_curve(solid), 2, np.inf))
     if (corners.rays > 2).any():
         # With one stiff sector the exponent is at least ¼. With more, Piccinini and Spagnolo's bound holds.
         bound = 4 / math.pi * np.arctan(contrast**-0.5) / np.where(corners.on_surface, 2, 1)
@@ -37,3 +38,16 @@ def find_singularities(solid: Solid, contrast: Array | float) -> Singularities:
         likely = np.where(corners.rays > 2, np.minimum(2 * lowest, 0.7), likely)
         least = np.where(corners.rays > 2, lowest, least)
     return Singularities(likely[vertex], least[vertex])
+
+
+def _ends_a_curve(solid: Solid) -> Array:
+    """By master node: whether a curved half-edge there does not go on along the same oval."""
+    mesh = solid.mesh
+    ovals = edge_ovals(mesh)
+    element, side = np.nonzero(ovals >= 0)
+    ends = mesh.master[mesh.triangles[element, [side, (side + 1) % 3]]]
+    radii = mesh._arcs.ovals[ovals[element, side], 2] if mesh._arcs else np.empty(0)
+    # Along a curve that runs through, each phase beside it has one half-edge that leaves and one that arrives.
+    marks = radii * (1 + mesh.phase[element])
+    leaving, arriving = (np.bincount(vertex, marks, len(mesh.points)) for vertex in ends)
+    return np.abs(leaving - arriving) > 1e-9 * leaving

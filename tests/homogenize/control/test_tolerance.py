@@ -2,6 +2,7 @@ import logging
 import re
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ import scipy.linalg
 
 import homogenize as hz
 import meshing
-from homogenize.control import Progress
+from homogenize.control import Estimate, Progress, Target, solve_to_tolerance
+from meshing.mesh import load_paths
 from tests.support import (
     ALUMINIUM,
     METALS,
@@ -45,8 +47,8 @@ def test_the_references_meet_rtol_and_the_estimate_is_close(rtol, max_degree):
             f"\nrtol {rtol:g}, max_degree {max_degree}: largest error {worst:.1e}; estimate over error",
             np.percentile(ratios, [0, 50, 100]).round(1),
         )
-        # On the fine mesh that cubics need, they gain far more over quadratics than the estimate dares to assume.
-        assert min(ratios) > 1 and (np.median(ratios) < 10 or max_degree == 3)
+        # On the fine mesh that cubics need, the seam weighs more.
+        assert min(ratios) > 1 and np.median(ratios) < (15 if max_degree == 3 else 10)
 
 
 def test_the_default_is_a_tolerance():
@@ -91,11 +93,15 @@ def test_max_dofs_gives_the_best_result_and_its_error():
     assert max(errors(result, REFERENCES["square_hole"]["expected"]).values()) < max(result.error.values()) < 1e-5
 
 
-def test_a_mesh_at_max_dofs_is_solved_with_a_warning():
+@pytest.mark.parametrize("room", [0, 1200])
+def test_a_mesh_at_max_dofs_is_solved_with_a_warning(room):
     mesh = meshing.triangulate(PORE, 0.1)
+    most = hz.solve(mesh, ALUMINIUM, plane="stress").dofs + room
     with pytest.warns(UserWarning, match="no room to refine"):
-        result = hz.solve(mesh, PLAIN, plane="stress", rtol=1e-6, max_dofs=4000)
-    assert len(result.mesh.triangles) == len(mesh.triangles)
+        result = hz.solve(mesh, ALUMINIUM, plane="stress", rtol=1e-6, max_dofs=most)
+    assert most - room <= result.dofs <= most
+    true = errors(result, REFERENCES["single_pore"]["expected"])
+    assert all(true[name] < result.error[name] < 1e-2 for name in true)
 
 
 @pytest.mark.parametrize("curved, low, high", [(True, 3.6, 4.2), (False, 1.8, 2.2)])
@@ -133,9 +139,53 @@ def test_a_very_stiff_disc_takes_few_unknowns():
     assert_agree(stiff, stiffer, 1e-3, ["C", "D", "D_invariant", "D_positive", "kappa"])
 
 
-@pytest.mark.parametrize("cell, most", [(hz.cells.honeycomb(), 63_000), (hz.cells.reentrant_honeycomb(), 125_000)])
+@pytest.mark.parametrize("cell, most", [(hz.cells.honeycomb(), 36_000), (hz.cells.reentrant_honeycomb(), 40_000)])
 def test_corners_take_few_unknowns(cell, most):
     assert hz.solve(cell, ALUMINIUM, plane="stress", rtol=1e-5).dofs < most
+
+
+@pytest.mark.parametrize("cell", [PORE, hz.cells.honeycomb(), hz.cells.reentrant_honeycomb()])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-5])
+def test_common_cells_take_one_solve(cell, rtol, monkeypatch):
+    stages = []
+    monkeypatch.setattr(Progress, "update", lambda self, stage, *_, **__: stages.append(stage))
+    hz.solve(cell, ALUMINIUM, plane="stress", rtol=rtol)
+    assert stages.count("solving") == 1
+
+
+@pytest.mark.parametrize("rtol", [1e-5, 2e-7])
+def test_the_ends_of_fillets_do_not_fool_the_estimate(rtol):
+    cell = hz.Cell((1, 1), [hz.Rectangle((0.5, 0.5), (0.7, 0.5), fillet=0.05)])
+    result, fine = (hz.solve(cell, ALUMINIUM, plane="stress", rtol=r) for r in (rtol, rtol / 30))
+    assert all(error < result.error[name] for name, error in errors(result, fine).items())
+
+
+def test_a_very_stiff_phase_does_not_fool_the_estimate_of_the_invariant_D():
+    cell = hz.Cell((1, 1), [hz.Circle((0.2, 0.3), 0.495, "b")])
+    result, fine = (hz.solve(cell, contrast(1e6), plane="stress", rtol=rtol) for rtol in (1e-4, 1e-6))
+    assert errors(result, fine)["D_invariant"] < result.error["D_invariant"] + fine.error["D_invariant"]
+
+
+class Interpolation:
+    """A task that is no cell problem: the error of an element is (its length / 2)^(2 × degree)."""
+
+    def exponents(self, solid):
+        return np.full((len(solid.path), 3), np.inf)
+
+    def step(self, solid, degrees):
+        shares = (solid.mesh.element_areas() / 4) ** degrees
+        return SimpleNamespace(
+            dofs=int(degrees.sum()),
+            solve=shares.sum,
+            estimate=lambda total: Estimate({"f": total}, shares, round_off=0.0),
+        )
+
+
+@pytest.mark.parametrize("max_degree", [2, 10])
+def test_the_loop_takes_any_task(max_degree):
+    solid = load_paths(meshing.structured((1, 1), 2))
+    total, found = solve_to_tolerance(Interpolation(), solid, Target(1e-4, 10**6, max_degree), Progress(False))
+    assert 0 < total == found["f"] <= 1e-4
 
 
 def test_max_degree_two_solves_on_the_mesh_that_it_returns():

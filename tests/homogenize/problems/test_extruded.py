@@ -181,7 +181,7 @@ def test_sweeps_and_their_stores(tmp_path):
     with ThreadPoolExecutor(1) as threads:
         for parameters in ([materials[0]], materials[::-1]):
             sweep = hz.sweep(ply, parameters, executor=threads, store=tmp_path, progress=False)
-    assert sweep.columns()["G13"] == sweep.columns()["C_1313"] == pytest.approx([2, 1])
+    assert sweep.columns()["G13"] == pytest.approx([2, 1]) == sweep.columns()["C_1313"]
     assert isinstance(sweep[1], hz.ExtrudedResult) and len(list(tmp_path.iterdir())) == 2
 
 
