@@ -3,8 +3,9 @@ Gives a solution with its estimated error, and its correctors on six-node triang
 """
 
 from .cell_task import CellTask
+from .planning import Target
 from .progress import Progress, no_progress
 from .sampling import Sampler
-from .tolerance import Estimate, Target, solve_to_tolerance
+from .tolerance import Estimate, solve_to_tolerance
 
 __all__ = ["CellTask", "Estimate", "Progress", "Sampler", "Target", "no_progress", "solve_to_tolerance"]

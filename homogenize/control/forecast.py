@@ -63,8 +63,8 @@ class Forecast:
         is_singular = np.isfinite(exponents)
         weights = is_singular * (1 - np.minimum(exponents, 1 / exponents)) ** 3
         singular = _CORNER_ERROR * weights * weights.max() / (weights.sum() + _TINY)
-        at_curve = _with_neighbours(mesh, (edge_ovals(mesh) >= 0).any(axis=1))
-        near_corner = _with_neighbours(mesh, (exponents < 1).any(axis=1))
+        at_curve = _with_neighbours(mesh, edge_ovals(mesh).max(axis=1) >= 0)
+        near_corner = _with_neighbours(mesh, exponents.min(axis=1) < 1)
         is_layered = not (is_singular.any() or at_curve.any())
         cubic = np.where(at_curve, _CURVE_ERROR, 0 if is_layered else _PLAIN_ERROR) / len(mesh.phase)
         cubic += near_corner * _LAYER_SHARE / 4 * singular.sum() / max(1, near_corner.sum())

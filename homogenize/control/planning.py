@@ -10,14 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from homogenize.problems import PRECISION_ADVICE, PrecisionError
+from homogenize.problems import LEAST_BYTES_PER_UNKNOWN, PRECISION_ADVICE, PrecisionError
 from meshing.mesh import LAYER_RATIO, Mesh, Solid, as_complex, graded, load_paths, split
-from meshing.support import Array, InputError
+from meshing.support import Array, InputError, TooLargeError, check_memory
 
 from .forecast import DEGREES, Forecast
 
 # Of the goal, for the tips at singular corners. Less gives more layers, and more gives higher degrees.
 _TIP_SHARE = 0.4
+# A count of layers is rounded up from this fraction on.
+_LAYER_ROUNDING = 0.3
+# Splitting ends within this factor of its goal, since a whole round more would overshoot.
+_SPLIT_SLACK = 1.15
+# One round splits the elements that hold this share of the error at most.
+_BULK = 0.9
 # A forecast is trusted for so many layers, or rounds of splitting.
 _MOST_LAYERS = 14
 # An element whose error falls by a larger factor with each degree is better split.
@@ -30,6 +36,15 @@ _COSTS = DEGREES**2
 _BATCH_COST = 250
 # For new elements. Cubics are the first to keep the areas that curves enclose.
 _LOWEST_DEGREE = 3
+# With the least solve on it.
+_BYTES_PER_ELEMENT = 4 * LEAST_BYTES_PER_UNKNOWN
+
+
+@dataclass(frozen=True)
+class Target:
+    rtol: float
+    max_dofs: int
+    max_degree: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +56,24 @@ class Plan:
     forecast: Forecast
 
 
-def refine(solid: Solid, forecast: Forecast, goal: float, highest: int) -> Plan:
-    """A mesh and its degrees, up to `highest`, whose errors should sum to `goal`."""
-    forecast = _with_layers(forecast, _TIP_SHARE * goal)
-    forecast = _with_splits(forecast, goal, highest)
+def refine(solid: Solid, forecast: Forecast, goal: float, target: Target) -> Plan:
+    """A mesh and its degrees, whose errors should sum to `goal`. Raises TooLargeError if that cannot fit."""
+    highest = target.max_degree
+    forecast = _with_layers(forecast, _TIP_SHARE * goal, target)
+    forecast = _with_splits(forecast, (1 - _TIP_SHARE) * goal, target)
     if forecast.mesh is not solid.mesh:
         solid = _solid_of(forecast.mesh)
     lowest = np.maximum(forecast.inherited, np.where(forecast.measured > 0, 2, min(_LOWEST_DEGREE, highest)))
     degrees = _cheapest_degrees(forecast, goal, lowest, highest)
     return Plan(solid, _in_few_batches(_without_jumps(solid, degrees)), forecast)
+
+
+def _check_room(element_count: int | np.integer, target: Target) -> None:
+    """Before a mesh is made. Each element brings two unknowns at least."""
+    job = f"a mesh of {element_count:,} triangles"
+    if 2 * element_count > target.max_dofs:
+        raise TooLargeError(f"{job} is past max_dofs={target.max_dofs:,}")
+    check_memory(_BYTES_PER_ELEMENT * element_count, job)
 
 
 def _solid_of(refined: Mesh) -> Solid:
@@ -66,7 +90,7 @@ def _threshold(errors: Array, goal: float) -> float:
     return float(max(levels.max(), goal / len(ordered)))
 
 
-def _with_layers(forecast: Forecast, goal: float) -> Forecast:
+def _with_layers(forecast: Forecast, goal: float, target: Target) -> Forecast:
     """Each layer shrinks the error at a corner with the exponent λ by LAYER_RATIO^(2λ)."""
     if forecast.singular.sum() <= goal:
         return forecast
@@ -77,23 +101,25 @@ def _with_layers(forecast: Forecast, goal: float) -> Forecast:
     errors = np.bincount(vertex, forecast.singular[element, corner], len(mesh.points))
     excess = errors[vertex] / _threshold(errors[errors > 0], goal)
     gain_per_layer = -2 * forecast.exponents[element, corner] * math.log(LAYER_RATIO)
-    wanted = np.log(np.maximum(excess, 1)) / gain_per_layer + 0.7
+    wanted = np.log(np.maximum(excess, 1)) / gain_per_layer + (1 - _LAYER_ROUNDING)
     possible = forecast.halvings_left[element] / -math.log2(LAYER_RATIO)
     layers = np.where(errors > 0, _MOST_LAYERS, 0)
     np.minimum.at(layers, vertex, np.clip(np.minimum(wanted, possible), 0, None).astype(int))
+    _check_room(len(mesh.phase) + 2 * layers[vertex].sum(), target)
     return forecast.after(graded(mesh, layers)) if layers.any() else forecast
 
 
-def _with_splits(forecast: Forecast, goal: float, highest: int) -> Forecast:
+def _with_splits(forecast: Forecast, goal: float, target: Target) -> Forecast:
     """Split until the degrees can do the rest."""
     for _ in range(_MOST_LAYERS):
-        errors = _least_errors(forecast, highest)
-        if errors.sum() <= 0.7 * goal:
+        errors = _least_errors(forecast, target.max_degree)
+        if errors.sum() <= _SPLIT_SLACK * goal:
             break
         errors = errors * (forecast.halvings_left > 1)
-        marked = errors > max(_threshold(errors, 0.6 * goal), _bulk(errors, 0.6 * goal))
+        marked = errors > max(_threshold(errors, goal), _bulk(errors, goal))
         if not marked.any():
             break
+        _check_room(len(marked) + 3 * np.count_nonzero(marked), target)
         forecast = forecast.after(split(forecast.mesh, marked))
     return forecast
 
@@ -110,7 +136,7 @@ def _bulk(errors: Array, goal: float) -> float:
     ordered = np.sort(errors)[::-1]
     totals = np.cumsum(ordered)
     # The slack marks alike the elements that symmetry makes alike.
-    return 0.999 * ordered[np.searchsorted(totals, min(0.9 * totals[-1], 1.1 * (totals[-1] - goal)))]
+    return 0.999 * ordered[np.searchsorted(totals, min(_BULK * totals[-1], _SPLIT_SLACK * (totals[-1] - goal)))]
 
 
 def _cheapest_degrees(forecast: Forecast, goal: float, lowest: Array, highest: int) -> Array:

@@ -34,7 +34,7 @@ from meshing.mesh import (
 )
 from meshing.support import Array, TooLargeError, available_memory, collected_warnings
 
-from .tolerance import Target
+from .planning import Target
 
 # The energy of the error of sampling, over the tolerance.
 _SHARE_OF_RTOL = 0.08

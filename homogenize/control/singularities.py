@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.mesh import Solid, edge_ovals
+from meshing.mesh import Corners, Solid, edge_ovals
 from meshing.support import Array
 
 # Smaller kinks are round-off.
@@ -24,11 +24,7 @@ def find_singularities(solid: Solid, contrast: Array | float) -> Singularities:
     """`contrast` is by master node: the largest ratio of the moduli that meet there."""
     corners = solid.corners
     vertex = solid.mesh.master[solid.mesh.triangles[:, :3]]
-    excess = corners.angle - math.pi
-    # A fit to Williams's exponents of a wedge with free faces. An interface with such a kink is no more singular.
-    reentrant = 0.5 + 0.5 * np.abs(1 - excess / math.pi) ** 3.5
-    wedge = np.where(excess > 0, reentrant, math.pi / np.maximum(corners.angle, 1))
-    likely = np.where((corners.rays == 2) & (np.abs(excess) > _LEAST_KINK) & (wedge < 2), wedge, np.inf)
+    likely = _of_kinks(corners)
     # Where the curvature jumps, as at the end of a fillet, the exponent is 2. That needs no layers.
     least = np.minimum(likely, np.where(_ends_a_curve(solid), 2, np.inf))
     if (corners.rays > 2).any():
@@ -38,6 +34,14 @@ def find_singularities(solid: Solid, contrast: Array | float) -> Singularities:
         likely = np.where(corners.rays > 2, np.minimum(2 * lowest, 0.7), likely)
         least = np.where(corners.rays > 2, lowest, least)
     return Singularities(likely[vertex], least[vertex])
+
+
+def _of_kinks(corners: Corners) -> Array:
+    """By master node: a fit to Williams's exponents of a free wedge. A kinked interface is no more singular."""
+    excess = corners.angle - math.pi
+    reentrant = 0.5 + 0.5 * np.abs(1 - excess / math.pi) ** 3.5
+    wedge = np.where(excess > 0, reentrant, math.pi / np.maximum(corners.angle, 1))
+    return np.where((corners.rays == 2) & (np.abs(excess) > _LEAST_KINK) & (wedge < 2), wedge, np.inf)
 
 
 def _ends_a_curve(solid: Solid) -> Array:

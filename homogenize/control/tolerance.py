@@ -11,7 +11,7 @@ from meshing.mesh import Solid
 from meshing.support import Array, OutOfMemoryError, TooLargeError, warn
 
 from .forecast import Forecast
-from .planning import Plan, refine
+from .planning import Plan, Target, refine
 from .progress import Progress
 
 S = TypeVar("S")
@@ -26,13 +26,6 @@ _MOST_STEPS = 40
 _GUESSED_ELEMENTS = 250
 _EXHAUSTED = f"double precision is exhausted; {PRECISION_ADVICE}"
 _TOO_SINGULAR = "the solution is too singular at a point to resolve in double precision; round or open the contact"
-
-
-@dataclass(frozen=True)
-class Target:
-    rtol: float
-    max_dofs: int
-    max_degree: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +120,7 @@ class _Loop(Generic[S]):
         guess = Forecast.guess(solid.mesh, self.task.exponents(solid))
         if len(solid.path) <= _GUESSED_ELEMENTS and self.target.max_degree > 3:
             with suppress(TooLargeError, MemoryError, PrecisionError):
-                return self.carry_out(refine(solid, guess, _AIM * self.target.rtol, self.target.max_degree))
+                return self.carry_out(refine(solid, guess, _AIM * self.target.rtol, self.target))
         return self.carry_out(Plan(solid, np.full(len(solid.path), 2), guess))
 
     def improve(self, last: _Outcome[S]) -> _Outcome[S]:
@@ -144,7 +137,7 @@ class _Loop(Generic[S]):
             if ambition < 1 and goal > 0.8 * error:
                 break
             try:
-                plan = refine(last.plan.solid, forecast, goal, self.target.max_degree)
+                plan = refine(last.plan.solid, forecast, goal, self.target)
                 if plan.solid is last.plan.solid and (plan.degrees <= last.plan.degrees).all():
                     break
                 return self.carry_out(plan)

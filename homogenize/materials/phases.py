@@ -33,7 +33,7 @@ class Phases:
 
     @cached_property
     def solids(self) -> tuple[str, ...]:
-        return tuple(compress(self.names, self.C.any(axis=(1, 2)).tolist()))
+        return tuple(compress(self.names, self.C[:, 0, 0].tolist()))
 
     def subset(self, names: Sequence[str]) -> "Phases":
         if tuple(names) == self.names:
