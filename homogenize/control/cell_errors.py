@@ -9,7 +9,7 @@ With a, t and b the norms of the errors of φ, P and ψ in an element, these are
     the paper's G               a ∗ b + |y| a a + seam
     gamma, both forms           as G, with t + τ a for its first a, and τ = beta / C
     invariant and positive D    b b + (D / C) a a + L² a a
-    the paper's D               b b + (D / C) a a + |y|² a a + L a ∗ b + L seam
+    the paper's D               b b + (D / C) a a + L a ∗ b + |y|² a a + L seam
 
 The products a ∗ b have either sign, and count by their sum. The terms in the cell's length L stand for adjoints that
 are not solved for. The paper's tensors weigh the energy by the position y, and have an integral over the cell's edges:
@@ -34,18 +34,22 @@ SOFT = "soft"
 _SIGNED = 0.6
 # On the sum of their sizes, for what cancels in the estimate alone.
 _UNSIGNED = 0.06
-# On L a a; and halved, on L² a a.
+# On L a a.
 _LEVER = 0.1
-# On |y| a a and (D / C) a a.
-_WEIGHT = 1.5
+# On L² a a.
+_SQUARED_LEVER = 0.02
+# On (D / C) a a.
+_THROUGH_C = 3.5
+# On |y| a a.
+_WEIGHT = 1.35
 # On |y|² a a.
-_SQUARED_WEIGHT = 0.5
+_SQUARED_WEIGHT = 0.45
 # On the seam, in an element with a side on the cell's edge.
-_SEAM = 0.1
+_SEAM = 0.17
 # The same where that edge meets an interface, at which the adjoint is singular.
-_SEAM_AT_INTERFACE = 0.55
+_SEAM_AT_INTERFACE = 0.75
 # The same at a corner of the cell, for D.
-_SEAM_AT_CORNER = 4.5
+_SEAM_AT_CORNER = 3.5
 # On the part of the adjoint of the invariant D that a quadratic element lacks.
 _CUBIC = 0.1
 
@@ -114,7 +118,7 @@ class _HigherOrder:
         on_edges, at_corners = _seam_weights(local.part.solid)
         self.seam = on_edges * stresses
         # At a vertex it is smaller still.
-        self.seam_of_D = (on_edges / 2 + at_corners / p) * stresses
+        self.seam_of_D = (np.minimum(on_edges, _SEAM) + at_corners / p) * stresses
 
     def errors(self) -> Errors:
         matrices = self.local.part.matrices
@@ -138,14 +142,14 @@ class _HigherOrder:
     def _of_D(self, a_with_b: float) -> Errors:
         matrices = self.local.part.matrices
         aa = _product(self.a, self.a)
-        common = _product(self.b, self.b) + _WEIGHT * matrices["D_positive"].max() / matrices["C"].max() * aa
-        positive = common + _LEVER / 2 * self.L**2 * aa
-        by_position = _SQUARED_WEIGHT * _product(self.a, self.y**2 * self.a)
+        common = _product(self.b, self.b) + _THROUGH_C * matrices["D_positive"].max() / matrices["C"].max() * aa
+        positive = common + _SQUARED_LEVER * self.L**2 * aa
         mixed = _shared_out(_SIGNED * self.L * a_with_b, _product(self.a, self.b))
+        by_position = _SQUARED_WEIGHT * _product(self.a, self.y**2 * self.a)
         return {
             "D_positive": positive,
             "D_invariant": positive + _product(self.a, _lack_of_cubics(self.local)),
-            "D": common + by_position + mixed + self.L * _product(self.a, self.seam_of_D),
+            "D": common + mixed + by_position + self.L * _product(self.a, self.seam_of_D),
         }
 
 

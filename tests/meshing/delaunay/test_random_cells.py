@@ -11,7 +11,7 @@ from tests.support import with_remarks
 # Two put a stray vertex a millionth from a cusp. In the third, corners spoil the paper's G most.
 DELICATE = [96, 282, 25192]
 # Layers at a cusp, slivers beside plump elements, and the paper's G and D from a corner or a coarse edge.
-DELICATE += [733, 404, 587, 2146, 2165]
+DELICATE += [733, 404, 587, 2146, 2165, 4102, 4464]
 
 
 @pytest.mark.parametrize("seed", [*range(1, 13), *range(14, 21), *DELICATE])
