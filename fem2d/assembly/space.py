@@ -166,7 +166,7 @@ def _centers(solid: Solid) -> Array:
     z = as_complex(mesh.points)
     centers = (z[mesh.triangles[:, 0]] + z[mesh.triangles[:, 1]] + z[mesh.triangles[:, 2]]) / 3
     image_count = np.count_nonzero(mesh.master != np.arange(len(z)))
-    edges_are_sparse = image_count < 8 * math.sqrt(len(centers)) + 200
+    edges_are_sparse = image_count < 4 * math.sqrt(len(centers)) + 200
     if edges_are_sparse:
         return centers
     fractions = (centers.view(float).reshape(-1, 2) - mesh.origin) @ np.linalg.inv(mesh.lattice) % 1

@@ -1,15 +1,18 @@
 """Many materials at once, as density fields and polycrystals bring one to each element or grain."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
+
+from meshing.support import Array
 
 from .constants import Constants
 
 _TENSORS = ("stiffness", "expansion", "conductivity", "_stiffness_3d", "_expansion_3d", "_conductivity_3d")
-_tensors_of = attrgetter(*_TENSORS)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,11 +25,18 @@ class Alike(Constants):
 
 def in_groups(materials: Sequence[Constants]) -> Iterator[tuple[list[int], Alike]]:
     """The places of materials that are alike, and their tensors."""
-    groups: dict[tuple[object, ...], list[int]] = {}
-    for place, material in enumerate(materials):
-        sizes = [0 if tensor is None else len(tensor) for tensor in _tensors_of(material)]
-        groups.setdefault((material.plane, material._is_fluid, *sizes), []).append(place)
+    columns = {name: list(map(attrgetter(name), materials)) for name in _TENSORS}
+    sizes = [[0 if tensor is None else len(tensor) for tensor in column] for column in columns.values()]
+    groups: defaultdict[tuple[object, ...], list[int]] = defaultdict(list)
+    for place, kind in enumerate(zip(map(attrgetter("plane", "_is_fluid"), materials), *sizes)):
+        groups[kind].append(place)
     for places in groups.values():
-        columns = zip(_TENSORS, zip(*(_tensors_of(materials[place]) for place in places)))
-        tensors = {name: np.array(column) for name, column in columns if column[0] is not None}
-        yield places, Alike(**tensors, plane=materials[places[0]].plane)  # type: ignore[arg-type]
+        tensors: dict[str, Any] = {name: _stacked(column, places) for name, column in columns.items()}
+        yield places, Alike(**tensors, plane=materials[places[0]].plane)
+
+
+def _stacked(tensors: list[Any], places: list[int]) -> Array | None:
+    first = tensors[places[0]]
+    if first is None:
+        return None
+    return np.concatenate([tensors[place] for place in places]).reshape(-1, *first.shape)

@@ -64,10 +64,11 @@ def assign(names: Sequence[str], materials: Any) -> dict[str, Material]:
             f"no material for the phases {listed(missing)}: the cell has the phases {listed(names)}, "
             f"and materials has {listed(materials)}"
         )
-    for name in names:
-        if not isinstance(materials[name], Material):
-            raise InputError(f"materials[{name!r}] must be a Material, or None for a pore, got {materials[name]!r}")
-    return {name: materials[name] for name in names}
+    chosen = {name: materials[name] for name in names}
+    for name, material in chosen.items():
+        if not isinstance(material, Material):
+            raise InputError(f"materials[{name!r}] must be a Material, or None for a pore, got {material!r}")
+    return chosen
 
 
 def stack(names: Sequence[str], materials: Any, state: str) -> Phases:
@@ -128,6 +129,8 @@ def _all_or_none(
     given = [(places, values) for places, values in groups if values is not None]
     if not given:
         return None
+    if len(given[0][0]) == len(materials):
+        return given[0][1]
     by_phase = np.zeros((len(materials), *given[0][1].shape[1:]))
     has_none = np.ones(len(materials), bool)
     for places, values in given:
