@@ -7,6 +7,7 @@ import pkgutil
 import re
 import runpy
 
+import numpy as np
 import pytest
 
 import homogenize as hz
@@ -36,6 +37,9 @@ EXAMPLES = {
     "hot_edge": lambda v: v["heat"].heat_flow("left") == pytest.approx(-v["heat"].heat_flow("top")),
     "cantilever": lambda v: (
         v["stiffness"]["pore in the centre", "resolved"][0] == pytest.approx(1 / 0.00419895, rel=2e-3)
+    ),
+    "density_field": lambda v: (
+        1 / np.mean(v["density"] ** -3) < v["result"].youngs_modulus() < np.mean(v["density"] ** 3)
     ),
     "random_pores": lambda v: v["half_widths"][-1] < v["half_widths"][0] and v["means"].max() < 0.8 * 75e3,
 }

@@ -84,9 +84,9 @@ def _chains(interfaces: Interfaces) -> _Chains:
     sides = np.column_stack([interfaces.left, interfaces.right])[inner]
     # With the lower label on the left, the links of a chain all run one way.
     turned = (sides[:, 0] > sides[:, 1])[:, None]
-    sides, ends, vertex = (
-        np.where(turned, pairs[:, ::-1], pairs) for pairs in (sides, interfaces.ends[inner], interfaces.vertex[inner])
-    )
+    sides = np.where(turned, sides[:, ::-1], sides)
+    ends = np.where(turned, interfaces.ends[inner, ::-1], interfaces.ends[inner])
+    vertex = np.where(turned, interfaces.vertex[inner, ::-1], interfaces.vertex[inner])
     leaving = np.full(vertex.max(initial=0) + 1, -1)
     leaving[vertex[:, 0]] = np.arange(len(vertex))
     order, starts = _follow(leaving[vertex[:, 1]])
@@ -150,7 +150,8 @@ def _divide(z: Array, slack: Array, first: Array, last: Array) -> tuple[Array, A
         found.append((first[fits], last[fits], bulge[fits]))
         margin = np.maximum(1, links // 3)
         cut = np.clip(worst, first + margin, last - margin)[~fits]
-        first, last = np.append(first[~fits], cut), np.append(cut, last[~fits])
+        first = np.append(first[~fits], cut)
+        last = np.append(cut, last[~fits])
     first, last, bulge = map(np.concatenate, zip(*found))
     return first, last, bulge
 
@@ -165,15 +166,19 @@ def _fit(z: Array, slack: Array, first: Array, last: Array) -> tuple[Array, Arra
     here, ahead = ((z[at] - z[first][stretch]) / half_chord[stretch] - 1 for at in (vertex, vertex + 1))
     area = np.bincount(stretch, (ahead - here).real * (ahead + here).imag / 2)
     bulge = _bulge_with(area)
-    u = bulge[stretch]
-    from_arc = np.abs(u * (np.abs(here) ** 2 - 1) + (1 - u * u) * here.imag) / (1 + u * u)
-    distances = np.maximum(from_arc, np.abs(here.real) - 1) * np.abs(half_chord[stretch])
+    distances = _from_arcs(here, bulge[stretch]) * np.abs(half_chord[stretch])
     misfits = np.where(step > 0, distances / np.maximum(slack[vertex], 1e-300), 0)
     misfit = np.maximum.reduceat(misfits, np.flatnonzero(step == 0))
     worst = np.empty(len(first), np.int64)
     is_worst = misfits == misfit[stretch]
     worst[stretch[is_worst]] = vertex[is_worst]
     return bulge, np.where(is_closed | (np.abs(bulge) > _MOST_BULGE), np.inf, misfit), worst
+
+
+def _from_arcs(z: Array, bulge: Array) -> Array:
+    """The distances of points from arcs that run from −1 to 1, as long as they are small."""
+    from_circle = np.abs(bulge * (np.abs(z) ** 2 - 1) + (1 - bulge**2) * z.imag) / (1 + bulge**2)
+    return np.maximum(from_circle, np.abs(z.real) - 1)
 
 
 def _bulge_with(area: Array) -> Array:

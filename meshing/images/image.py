@@ -23,6 +23,8 @@ from .tracing import trace
 _PIXELS_PER_TRIANGLE = 10
 # A picture with no more pixels has two triangles to each.
 _MOST_UNMERGED = 100_000
+# At least. A picture of noise is refused by this before its many curves are drawn.
+_TRIANGLES_PER_CURVE = 2
 
 
 def from_image(
@@ -45,7 +47,7 @@ def from_image(
     phases : maps pixel values, or colours as (r, g, b), (r, g, b, a) or `"#rrggbb"`, to names; None is a pore. A list
         stands for the values 0, 1, 2 and so on.
     extent : the cell's `(width, height)`, or its width with square pixels. By default it is 1 wide.
-    smooth : False meshes the pixels exactly. True traces smooth interfaces with the same phase fractions.
+    smooth : False meshes the pixels' steps exactly. True traces smooth interfaces with the same phase fractions.
     threshold : one or more grey levels. A pixel's value becomes the number of them that it reaches, so 0 is darkest.
     size : the largest edge length, with `smooth`. By default 1/32 of √(cell area).
     edges : `"mirror"` reflects the picture in its left and bottom edges, into a cell of twice its width and height.
@@ -99,4 +101,5 @@ def _smooth_mesh(labels: Array, lattice: Array, names: list[str], size: float | 
         size = checks.lattice_area(lattice) ** 0.5 / 32
     interfaces = trace(labels, max_triangles)
     curves = fit_curves(interfaces, lattice)
+    check_triangle_count(_TRIANGLES_PER_CURVE * len(curves.bulge), max_triangles, "smoothing this image")
     return mesh_drawing(partial(draw_interfaces, interfaces, curves, lattice, names), size, max_triangles)

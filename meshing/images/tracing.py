@@ -85,7 +85,7 @@ def _corners_on_interfaces(labels: Array, max_triangles: int) -> tuple[Array, Ar
     """The pixel corners (i, j) between unlike pixels, and (corners, 4) the label anticlockwise of each spoke."""
     quadrants = [np.roll(labels, shift, (0, 1)) for shift in ((0, 0), (0, 1), (1, 1), (1, 0))]
     j, i = np.nonzero((quadrants[0] != quadrants[1]) | (quadrants[1] != quadrants[2]) | (quadrants[2] != quadrants[3]))
-    check_triangle_count(4 * len(i), max_triangles, "smoothing this image")
+    check_triangle_count(len(i), max_triangles, "smoothing this image")
     return i, j, np.column_stack([quadrant[j, i] for quadrant in quadrants])
 
 

@@ -102,7 +102,11 @@ def test_smoothing_keeps_the_fractions_of_any_image(seed):
         (lambda: from_image([[0]], {0: None}), "no solid"),
         (lambda: from_image(PICTURE, PHASES, extent=(1, 0)), "extent"),
         (lambda: from_image(np.broadcast_to(np.uint8(0), (10**5, 10**5)), PHASES), "past the size limit"),
-        (lambda: from_image(np.zeros((1200, 1200), np.uint8), PHASES), "past the limit"),
+        (lambda: from_image(np.indices((1200, 1200)).sum(axis=0) % 2, PHASES), "past the limit"),
+        (
+            lambda: from_image(np.indices((300, 300))[0] % 2, PHASES, smooth=True, max_triangles=50_000),
+            "past the limit",
+        ),
     ],
 )
 def test_the_error_names_the_cause(call, message):
