@@ -7,7 +7,6 @@ of the distance to the next interface at most, so no interfaces cross.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from meshing.drawing import PORE
 from meshing.mesh import arc_over_parabola
@@ -17,10 +16,12 @@ from .tracing import Interfaces
 
 # An arc may stray by this share of the clearance. More gives fewer arcs, and changes C (benchmarks/micrographs.py).
 _SHARE_OF_CLEARANCE = 0.03
-# The same beside a pore, where C is far more sensitive to the outline and the mesh.
+# The same beside a pore or a slender phase, where C is far more sensitive to the outline and the mesh.
 _SHARE_AT_PORES = 0.004
 # Below this clearance in pixels, the share falls in proportion: thin walls can carry all the load.
 _THIN = 10
+# A phase is slender if its outlines are so long: their squared length over that of as many circles with its area.
+_SLENDER = 3
 # The clearance is sought among so many neighbours, which reach about ten pixels along a lone interface.
 _NEIGHBOURS = 24
 # Nor may it stray by more than this share of the cell's length, since a small picture gains little.
@@ -72,7 +73,7 @@ def fit_curves(interfaces: Interfaces, lattice: Array) -> Curves:
     pixel = np.diag(lattice) / (columns, rows) / np.sqrt(np.diag(lattice).prod())
     # In units of the cell's length, since pixels need not be square.
     z = chains.z.real * pixel[0] + 1j * chains.z.imag * pixel[1]
-    slack = np.minimum(_slack(chains, interfaces.labels.shape) * pixel.min(), _SHARE_OF_CELL)
+    slack = np.minimum(_slack(chains, interfaces.labels) * pixel.min(), _SHARE_OF_CELL)
     first, last, bulge = _divide(z, slack, chains.first, chains.last)
     left, right = chains.sides[np.searchsorted(chains.last, last)].T
     return Curves(chains.z[np.column_stack([first, last])], bulge, left, right)
@@ -113,16 +114,28 @@ def _follow(following: Array) -> tuple[Array, Array]:
     return np.array(order, np.int64), np.array(starts, np.int64)
 
 
-def _slack(chains: _Chains, shape: tuple[int, ...]) -> Array:
+def _slack(chains: _Chains, labels: Array) -> Array:
     """By vertex: how many pixels an arc may pass from it."""
-    clearances = _clearances(chains, shape)
+    clearances = _clearances(chains, labels.shape)
     shares = np.clip(_SHARE_OF_CLEARANCE * clearances / _THIN, _SHARE_AT_PORES, _SHARE_OF_CLEARANCE)
-    is_at_pore = chains.sides[chains.of_vertex, 0] == PORE
-    return np.where(is_at_pore, _SHARE_AT_PORES, shares) * clearances
+    is_delicate = (chains.sides == PORE) | _is_slender(chains, labels)
+    return np.where(is_delicate.any(axis=1)[chains.of_vertex], _SHARE_AT_PORES, shares) * clearances
+
+
+def _is_slender(chains: _Chains, labels: Array) -> Array:
+    """Like `chains.sides`. The walls of a foam are, whatever fills its cells."""
+    side = chains.sides - PORE
+    areas = np.bincount(labels.ravel() - PORE)
+    counts = np.bincount(side.ravel(), minlength=len(areas))
+    along = np.append(0, np.cumsum(np.abs(np.diff(chains.z))))
+    lengths = np.bincount(side.ravel(), np.repeat(along[chains.last] - along[chains.first], 2), len(areas))
+    return (lengths**2 > _SLENDER * 4 * np.pi * areas * counts)[side]
 
 
 def _clearances(chains: _Chains, shape: tuple[int, ...]) -> Array:
     """By vertex, in pixels: a distance within which lies no edge of the cell, and no interface that faces it."""
+    from scipy.spatial import KDTree  # Its import would slow every start-up.
+
     z = chains.z
     if not len(z):
         return np.empty(0)

@@ -10,6 +10,7 @@ from meshing.mesh import cut_open, opposite_half_edges
 from tests.support import PLAIN, with_remarks
 
 MATERIALS = {"a": PLAIN, "b": hz.Material.isotropic(20, 0.2), "c": hz.Material.isotropic(0.2, 0.4)}
+MATERIALS["air"] = hz.Material.isotropic(1e-6, 0.3)
 
 
 def blobs(shape, width, levels, seed=0):
@@ -65,8 +66,8 @@ def test_a_large_picture_is_not_refused_if_its_mesh_fits():
 
 @pytest.mark.parametrize(
     "picture, phases",
-    [(blobs((150, 150), 6, [0.6]), ["a", "b"]), (struts(300, 7), [None, "a"])],
-    ids=["blobs", "walls"],
+    [(blobs((150, 150), 6, [0.6]), ["a", "b"]), (struts(300, 7), [None, "a"]), (struts(300, 7), ["air", "a"])],
+    ids=["blobs", "walls", "walls in air"],
 )
 def test_blocks_and_arcs_keep_the_stiffness(picture, phases, monkeypatch):
     monkeypatch.setattr("meshing.images.image._MOST_UNMERGED", 0)
