@@ -1,5 +1,6 @@
 """How kernels are compiled: cached on disk where possible, and announced when they are not cached yet."""
 
+import gc
 import hashlib
 import logging
 from collections.abc import Callable
@@ -81,12 +82,15 @@ def vector_helper(function: Callable[..., Any]) -> Any:
     return helper(function, {"contract"})
 
 
+def _is_ours(compilation: Any) -> bool:
+    return str(compilation.data["dispatcher"].py_func.__module__).partition(".")[0] in _KERNEL_SOURCES
+
+
 class _CompilationNotice(event.Listener):
     announced = False
 
     def on_start(self, event: Any) -> None:
-        package = str(event.data["dispatcher"].py_func.__module__).partition(".")[0]
-        if package in ("meshing", "fem2d") and not self.announced:
+        if _is_ours(event) and not self.announced:
             self.announced = True
             logging.getLogger("meshing").warning(
                 "gradhom is compiling its kernels. This takes up to half a minute, once after installing."
@@ -96,4 +100,22 @@ class _CompilationNotice(event.Listener):
         pass
 
 
+class _CollectorPause(event.Listener):
+    """The garbage collector would search the compiler's many objects again and again, so it waits for each kernel."""
+
+    # numba compiles under one lock, so the compilations of helpers nest within this one.
+    paused_for: Any = None
+
+    def on_start(self, event: Any) -> None:
+        if _is_ours(event) and gc.isenabled():
+            self.paused_for = event.data
+            gc.disable()
+
+    def on_end(self, event: Any) -> None:
+        if event.data is self.paused_for:
+            self.paused_for = None
+            gc.enable()
+
+
 event.register("numba:compile", _CompilationNotice())
+event.register("numba:compile", _CollectorPause())

@@ -26,6 +26,13 @@ def test_compiling_is_announced_once(tmp_path):
     assert run_python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).stderr.count("is compiling") == 1
 
 
+@pytest.mark.parametrize("collects", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(collects, tmp_path):
+    setting = "enable" if collects else "disable"
+    code = f"import gc, meshing.mesh as m; gc.{setting}(); m.load_paths(m.structured((1, 1), 1)); print(gc.isenabled())"
+    assert run_python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)).stdout == f"{collects}\n"
+
+
 def test_kernels_work_where_no_cache_can_be_written():
     # numba finds no place to cache a function without a file, just as in a read-only install without a home.
     double = eval("lambda x: 2 * x")
