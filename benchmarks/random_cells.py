@@ -148,15 +148,21 @@ def check_mesh(cell, mesh):
     free = (uses == 1) & (np.abs(edges) > 1e-4 * length)
     outwards = -1j * length * edges[free] / np.abs(edges[free])
     # The pore beyond a free edge can be as thin as a cusp, and in a cusp of solid an edge can be left straight.
-    beyond = [painted(z[:, 3:][free] + distance * outwards) == "" for distance in (1e-5, 1e-7, 1e-8, 1e-9, 1e-10)]
+    beyond = [painted(z[:, 3:][free] + 10.0**-digits * outwards) == "" for digits in (5, *range(7, 14))]
     assert np.any(beyond, axis=0).all(), "an edge has no partner"
 
-    count = 10946
-    samples = np.column_stack([np.arange(count) + 0.5, np.arange(count) * 6765 % count + 0.5]) / count
+    # A straight edge can run along a row of the first samples, so a miss is tried again on more.
+    lattices = [(10946, 6765), (832040, 514229)]
+    assert any(_error_of_fractions(cell, mesh, *lattice) < 5e-3 for lattice in lattices), "a phase has the wrong area"
+
+
+def _error_of_fractions(cell, mesh, count, step):
+    """Against the phases at a Fibonacci lattice of points."""
+    samples = np.column_stack([np.arange(count) + 0.5, np.arange(count) * step % count + 0.5]) / count
     sampled = phases_at(cell, cell.origin + samples @ cell.lattice)
-    for name in {*sampled, *mesh.phase_names} - {""}:
-        fraction = mesh.phase_areas().get(name, 0) / cell.area
-        assert abs(fraction - np.mean(sampled == name)) < 5e-3, f"the area of {name} is wrong"
+    areas = mesh.phase_areas()
+    names = {*sampled, *mesh.phase_names} - {""}
+    return max(abs(areas.get(name, 0) / cell.area - np.mean(sampled == name)) for name in names)
 
 
 def _solved(cell, **options):
