@@ -1,13 +1,13 @@
 """The errors of the tensors, by element, from those of the correctors.
 
 Each cell problem is the adjoint of another, so a tensor's error is a sum over the elements of products of two errors.
-With a, t and b the norms of the errors of φ, P and ψ in an element, these are the terms, without their constants:
+With a, t, b and q the norms of the errors of φ, P, ψ and Q in an element, these are the terms, without constants:
 
     C, kappa                    a a
     beta                        a t
     invariant G                 a ∗ b + L a a
     the paper's G               a ∗ b + |y| a a + seam
-    gamma, both forms           as G, with t + τ a for its first a, and τ = beta / C
+    gamma, both forms           as G, with t + τ a for its first a, and τ = beta / C; or a ∗ q, if that is more
     invariant and positive D    b b + (D / C) a a + L² a a
     the paper's D               b b + (D / C) a a + L a ∗ b + |y|² a a + L seam
 
@@ -128,8 +128,18 @@ class _HigherOrder:
             tau = np.abs(matrices["beta"]).max() / matrices["C"].max()
             # In one material t and τ a are the same error, which the unsigned terms must not count twice.
             thermal = (_thermal(self.local) + tau * self.a) / 2
-            errors |= self._of_coupling("gamma", thermal, self.sums[3] + tau * a_with_b)
+            errors |= self._of_gamma(thermal, tau * a_with_b)
         return errors
+
+    def _of_gamma(self, thermal: Array, tau_a_with_b: float) -> Errors:
+        """τ b stands for q. That fails where the loads of ψ happen to balance and those of Q do not."""
+        errors = self._of_coupling("gamma", thermal, self.sums[3] + tau_a_with_b)
+        if "Q" not in self.local.part.auxiliary:
+            return errors
+        a_with_q = np.abs(self.local.products[:, :3, 4:6].sum(axis=0)).max()
+        excess = max(0, a_with_q - tau_a_with_b)
+        through_Q = _shared_out(_SIGNED * excess, _product(self.a, self.local.norms[:, 4:6]))
+        return {name: parts + through_Q for name, parts in errors.items()}
 
     def _of_coupling(self, name: str, first: Array, with_b: float) -> Errors:
         sizes = _product(first, self.b)

@@ -58,7 +58,7 @@ class LocalErrors:
         return np.sqrt(np.abs(energies) / self.part.solid.mesh.cell_area)
 
     def _fields(self, patch: Patch) -> Fields:
-        return Fields(patch, self.block.law, self.part.correctors, self.part.solid.mesh.center)
+        return Fields(patch, self.block.law, self.part.all_correctors, self.part.solid.mesh.center)
 
     def _gains(self) -> Array:
         """What one degree more would remove."""

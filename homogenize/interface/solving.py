@@ -77,7 +77,8 @@ def solve(
     )
     with Progress(progress) as shown, memory_errors_explained():
         setup = prepare(request)
-        problem, remark = plane_problem(setup)
+        is_estimated = request.target is not None
+        problem, remark = plane_problem(setup, heat_gradients=is_estimated and setup.gamma_has_own_adjoint)
         solution, errors = run(request, problem, setup.solid, shown)
     if remark:
         warn(remark)

@@ -1,7 +1,7 @@
 """What all cell problems share. A block is those that have one operator, and so one factorization."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -32,6 +32,7 @@ class BlockSolution:
     """The correctors, as nodal arrays of `layout`, and their integrals.
 
     `round_off` is the relative imbalance of the cell problems, which vanishes in exact arithmetic. `w` is by phase.
+    `auxiliary` holds correctors that are no part of a result.
     """
 
     solid: Solid
@@ -40,6 +41,11 @@ class BlockSolution:
     matrices: dict[str, Array]
     round_off: float
     w: Array
+    auxiliary: dict[str, Array]
+
+    @property
+    def all_correctors(self) -> dict[str, Array]:
+        return self.correctors | self.auxiliary
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +70,7 @@ class Block(ABC):
 
     @abstractmethod
     def strains(self, f: Fields) -> Array:
-        """The field that the law acts on, for all `load_cases` in turn."""
+        """The field that the law acts on, for the `load_cases` in turn, less the auxiliary ones."""
 
     @property
     @abstractmethod
@@ -117,8 +123,10 @@ class Averages:
             flat -= np.multiply.outer(means, one).T
         return flat.reshape(corrector.shape)
 
-    def solution(self, matrices: dict[str, Array], round_off: float) -> BlockSolution:
-        return BlockSolution(self.space.solid, self.space.layout, self.nodal, matrices, round_off, self._w_by_phase)
+    def solution(self, matrices: dict[str, Array], round_off: float, auxiliary: Collection[str] = ()) -> BlockSolution:
+        kept = {name: field for name, field in self.nodal.items() if name not in auxiliary}
+        others = {name: field for name, field in self.nodal.items() if name in auxiliary}
+        return BlockSolution(self.space.solid, self.space.layout, kept, matrices, round_off, self._w_by_phase, others)
 
 
 def symmetric(matrix: Array) -> Array:

@@ -15,7 +15,7 @@ from .fields import Fields, dyads, traction
 
 @dataclass(frozen=True, eq=False)
 class Elasticity(Block):
-    """φ, and P if the law has a beta. With `gradients` also ψ; with `heat_gradients` also Q, which only parts need.
+    """φ, and P if the law has a beta. With `gradients` also ψ; with `heat_gradients` besides, the auxiliary Q.
 
     "beta" is a vector here, like the law's.
     """
@@ -25,10 +25,16 @@ class Elasticity(Block):
     heat_gradients: bool = False
 
     @property
+    def solves_Q(self) -> bool:
+        return self.gradients and self.heat_gradients and self.law.beta is not None
+
+    @property
     def load_cases(self) -> int:
+        """Those of φ, P, Q and ψ, in this order."""
         thermal = 0 if self.law.beta is None else 1
+        of_heat_gradients = 2 if self.solves_Q else 0
         of_gradients = 6 if self.gradients else 0
-        return len(self.law.rows) + thermal + of_gradients
+        return len(self.law.rows) + thermal + of_heat_gradients + of_gradients
 
     def solve(self, space: Space) -> BlockSolution:
         cell = Averages(self, space)
@@ -49,7 +55,7 @@ class Elasticity(Block):
         for name in solved:
             cell.nodal[name] = cell.centred(cell.nodal[name])
         higher, imbalance = self._higher_order(cell, C)
-        return cell.solution(matrices | higher, max(round_off, imbalance))
+        return cell.solution(matrices | higher, max(round_off, imbalance), auxiliary=["Q"])
 
     def _solve_first_order(self, cell: Averages) -> Cholesky:
         """Finds φ and P. Returns the factor, which serves ψ and Q too."""
@@ -78,7 +84,7 @@ class Elasticity(Block):
         if self.gradients:
             # ⟨∇v : C : N_abc⟩ = ⟨v_i ((S_ab)_ic − w C^M_icab)⟩; the last term follows once C^M is known.
             terms["psi"] = f.patch.loads((VECTOR, f.S_c), (strain, f.C @ -f.phi_e))
-        if self.heat_gradients and self.law.beta is not None:
+        if self.solves_Q:
             # ⟨∇v : C : (−P ⊗ e_c + ∇Q_c)⟩ = ⟨v_i ((S_T)_ic + w beta_ic)⟩, likewise.
             terms["Q"] = f.patch.loads((VECTOR, traction(f.S_T)), (strain, f.C @ dyads(f.P)))
         return terms
@@ -120,8 +126,11 @@ class Elasticity(Block):
         found = [[(strain, f.S)]]
         if self.law.beta is not None:
             found.append([(strain, -f.S_T)])
+        if self.solves_Q:
+            body_force = _weights(solution, f) * traction(-solution.matrices["beta"][None, :, None])
+            found.append([(strain, f.C @ f.N_T), (VECTOR, body_force - traction(f.S_T))])
         if self.gradients:
-            body_force = f.patch.field(solution.w[:, None, None]) * traction(solution.matrices["C"][:, :, None])
+            body_force = _weights(solution, f) * traction(solution.matrices["C"][:, :, None])
             found.append([(strain, f.CN), (VECTOR, body_force - f.S_c)])
         return found
 
@@ -135,6 +144,11 @@ class Elasticity(Block):
         if self.gradients:
             found.append(f.N)
         return np.concatenate(found)
+
+
+def _weights(solution: BlockSolution, f: Fields) -> Array:
+    """w, at the points."""
+    return f.patch.field(solution.w[:, None, None])
 
 
 def _solve_second_order(cell: Averages, stiffness: Cholesky, means: dict[str, Array]) -> list[str]:

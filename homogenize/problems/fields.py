@@ -127,6 +127,11 @@ class Fields:
         return self.C @ self.N
 
     @_once
+    def N_T(self) -> Array:
+        """∇Q_c − P ⊗ e_c"""
+        return self.patch.evaluate(self.law.operator, self.nodal["Q"]) - dyads(self.P)
+
+    @_once
     def M(self) -> Array:
         """M_abc = y_c L_ab + N_abc"""
         return (self.y[:, None] * self.L[:, None]).reshape(6, 3, -1) + self.N

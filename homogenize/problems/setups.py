@@ -61,6 +61,11 @@ class Setup:
             "there is no load path, as fluids carry no load", 'for the conductivity alone, pass only=("kappa",)'
         )
 
+    @property
+    def gamma_has_own_adjoint(self) -> bool:
+        """Whether the error of gamma takes Q to estimate. In one material, Q is a multiple of ψ."""
+        return self.wants(("gamma", "gamma_invariant")) and len(self.phases.solids) > 1
+
     def mass(self, phases: Phases) -> Array:
         by_mass = self.weighting == "mass" and phases.density is not None and phases.density.any()
         return np.asarray(phases.density) if by_mass else np.ones(len(phases.names))

@@ -41,7 +41,7 @@ class PeriodicCell:
         self.matrices = solved.matrices
         row = np.empty(self.unit.layout.size, np.int64)
         row[self.unit.mesh.triangles] = solved.layout.rows
-        self.correctors = {name: field[row] for name, field in solved.correctors.items()}
+        self.correctors = {name: field[row] for name, field in solved.all_correctors.items()}
 
     @property
     def spans(self) -> tuple[Array, Array] | None:

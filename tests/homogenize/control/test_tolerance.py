@@ -166,6 +166,27 @@ def test_a_very_stiff_phase_does_not_fool_the_estimate_of_the_invariant_D():
     assert errors(result, fine)["D_invariant"] < result.error["D_invariant"] + fine.error["D_invariant"]
 
 
+@pytest.mark.parametrize("only", [None, ("gamma_invariant",)])
+@pytest.mark.parametrize("density", [0.45, 0.5, 0.55])
+def test_gamma_is_estimated_where_the_loads_of_psi_happen_to_balance(density, only):
+    # Two bars, joined through a hinge. Near these densities, ψ puts no moment on it, and Q does.
+    struts = [
+        hz.Strut((0.4454, 0.1472), (1.4454, 0.1472), 0.1341, "a"),
+        hz.Strut((0.9023, 0.3969), (1.7098, 0.0858), 0.0397, "a"),
+        hz.Strut((1.0006, 0.6508), (1.3047, 0.2584), 0.0909, "a"),
+        hz.Strut((-0.1114, 0.7475), (0.8886, 0.7475), 0.1646, "b"),
+    ]
+    cell = hz.Cell((1, 1), struts, background=None)
+    materials = {
+        "a": hz.Material.isotropic(1, 0.3, expansion=1, density=1),
+        "b": hz.Material.isotropic(0.5, 0.4, expansion=2, density=density),
+    }
+    result, fine = (hz.solve(cell, materials, plane="stress", rtol=rtol, only=only) for rtol in (3e-3, 1e-5))
+    exact = fine.invariant.gamma
+    error = np.abs(result.invariant.gamma - exact).max() / np.abs(exact).max()
+    assert error < result.error["gamma_invariant"] < 5 * error
+
+
 class Interpolation:
     """A task that is no cell problem: the error of an element is (its length / 2)^(2 × degree)."""
 
