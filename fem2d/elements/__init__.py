@@ -25,8 +25,8 @@ __all__ = [
     "function_count",
     "gauss",
     "operator",
-    "square_rule",
     "point_counts",
+    "square_rule",
     "surplus_functions",
     "surplus_remainders",
 ]

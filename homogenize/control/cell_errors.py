@@ -20,7 +20,7 @@ import numpy as np
 
 from homogenize.problems import Elasticity, Solution
 from homogenize.tensors import measure
-from meshing.mesh import Solid
+from meshing.mesh import Solid, fractions_of
 from meshing.support import Array
 
 from .local_errors import LocalErrors
@@ -167,7 +167,7 @@ def _seam_weights(solid: Solid) -> tuple[Array, Array]:
     """(elements, 1) each: for the cell's edges, and for its corners."""
     mesh = solid.mesh
     node = mesh.master[mesh.triangles]
-    fractions = (mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice)
+    fractions = fractions_of(mesh)
     # A free surface on the cell's edge has no images, and a mesh with a ragged outline has them off it.
     edge_count = np.count_nonzero(np.abs(fractions - np.rint(fractions)) < 1e-9, axis=1)
     is_on_seam = (edge_count[mesh.triangles] > 0) | (np.bincount(mesh.master)[node] > 1)

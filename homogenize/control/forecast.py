@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from fem2d.elements import MAX_DEGREE
-from meshing.mesh import Mesh, Refinement, as_complex, corner_angles, edge_ovals, jacobian_ratios
+from meshing.mesh import Mesh, Refinement, as_complex, corner_angles, edge_chords, edge_ovals, jacobian_ratios
 from meshing.support import Array
 
 # The columns of a forecast's tables.
@@ -88,12 +88,10 @@ class Forecast:
     @cached_property
     def halvings_left(self) -> Array:
         """How often each element can still be halved in double precision."""
-        z = as_complex(self.mesh.points)
-        corners = z[self.mesh.triangles[:, :3]]
-        edges = corners[:, [1, 2, 0]] - corners
+        edges = edge_chords(self.mesh)
         heights = (np.conj(edges[:, 0]) * edges[:, 1]).imag / 2 / np.abs(edges).max(axis=1)
         # The tip of a cusp is thinner still.
-        heights *= jacobian_ratios(z, self.mesh.triangles)
+        heights *= jacobian_ratios(as_complex(self.mesh.points), self.mesh.triangles)
         return np.log2(np.maximum(heights, _TINY) / (_LEAST_HEIGHT * np.abs(self.mesh.points).max()))
 
     def corrected(self, degrees: Array, errors: Array) -> "Forecast":

@@ -9,7 +9,7 @@ from fem2d.assembly import Residuals, Surplus
 from fem2d.elements import Patch
 from fem2d.solver import NotPositiveDefiniteError
 from homogenize.problems import PRECISION_ADVICE, Block, BlockSolution, Fields, PrecisionError
-from meshing.mesh import as_complex, edge_turns
+from meshing.mesh import edge_chords, edge_turns
 from meshing.support import Array
 
 # On what one degree more would gain, for all the degrees after it (benchmarks/robustness.py).
@@ -81,7 +81,6 @@ class LocalErrors:
     def _of_parabolas(self) -> Array:
         """A quadratic edge of length c that turns by θ misses the area c² θ³ / 960, and the energy in that."""
         mesh = self.part.solid.mesh
-        corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
-        missed = (np.abs(corners[:, [1, 2, 0]] - corners) ** 2 * edge_turns(mesh) ** 3).sum(axis=1) / 960
+        missed = (np.abs(edge_chords(mesh)) ** 2 * edge_turns(mesh) ** 3).sum(axis=1) / 960
         shares = missed / mesh.element_areas() * (self.part.layout.degrees == 2)
         return (shares[:, None] * self.sizes**2)[:, :, None] * np.eye(self.sizes.shape[1])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from homogenize.problems import LEAST_BYTES_PER_UNKNOWN, PRECISION_ADVICE, PrecisionError
-from meshing.mesh import LAYER_RATIO, Mesh, Solid, as_complex, graded, load_paths, split
+from meshing.mesh import LAYER_RATIO, Mesh, Solid, edge_chords, graded, load_paths, split
 from meshing.support import Array, InputError, TooLargeError, check_memory
 
 from .forecast import DEGREES, Forecast
@@ -162,8 +162,7 @@ def _without_jumps(solid: Solid, degrees: Array) -> Array:
     """
     neighbours = solid.across.reshape(-1, 3) // 3
     mesh = solid.mesh
-    corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
-    is_plump = np.abs(corners - corners[:, [1, 2, 0]]).max(axis=1) ** 2 < 2 * _SLIVER * mesh.element_areas()
+    is_plump = np.abs(edge_chords(mesh)).max(axis=1) ** 2 < 2 * _SLIVER * mesh.element_areas()
     slack = (mesh.phase[neighbours] == mesh.phase[:, None]) & is_plump[neighbours]
     while True:
         needed = (np.append(degrees, 0)[neighbours] - slack).max(axis=1)

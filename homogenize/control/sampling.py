@@ -27,6 +27,7 @@ from meshing.mesh import (
     Refinement,
     as_complex,
     compact_mesh,
+    edge_chords,
     edge_turns,
     jacobian_ratios,
     load_paths_within,
@@ -121,7 +122,7 @@ class Sampler:
 def _lost_to_quadratics(block: Block, part: BlockSolution) -> Array:
     """By element: the energy of the change in the fields, as a share of the tensors."""
     mesh = part.solid.mesh
-    element, node = np.divmod(first_places(mesh.triangles, len(mesh.points)), 6)
+    element, node = np.divmod(_first_places(mesh.triangles, len(mesh.points)), 6)
     points, values = part.layout.sample(element, NODES[node], list(part.correctors.values()))
     quadratic = Layout.nodal(replace(mesh, points=points))
     at_nodes = dict(zip(part.correctors, values))
@@ -151,14 +152,14 @@ def _gauge(block: Block, part: BlockSolution) -> Array:
     return block_diag(*parts)
 
 
-def first_places(triangles: Array, count: int) -> Array:
+def _first_places(triangles: Array, count: int) -> Array:
     """For each node, a place in the flattened `triangles`; -1 for a node that they lack."""
     places = np.full(count, -1)
     places[triangles.ravel()] = np.arange(triangles.size)
     return places
 
 
-def numbers_within(solution: Solution, part: BlockSolution) -> Array:
+def _numbers_within(solution: Solution, part: BlockSolution) -> Array:
     """For each element of the whole solid, its number in the block's, or -1."""
     numbers = np.full(len(solution.degrees), -1)
     numbers[elements_within(part.solid, solution.solid)] = np.arange(len(part.layout.degrees))
@@ -170,8 +171,7 @@ def _parts_wanted(mesh: Mesh, errors: Array, rtol: float, most: float) -> Array:
     # With n parts an element has the error e/n², and the sum is least when each part has the same.
     roots = np.cbrt(errors)
     for_error = roots * min(math.sqrt(roots.sum() / (_SHARE_OF_RTOL * rtol)), most / 2 / (roots.sum() + 1e-300))
-    corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
-    longest = np.abs(corners - corners[:, [1, 2, 0]]).max(axis=1)
+    longest = np.abs(edge_chords(mesh)).max(axis=1)
     return np.maximum(for_error, longest**2 / (_LONGEST_EDGE**2 * mesh.cell_area))
 
 
@@ -183,7 +183,7 @@ def _turn_too_much(mesh: Mesh, rtol: float) -> Array:
 def _nodes_of_block(mesh: Mesh, parents: Array) -> tuple[Array, Array, Array]:
     """The nodes of the elements with a parent in the block; and for each, one such element and its place in that."""
     inside = np.flatnonzero(parents >= 0)
-    places = first_places(mesh.triangles[inside], len(mesh.points))
+    places = _first_places(mesh.triangles[inside], len(mesh.points))
     nodes = np.flatnonzero(places >= 0)
     element, place = np.divmod(places[nodes], 6)
     return nodes, inside[element], place
@@ -191,7 +191,7 @@ def _nodes_of_block(mesh: Mesh, parents: Array) -> tuple[Array, Array, Array]:
 
 def _at_own_nodes(mesh: Mesh, solution: Solution, part: BlockSolution) -> dict[str, Array]:
     """The correctors of a quadratic solution, whose coefficients are its values."""
-    parents = numbers_within(solution, part)
+    parents = _numbers_within(solution, part)
     nodes, element, place = _nodes_of_block(mesh, parents)
     rows = part.layout.rows[parents[element], place]
     return {name: _zero_elsewhere(mesh, nodes, field[rows]) for name, field in part.correctors.items()}
@@ -201,7 +201,7 @@ def _sample_block(
     mesh: Mesh, refinement: Refinement, solution: Solution, part: BlockSolution, points: Array
 ) -> dict[str, Array]:
     """The correctors at the nodes of the refined `mesh`. Their positions on the solved geometry go to `points`."""
-    parents = numbers_within(solution, part)[refinement.parent]
+    parents = _numbers_within(solution, part)[refinement.parent]
     nodes, element, place = _nodes_of_block(mesh, parents)
     reference = refinement.nodes()[element, place]
     points[nodes], values = part.layout.sample(parents[element], reference, list(part.correctors.values()))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.mesh import Mesh, as_complex, compact_mesh, has_other_outline
+from meshing.mesh import Mesh, as_complex, compact_mesh, fractions_of, has_other_outline
 from meshing.support import Array, InputError, place, warn
 
 from .contacts import Outline
@@ -132,7 +132,7 @@ def _find_rim(mesh: Mesh) -> _Rim:
 
 def _sides_across(mesh: Mesh, rim: _Rim, axis: int) -> tuple[_Side, _Side]:
     """The sides at the start and at the end of one lattice vector. No node may lie beyond them."""
-    fractions = (mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice)
+    fractions = fractions_of(mesh)
     side_length = np.linalg.norm(mesh.lattice, axis=1)[1 - axis]
     width = mesh.cell_area / side_length
     depth = fractions[:, axis] * width

@@ -6,7 +6,7 @@ import numpy as np
 
 from meshing.support import Array, runs
 
-from .mesh import Arcs, Mesh
+from .mesh import Arcs, Mesh, edge_chords
 from .ovals import offsets_to_curves
 from .patterns import INSIDE, Pattern, pattern
 from .quadratic import NODES, as_complex, jacobian_ratios
@@ -64,8 +64,7 @@ def _lay_out(mesh: Mesh, elements: Array, depths: Array) -> _Cuts:
 
 def _rank_sides(mesh: Mesh, elements: Array) -> Array:
     """(elements, 3): from 0 for the shortest side to 2. Round-off does not choose between equal ones."""
-    corners = as_complex(mesh.points)[mesh.triangles[elements, :3]]
-    lengths = np.abs(corners[:, [1, 2, 0]] - corners) * (1 + 1e-6, 1, 1 - 1e-6)
+    lengths = np.abs(edge_chords(mesh)[elements]) * (1 + 1e-6, 1, 1 - 1e-6)
     return lengths.argsort(axis=1).argsort(axis=1)
 
 

@@ -120,6 +120,17 @@ def _wild_value(name: str) -> InputError:
     return InputError(f"Mesh {name} holds NaN or a value out of range", "see from_arrays")
 
 
+def fractions_of(mesh: Mesh) -> Array:
+    """The nodes' positions in lattice vectors."""
+    return (mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice)
+
+
+def edge_chords(mesh: Mesh) -> Array:
+    """(elements, 3): from the start of each edge to its end, as complex numbers."""
+    corners = as_complex(mesh.points)[mesh.triangles[:, :3]]
+    return corners[:, [1, 2, 0]] - corners
+
+
 def sum_by_phase(mesh: Mesh, values: Array) -> Array:
     # Summed pairwise: a running sum over a million elements would lose five digits.
     counts = np.bincount(mesh.phase, minlength=len(mesh.phase_names))

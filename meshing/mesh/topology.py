@@ -9,7 +9,7 @@ import numpy as np
 from meshing.support import Array, InputError, helper, kernel, place, plural, warn
 
 from .corners import Corners, find_corners
-from .mesh import Arcs, Mesh, compact_mesh, has_phase_among, only_phases
+from .mesh import Arcs, Mesh, compact_mesh, fractions_of, has_phase_among, only_phases
 from .quadratic import as_complex, jacobian_ratios
 
 
@@ -68,7 +68,7 @@ def load_paths(mesh: Mesh) -> Solid:
     """Find what is joined through element edges and runs through the cell; warn of what is left out."""
     _refuse_inverted(mesh)
     across = opposite_half_edges(mesh)
-    fractions = as_complex((mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice))
+    fractions = as_complex(fractions_of(mesh))
     part, steps, ranks = _find_parts(mesh.triangles, across, fractions)
     if not ranks.any():
         raise NoLoadPathError(

@@ -8,9 +8,9 @@ import numpy as np
 from fem2d.elements import Window, square_rule
 from homogenize.interface import check_balance
 from homogenize.parts.fields import Elastic
-from homogenize.parts.tiling import ON_SIDE, Tiling, fractions_of
+from homogenize.parts.tiling import ON_SIDE, Tiling
 from homogenize.problems import Discretization, Setup, plane_problem
-from meshing.mesh import has_other_outline
+from meshing.mesh import fractions_of, has_other_outline
 from meshing.support import Array, InputError, collected_warnings
 
 

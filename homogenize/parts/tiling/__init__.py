@@ -7,7 +7,7 @@ from .catalogue import Catalogue
 from .domain import Domain
 from .stretches import Stretches, edge_shapes
 from .tiling import Tiling
-from .unit_cell import ON_SIDE, UnitCell, edge_nodes, fractions_of
+from .unit_cell import ON_SIDE, UnitCell, edge_nodes
 
 __all__ = [
     "Arrangement",
@@ -20,5 +20,4 @@ __all__ = [
     "UnitCell",
     "edge_nodes",
     "edge_shapes",
-    "fractions_of",
 ]

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshing.mesh import Mesh, as_complex, cut_free_edges, cut_open, jacobian_ratios, refine_around
+from meshing.mesh import Mesh, as_complex, cut_free_edges, cut_open, fractions_of, jacobian_ratios, refine_around
 from meshing.support import Array, InputError, connected_labels, equal_rows, place
 
 from .arrangement import BESIDE, Arrangement
 from .sides import Side, merging_distance, onto_sides, shared_vertices, sides_of, steps_between
-from .unit_cell import Seams, UnitCell, fractions_of
+from .unit_cell import Seams, UnitCell
 
 # A class is crowded if its sides have so many times the seams that their own meshes would need (benchmarks/parts.py).
 _CROWDED = 1.5

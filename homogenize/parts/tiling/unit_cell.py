@@ -13,6 +13,7 @@ from meshing.mesh import (
     as_complex,
     corner_angles,
     cut_open,
+    fractions_of,
     has_other_outline,
     only_elements,
     opposite_half_edges,
@@ -48,11 +49,6 @@ def edge_nodes(mesh: Mesh, edges: Array) -> Array:
     """(half-edges, 3): the start, the end and the middle."""
     element, side = np.divmod(edges, 3)
     return mesh.triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
-
-
-def fractions_of(mesh: Mesh) -> Array:
-    """The nodes' positions in lattice vectors."""
-    return (mesh.points - mesh.origin) @ np.linalg.inv(mesh.lattice)
 
 
 def sides_faced(mesh: Mesh, fractions: Array, tolerance: float = ON_SIDE) -> Array:
