@@ -1,6 +1,7 @@
 """How many threads a solve uses, and keeping BLAS from adding its own on top."""
 
 import ctypes
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -9,6 +10,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
+
+from meshing.support import cpu_quota
 
 T = TypeVar("T")
 
@@ -21,7 +24,14 @@ _blas_threads = 1
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, math.ceil(min(allowed, _quota(os.getpid()))))
+
+
+@cache
+def _quota(process: int) -> float:
+    """Asking for it takes longer than many a job of threads. A forked process may be in another group."""
+    return cpu_quota()
 
 
 def thread_count() -> int:

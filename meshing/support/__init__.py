@@ -18,6 +18,7 @@ from .files import FilePath, atomic_write
 from .graphs import connected_labels, equal_rows, runs
 from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
 from .memory import OutOfMemoryError, available_memory, check_memory
+from .system import cpu_quota
 from .text import MOST_NAMED, MissingFileError, decode, existing_file, listed, plural
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "checks",
     "collected_warnings",
     "connected_labels",
+    "cpu_quota",
     "decode",
     "equal_rows",
     "existing_file",

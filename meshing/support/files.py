@@ -1,15 +1,18 @@
 """Writing files so that a crash never leaves half of one."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError
 
 FilePath = str | os.PathLike[str]
+
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 @contextmanager
@@ -22,9 +25,25 @@ def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with open(draft, "xb") as file:
+            _keep_permissions(target, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _keep_permissions(target: Path, draft: Path) -> None:
+    """Give the draft the group, the owner, the access list and the mode of the file that it will replace."""
+    if not target.exists():
+        return
+    old = target.stat()
+    # Each is kept as far as the system has it, and lets this user set it.
+    with suppress(AttributeError, OSError):
+        os.chown(draft, -1, old.st_gid)
+        os.chown(draft, old.st_uid, -1)
+    with suppress(AttributeError, OSError):
+        os.setxattr(draft, _ACCESS_LIST, os.getxattr(target, _ACCESS_LIST))
+    with suppress(OSError):
+        shutil.copymode(target, draft)
