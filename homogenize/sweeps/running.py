@@ -14,7 +14,7 @@ from meshing.support import InputError, checks
 
 from .store import Store
 from .table import Failure, Sweep
-from .workers import Job, Outcome, local_processes, pack, run
+from .workers import Job, Outcome, has_stderr, local_processes, pack, run
 
 _log = logging.getLogger("homogenize")
 
@@ -79,11 +79,16 @@ def _check_arguments(function: Any, parameters: Any, executor: Any) -> None:
 
 def _stored_outcomes(folder: Store, count: int, name: str) -> dict[int, Outcome]:
     found = {index: folder.read(index) for index in range(count)}
+    reused = "They are reused: name a new store to solve them again"
     if folder.from_other_function:
         checks.warn(
             f"{folder.from_other_function} results in the store {name!r} have these parameters "
-            "but came from another function, or from other data that it uses. "
-            "They are reused: name a new store to solve them again"
+            f"but came from another function, or from other data that it uses. {reused}"
+        )
+    if folder.of_unknown_function:
+        checks.warn(
+            f"{folder.of_unknown_function} results in the store {name!r} came from another function or another version "
+            f"of Python, and there is no source code to tell which. {reused}"
         )
     return {index: outcome for index, outcome in found.items() if outcome}
 
@@ -145,5 +150,5 @@ def _progress(done: int, total: int, shown: bool) -> Iterator[Callable[[], Any]]
 
         yield log_line
     else:
-        with tqdm(initial=done, total=total, unit="cell", disable=not shown) as bar:
+        with tqdm(initial=done, total=total, unit="cell", disable=not shown or not has_stderr()) as bar:
             yield bar.update

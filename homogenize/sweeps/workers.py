@@ -135,6 +135,7 @@ def local_processes(count: int) -> Iterator[Callable[[Job], Future[Outcome]]]:
     environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
     environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
     command = [sys.executable, "-P", "-u", "-c", "from homogenize.sweeps.workers import serve; serve()"]
+    errors = None if has_stderr() else subprocess.DEVNULL
     idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
     started: list[subprocess.Popen[bytes]] = []
 
@@ -143,7 +144,8 @@ def local_processes(count: int) -> Iterator[Callable[[Job], Future[Outcome]]]:
         with suppress(queue.Empty):
             worker = idle.get_nowait()
         if worker is None or worker.poll() is not None:
-            worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+            pipe = subprocess.PIPE
+            worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=environment)
             started.append(worker)
             _wait_until_ready(worker)
         assert worker.stdin and worker.stdout
@@ -168,11 +170,17 @@ def local_processes(count: int) -> Iterator[Callable[[Job], Future[Outcome]]]:
             _stop(worker)
 
 
+def has_stderr() -> bool:
+    """Programs with a window, and services, may have none or have closed it."""
+    return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
+
+
 def _wait_until_ready(worker: subprocess.Popen[bytes]) -> None:
     assert worker.stdout
     with suppress(OSError, ValueError):
         for line in worker.stdout:
-            sys.stderr.write(line.removesuffix(_READY).decode(errors="replace"))
+            if has_stderr():
+                sys.stderr.write(line.removesuffix(_READY).decode(errors="replace"))
             if line.endswith(_READY):
                 return
 

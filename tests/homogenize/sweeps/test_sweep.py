@@ -1,6 +1,7 @@
 import csv
 import logging
 import os
+import runpy
 import shutil
 import signal
 import sys
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 import homogenize as hz
-from tests.support import DATA, run_python, with_remarks
+from tests.support import DATA, PLAIN, run_python, with_remarks
 
 RADII = [0.3, 0.1, 0.2]
 quiet_sweep = partial(hz.sweep, progress=False)
@@ -184,3 +185,48 @@ def test_a_worker_may_print_as_it_starts(tmp_path, monkeypatch, capfd):
     monkeypatch.syspath_prepend(tmp_path)
     assert_solved(quiet_sweep(pore, [0.2], workers=1), [0.2])
     assert "welcome" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("loss", ["sys.stderr = None", "sys.stderr.close()", "os.close(2); sys.stderr = None"])
+def test_a_sweep_needs_no_stderr(loss):
+    solve = "lambda r: hz.solve(hz.Cell((1, 1)), hz.Material.isotropic(r, 0), plane='stress', size=1)"
+    script = f"import os, sys, homogenize as hz; {loss}; print(round(hz.sweep({solve}, [2])[0].C.max(), 9))"
+    assert run_python("-c", script).stdout == "2.0\n"
+
+
+STUDY = """
+import homogenize as hz
+RADII = {0: 0.1, 1: 0.2}
+def pores(count):
+    circles = [hz.Circle((0.5 * k, 0.5), RADII[k]) for k in range(count)]
+    return hz.solve(hz.Cell((1, 1), circles), hz.Material.isotropic(3 - 1, 0.3), plane="stress", size=0.5)
+"""
+
+
+@pytest.mark.parametrize(
+    "old, new, remark",
+    [("def", "# A note.\ndef", ""), ("3 - 1", "1 - -3", "another function,"), ("0.2", "0.3", "other data")],
+)
+def test_under_another_python_a_function_is_known_by_its_source(old, new, remark, tmp_path, threads, monkeypatch):
+    def run(text):
+        (tmp_path / "study.py").write_text(text)
+        function = runpy.run_path(str(tmp_path / "study.py"))["pores"]
+        return with_remarks(quiet_sweep, function, [2], executor=threads, store=tmp_path / "store")[1]
+
+    run(STUDY)
+    monkeypatch.setattr("homogenize.sweeps.store.PYTHON", "cpython-399")
+    monkeypatch.setattr("homogenize.sweeps.store.bytecode_digest", lambda *_: "other")
+    remarks = run(STUDY.replace(old, new))
+    assert remark in remarks and bool(remark) == bool(remarks)
+
+
+def test_a_store_of_version_2_resumes(tmp_path):
+    shutil.copytree(DATA / "store_v2", tmp_path / "store")
+
+    def f(radius):
+        return hz.solve(hz.Cell((1, 1), [hz.Circle((0.5, 0.5), radius)]), PLAIN, plane="stress", size=0.3)
+
+    sweep, remarks = with_remarks(quiet_sweep, f, [0.2], store=tmp_path / "store")
+    assert sweep[0].solid_fraction == pytest.approx(1 - 0.04 * np.pi, rel=1e-3)
+    assert len(list((tmp_path / "store").iterdir())) == 1
+    assert not remarks or sys.version_info[:2] != (3, 11)
