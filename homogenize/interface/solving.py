@@ -8,22 +8,18 @@ import numpy as np
 
 from homogenize.control import Progress, Sampler
 from homogenize.materials import Material, check_plane
-from homogenize.problems import Block, BlockSolution, CellProblem, Solution, plane_problem
+from homogenize.problems import CellProblem, Solution, plane_problem
 from homogenize.results import Correctors, tensor_fields
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
-from meshing.support import checks, listed, warn
+from meshing.support import checks, warn
 
 from .preparing import prepare
 from .request import Request
 from .result import Result
 from .running import memory_errors_explained, run
 from .summary import common_fields
-
-# A phase this much softer than the cell is nearly empty.
-_NEARLY_EMPTY = 1e-3
-# Its weight is worth a warning if it raises D about this many times.
-_INFLATION = 100
+from .voids import warn_of_soft_voids
 
 
 def solve(
@@ -83,7 +79,7 @@ def solve(
     if remark:
         warn(remark)
     if "D" in solution.matrices:
-        _warn_of_weight_on_nothing(problem.blocks[-1], solution.parts[-1])
+        warn_of_soft_voids(problem.blocks[-1], solution.parts[-1])
     common = common_fields(request, setup.phases, solution, errors)
     sampler = Sampler(problem, solution, request.target)
     return Result(
@@ -117,20 +113,3 @@ def _thermal_coefficient(solution: Solution, heat_capacity: float | None, temper
 
 def _correctors(sampler: Sampler) -> Correctors:
     return Correctors({name: field for block in reversed(sampler.correctors()) for name, field in block.items()})
-
-
-def _warn_of_weight_on_nothing(block: Block, part: BlockSolution) -> None:
-    """The body force of the ψ problem sags a soft phase in proportion to its weight, and D grows with that."""
-    mesh = part.solid.mesh
-    softness = part.matrices["C"].max() / block.law.firmness
-    if softness.max() * _NEARLY_EMPTY <= 1:
-        return
-    w = block.mass / (block.mass @ list(mesh.phase_areas().values())) * mesh.cell_area
-    inflating = (softness * _NEARLY_EMPTY > 1) & (softness * w**2 > _INFLATION)
-    names = [name for name, inflates in zip(mesh.phase_names, inflating) if inflates]
-    if names:
-        warn(
-            f"the phases {listed(names)} are nearly empty but carry weight, so D grows as one over their stiffness. "
-            "If they stand for pores, give None as their material, or Material.fluid; "
-            "otherwise give every phase its density"
-        )

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from tests.support import (
     assert_close,
     mixed_result,
     solve_reference,
+    with_remarks,
 )
 
 AIR = hz.Material.fluid(0.026)
@@ -104,3 +106,33 @@ def test_only_gives_the_named_tensors(only):
 def test_an_incompressible_sheet():
     result = hz.solve(hz.Cell((1, 1)), hz.Material.isotropic(3, 0.5, expansion=2), plane="stress")
     assert [result.youngs_modulus(), result.poissons_ratio(), result.alpha[0, 0]] == pytest.approx([3, 0.5, 2])
+
+
+def filled(cell):
+    return hz.Cell(cell.lattice, [replace(shape, phase="void") for shape in cell.shapes])
+
+
+@pytest.mark.parametrize("cell, E", [(PORE, 1e-2), (PORE, 1e-3), (hz.cells.honeycomb(), 1e-3)])
+def test_a_soft_void_that_holds_much_of_D_is_named(cell, E):
+    pore = hz.solve(cell, PLAIN, plane="stress").voigt("D_positive")
+    materials = {"matrix": PLAIN, "void": hz.Material.isotropic(E, 0.3)}
+    result, remarks = with_remarks(hz.solve, filled(cell), materials, plane="stress")
+    share = float(re.search(r"\['void'\] are nearly empty.* hold (\d+)%", remarks)[1]) / 100
+    # The rest holds about what the true pore's cell does, or a little more as it carries the void.
+    assert 1 < (1 - share) * np.trace(result.voigt("D_positive")) / np.trace(pore) < 4
+    assert not with_remarks(hz.solve, filled(cell), materials, plane="stress", only=("C",))[1]
+
+
+@pytest.mark.parametrize(
+    "cell, soft, density",
+    [
+        (filled(PORE), "void", 1e-3),
+        (hz.cells.hexagonal_fibres(0.8), "matrix", None),
+        (hz.cells.laminate({"ceramic": 0.8, "glue": 0.2}), "glue", None),
+    ],
+)
+def test_light_voids_and_soft_phases_that_carry_the_load_are_not(cell, soft, density):
+    phases = {cell.background, *(shape.phase for shape in cell.shapes)}
+    materials = dict.fromkeys(phases, hz.Material.isotropic(1, 0.3, density=density and 1))
+    materials[soft] = hz.Material.isotropic(2e-3, 0.3, density=density)
+    assert not with_remarks(hz.solve, cell, materials, plane="stress")[1]
