@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from meshing import Cell, Circle, Ellipse, Mesh, Polygon, Rectangle, Strut, cells, random_circles
+from meshing.support import OutOfMemoryError, TooLargeError
 
 from .interface import ExtrudedResult, LocalFields, Result, load, solve, solve_extruded
 from .materials import Bounds, Interval, Material
@@ -34,6 +35,7 @@ __all__ = [
     "LocalFields",
     "Material",
     "Mesh",
+    "OutOfMemoryError",
     "Part",
     "Polygon",
     "Rectangle",
@@ -42,6 +44,7 @@ __all__ = [
     "SizeEffect",
     "Strut",
     "Sweep",
+    "TooLargeError",
     "Walls",
     "cells",
     "convergence",

@@ -10,9 +10,14 @@ from meshing.support import checks as _checks
 __all__ = ["hexagonal_fibres", "honeycomb", "laminate", "reentrant_honeycomb", "square_lattice"]
 
 
-def honeycomb(wall: float = 1.0, thickness: float = 0.1) -> Cell:
-    """A regular honeycomb with walls of length `wall`, two of them along y."""
-    return _hexagons(wall, wall, thickness, 30)
+def honeycomb(wall: float = 1.0, thickness: float = 0.1, *, doubled: bool = False) -> Cell:
+    """A regular honeycomb with walls of length `wall`, two of them along y.
+
+    With `doubled`, those along y are twice as thick, as in cores that are glued from foils. y is the ribbon direction.
+    """
+    if doubled not in (True, False):
+        raise _InputError(f"doubled must be True or False, got {doubled!r}")
+    return _hexagons(wall, wall, thickness, 30, upright_foils=2 if doubled else 1)
 
 
 def reentrant_honeycomb(
@@ -29,7 +34,7 @@ def reentrant_honeycomb(
     return _hexagons(wall, height, thickness, -angle)
 
 
-def _hexagons(wall: float, height: float, thickness: float, angle: float) -> Cell:
+def _hexagons(wall: float, height: float, thickness: float, angle: float, upright_foils: int = 1) -> Cell:
     wall = _checks.positive(wall, "wall")
     height = _checks.positive(height, "height")
     half = _checks.positive(thickness, "thickness") / 2
@@ -38,7 +43,7 @@ def _hexagons(wall: float, height: float, thickness: float, angle: float) -> Cel
     width = 2 * wall * cosine
     rise = height + wall * sine
     # A pore about (0, 0) has its tips at (0, ±tip), and its other corners at (±x, ±shoulder).
-    x = width / 2 - half
+    x = width / 2 - upright_foils * half
     tip = height / 2 + wall * sine - half / cosine
     shoulder = tip - x * sine / cosine
     if min(x, tip, shoulder) <= 0:

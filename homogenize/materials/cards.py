@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,23 +26,29 @@ class CardData:
     noise: float
 
 
+class _Law(NamedTuple):
+    """One keyword of a card. An isotropic law, which is each keyword's default, has the `symmetry` ""."""
+
+    keyword: str
+    symmetry: str
+    values: list[float]
+
+
 def write_card(data: CardData, solver: Any, name: Any, path: FilePath | None, axis: Any) -> str:
     if not isinstance(solver, str) or solver.lower() not in _CONDUCTIVITY_ORDER:
         raise InputError(f'solver must be "calculix" or "abaqus", got {solver!r}')
     solver = solver.lower()
     turn = spatial.axes_from(axis)
     _check_name(name, solver)
-    lines = [
-        f"** The axis of the fibres or of the extrusion is {'xyz'.index(axis) + 1}. The units are those of the input."
-    ]
-    if data.noise > 1e-9:
-        lines.append(f"** Couplings of shear below {data.noise:g} of the diagonal are left out.")
-    lines += [f"*MATERIAL, NAME={name}", *_elastic(spatial.transformed(data.C, turn), data.noise)]
+    laws = [_elastic(spatial.transformed(data.C, turn), data.noise)]
     if data.alpha is not None:
-        lines += _expansion(spatial.transformed(data.alpha, turn), solver, data.noise)
+        laws.append(_expansion(spatial.transformed(data.alpha, turn), solver, data.noise))
     if data.kappa is not None:
         kappa = spatial.transformed(data.kappa, turn)
-        lines += _second_order("*CONDUCTIVITY", kappa, _CONDUCTIVITY_ORDER[solver], data.noise)
+        laws.append(_second_order("*CONDUCTIVITY", kappa, _CONDUCTIVITY_ORDER[solver], data.noise))
+    lines = [*_comments(laws, solver, axis, data.noise), f"*MATERIAL, NAME={name}"]
+    for law in laws:
+        lines += [f"{law.keyword}, TYPE={law.symmetry}" if law.symmetry else law.keyword, *_data_lines(law.values)]
     if data.density is not None:
         lines += ["*DENSITY", *_data_lines([data.density])]
     if data.specific_heat is not None:
@@ -63,17 +69,37 @@ def _check_name(name: Any, solver: str) -> None:
         raise InputError(f"name must not start with ABQ_, which Abaqus keeps for its own materials, got {name!r}")
 
 
-def _elastic(C: Array, noise: float) -> list[str]:
-    if spatial.skewness(C) <= noise:
-        constants = spatial.engineering_constants(C)
-        names = "E1 E2 E3 nu12 nu13 nu23 G12 G13 G23".split()
-        return ["*ELASTIC, TYPE=ENGINEERING CONSTANTS", *_data_lines([constants[name] for name in names])]
-    # The upper triangle by columns is the lower one by rows.
-    triangle = C[np.ix_(_CARD_PAIRS, _CARD_PAIRS)][np.tril_indices(6)]
-    return ["*ELASTIC, TYPE=ANISO", *_data_lines(triangle.tolist())]
+def _comments(laws: list[_Law], solver: str, axis: str, noise: float) -> list[str]:
+    lines = ["** The units are those of the input."]
+    if any(law.symmetry for law in laws):
+        lines.append(f"** The axis of the fibres or of the extrusion is {'xyz'.index(axis) + 1}.")
+        if solver == "abaqus":
+            lines.append("** Abaqus needs an *ORIENTATION in each section of this material, even for the global axes.")
+    if noise > 1e-9:
+        lines.append(f"** Couplings of shear, and anisotropy, below {noise:g} of the diagonal are left out.")
+    return lines
 
 
-def _expansion(alpha: Array, solver: str, noise: float) -> list[str]:
+def _elastic(C: Array, noise: float) -> _Law:
+    if spatial.skewness(C) > noise:
+        # The upper triangle by columns is the lower one by rows.
+        triangle = C[np.ix_(_CARD_PAIRS, _CARD_PAIRS)][np.tril_indices(6)]
+        return _Law("*ELASTIC", "ANISO", triangle.tolist())
+    constants = spatial.engineering_constants(C)
+    values = [constants[name] for name in "E1 E2 E3 nu12 nu13 nu23 G12 G13 G23".split()]
+    moduli, ratios, shear_moduli = np.reshape(values, (3, 3))
+    # Each of these is Young's modulus, if the material is isotropic.
+    implied = np.concatenate([moduli, 2 * np.outer(shear_moduli, 1 + ratios).ravel()])
+    if _are_equal(implied, noise):
+        return _Law("*ELASTIC", "", [constants["E1"], constants["nu12"]])
+    return _Law("*ELASTIC", "ENGINEERING CONSTANTS", values)
+
+
+def _are_equal(values: Array, noise: float) -> bool:
+    return bool(np.ptp(values) <= noise * np.abs(values).max())
+
+
+def _expansion(alpha: Array, solver: str, noise: float) -> _Law:
     if solver == "abaqus" and spatial.skewness(alpha) > noise:
         raise InputError(
             "the expansion has shear terms, "
@@ -83,10 +109,12 @@ def _expansion(alpha: Array, solver: str, noise: float) -> list[str]:
     return _second_order("*EXPANSION", alpha, _CARD_PAIRS, noise)
 
 
-def _second_order(keyword: str, tensor: Array, order: list[int], noise: float) -> list[str]:
-    if spatial.skewness(tensor) <= noise:
-        return [f"{keyword}, TYPE=ORTHO", *_data_lines(np.diag(tensor).tolist())]
-    return [f"{keyword}, TYPE=ANISO", *_data_lines(spatial.to_vector(tensor)[order].tolist())]
+def _second_order(keyword: str, tensor: Array, order: list[int], noise: float) -> _Law:
+    if spatial.skewness(tensor) > noise:
+        return _Law(keyword, "ANISO", spatial.to_vector(tensor)[order].tolist())
+    if _are_equal(np.diag(tensor), noise):
+        return _Law(keyword, "", [tensor[0, 0]])
+    return _Law(keyword, "ORTHO", np.diag(tensor).tolist())
 
 
 def _data_lines(values: list[float]) -> list[str]:

@@ -1,14 +1,20 @@
 """The description of a periodic unit cell."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+import gc
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from meshing.support import Array, InputError, TooLargeError, checks
 
-from .shapes import Shape, moved
+from .shapes import Polygon, Shape, as_pore, translated, turned
+
+_MOST_SHAPES = 1_000_000
+# Of polygons. So many take a gigabyte, and no mesh within the default limits could have them.
+_MOST_CORNERS = 6_000_000
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -62,11 +68,10 @@ class Cell:
         """The same material in a cell `nx` by `ny` times as large."""
         nx = checks.whole_number(nx, "nx")
         ny = checks.whole_number(ny, "ny")
-        if nx * ny * len(self.shapes) > 1_000_000:
-            raise TooLargeError(f"nx × ny = {nx} × {ny} gives over a million shapes", "repeat the cell less")
+        _check_copies(self.shapes, nx, ny)
         # Copies of one shape stay together, so that the painting order holds across the old cell edges.
-        offsets = [complex(*(i, j) @ self.lattice) for j in range(ny) for i in range(nx)]
-        shapes = [moved(shape, offset) for shape in self.shapes for offset in offsets]
+        with _without_garbage_collection():
+            shapes = [copy for shape in self.shapes for copy in translated(shape, _steps(self.lattice, nx, ny))]
         return Cell(self.lattice * np.array([[nx], [ny]]), shapes, background=self.background, origin=self.origin)
 
     def shifted(self, offset: Any) -> "Cell":
@@ -79,12 +84,38 @@ class Cell:
         angle = checks.number(angle, "angle")
         radians = np.radians(angle)
         turn = np.array([[np.cos(radians), np.sin(radians)], [-np.sin(radians), np.cos(radians)]])
-        shapes = [moved(shape, angle=angle) for shape in self.shapes]
+        shapes = [turned(shape, angle) for shape in self.shapes]
         return Cell(self.lattice @ turn, shapes, background=self.background, origin=self.origin @ turn)
+
+
+def _check_copies(shapes: tuple[Shape, ...], nx: int, ny: int) -> None:
+    corners = sum(len(shape.points) for shape in shapes if isinstance(shape, Polygon))
+    for count, most, things in ((len(shapes), _MOST_SHAPES, "shapes"), (corners, _MOST_CORNERS, "corners")):
+        if nx * ny * count > most:
+            raise TooLargeError(f"nx × ny = {nx} × {ny} gives over {most:,} {things}", "repeat the cell less")
+
+
+def _steps(lattice: Array, nx: int, ny: int) -> Array:
+    """To each copy, row by row, as complex numbers."""
+    a, b = lattice @ (1, 1j)
+    return (np.arange(nx) * a + np.arange(ny)[:, None] * b).ravel()
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Python would search a million new shapes for cycles again and again, which takes longer than making them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def with_pores(cell: Cell, phases: Collection[str]) -> Cell:
     """The cell with pores in place of these phases."""
-    shapes = [replace(shape, phase=None) if shape.phase in phases else shape for shape in cell.shapes]
+    with _without_garbage_collection():
+        shapes = [as_pore(shape) if shape.phase in phases else shape for shape in cell.shapes]
     background = None if cell.background in phases else cell.background
     return Cell(cell.lattice, shapes, background=background, origin=cell.origin)

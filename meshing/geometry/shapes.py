@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -117,11 +117,11 @@ class Strut:
 Shape = Circle | Ellipse | Rectangle | Polygon | Strut
 
 
-def moved(shape: Shape, offset: complex = 0, angle: float = 0) -> Shape:
-    """A shape turned `angle` degrees about (0, 0), and then shifted."""
+def turned(shape: Shape, angle: float) -> Shape:
+    """By `angle` degrees about (0, 0)."""
 
     def move(point: Point) -> Point:
-        z = complex(*point) * _direction(angle) + offset
+        z = complex(*point) * _direction(angle)
         return z.real, z.imag
 
     if isinstance(shape, Polygon):
@@ -131,6 +131,33 @@ def moved(shape: Shape, offset: complex = 0, angle: float = 0) -> Shape:
     if isinstance(shape, Circle):
         return replace(shape, center=move(shape.center))
     return replace(shape, center=move(shape.center), angle=shape.angle + angle)
+
+
+def translated(shape: Shape, offsets: Array) -> list[Shape]:
+    """A copy for each of the complex `offsets`. They are not checked again, which would take ten times as long."""
+    # Copies in one row or column share their numbers, which halves the memory and the time.
+    x, column = np.unique(offsets.real, return_inverse=True)
+    y, row = np.unique(offsets.imag, return_inverse=True)
+
+    def shifted(point: Point) -> Iterator[Point]:
+        return zip((point[0] + x).astype(object)[column], (point[1] + y).astype(object)[row])
+
+    if isinstance(shape, Polygon):
+        return [_with(shape, points=points) for points in zip(*map(shifted, shape.points))]
+    if isinstance(shape, Strut):
+        return [_with(shape, start=start, end=end) for start, end in zip(shifted(shape.start), shifted(shape.end))]
+    return [_with(shape, center=center) for center in shifted(shape.center)]
+
+
+def as_pore(shape: Shape) -> Shape:
+    return _with(shape, phase=None)
+
+
+def _with(shape: Shape, **valid: Any) -> Shape:
+    """`dataclasses.replace`, without the checks."""
+    copy = object.__new__(type(shape))
+    vars(copy).update(vars(shape), **valid)
+    return copy
 
 
 def oval_of(shape: Circle | Ellipse) -> Oval:

@@ -86,3 +86,24 @@ def test_abaqus_has_its_own_order_and_no_shear_of_expansion():
 def test_a_name_that_the_solver_would_not_take_as_one_is_refused(name):
     with pytest.raises(ValueError, match="name must"):
         EPOXY.to_card("abaqus", name)
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed: apt-get install calculix-ccx")
+def test_an_isotropic_brick_in_calculix_obeys_hookes_law(tmp_path):
+    card = EPOXY.to_card("calculix", "ply")
+    step = ["*STATIC", "*TEMPERATURE", f"N, {HEATING}"]
+    stress = brick(card, tmp_path, step, dict(enumerate(STRAIN @ CORNERS.T, 1)), "S")
+    elastic = STRAIN - 6e-5 * HEATING * np.eye(3)
+    hooke = 3.5e3 / 1.35 * (elastic + 0.35 / 0.3 * np.trace(elastic) * np.eye(3))
+    assert_close(stress, hooke[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]], 2e-6)
+    flux = brick(card, tmp_path, ["*HEAT TRANSFER, STEADY STATE", "1, 1"], {11: CORNERS @ SLOPE}, "HFL")
+    assert_close(flux, -0.2 * SLOPE, 2e-6)
+
+
+def test_only_an_anisotropic_card_asks_for_an_orientation():
+    card = EPOXY.rotated(25).to_card("abaqus", "resin", axis="x")
+    assert "TYPE" not in card and "ORIENTATION" not in card
+    assert numbers_after(card, "*ELASTIC") == pytest.approx([3.5e3, 0.35])
+    cubic = np.diag([1.0, 1, 1, 2, 2, 2]) + np.pad(np.ones((3, 3)), (0, 3))
+    for material in (hz.Material.anisotropic(cubic), hz.Material.isotropic(1, 0.3, conductivity=(1, 1, 2))):
+        assert "*ORIENTATION" in material.to_card("abaqus", "crystal")
