@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from homogenize.results import Homogenized, Overlay
+from meshing.arrays import crack_faces
 from meshing.delaunay import triangulate
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
@@ -62,6 +63,7 @@ def mesh(
         entries = _phase_entries(grid.phase_names, palette)
     _draw_elements(ax, grid, palette, edges)
     draw_frame(ax, grid, grid.points)
+    entries += _draw_cracks(ax, grid, crack_faces(grid))
     paired = _paired_corners(grid)
     if pairs and len(paired):
         entries.append((_mark_pairs(ax, grid, paired), "periodic pairs"))
@@ -115,6 +117,15 @@ def _draw_elements(ax: Axes, grid: Mesh, palette: Array, edges: bool) -> None:
     colour = "0.25" if with_edges else "face"
     width = min(0.5, 20 / count**0.5) if with_edges else 0.3
     ax.add_collection(PolyCollection(faces, facecolors=palette[grid.phase], edgecolors=colour, linewidths=width))
+
+
+def _draw_cracks(ax: Axes, grid: Mesh, faces: Array) -> list[tuple[Artist, str]]:
+    """They have no width, and would pass for edges of elements. Returns their entry for the legend, if any."""
+    if not len(faces):
+        return []
+    element, side = np.divmod(faces, 3)
+    lines = along_edges(grid.points, grid.triangles[element], 4)[np.arange(len(element)), side]
+    return [(ax.add_collection(LineCollection(list(lines), colors="#c00000", linewidths=1.8)), "cracks")]
 
 
 def _phase_entries(names: Sequence[str], palette: Array) -> list[tuple[Artist, str]]:

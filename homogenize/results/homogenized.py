@@ -10,8 +10,8 @@ import numpy as np
 from homogenize.materials import Bounds, Interval, Material, Phases, elementary_bounds, hashin_shtrikman
 from homogenize.tensors import measure, voigt
 from meshing.geometry import Cell
-from meshing.mesh import Mesh
-from meshing.support import Array, InputError, checks
+from meshing.mesh import Mesh, opposite_half_edges
+from meshing.support import Array, InputError, checks, warn
 
 from .correctors import Correctors
 from .deferred import Deferred
@@ -118,8 +118,20 @@ class Homogenized(NamedTensors, ABC):
             raise InputError(f'name must be "C", "kappa" or "hashin_shtrikman", got {name!r}')
         phases = self._phases()
         fractions = np.array(list(self.phase_fractions.values()))
+        is_cracked = self._is_cracked()
         if name == "hashin_shtrikman":
-            return hashin_shtrikman(phases, fractions, self.voigt("C"), self.voigt("kappa"), 3 * self._noise)
+            intervals = hashin_shtrikman(phases, fractions, self.voigt("C"), self.voigt("kappa"), 3 * self._noise)
+            return {key: found._replace(lower=0.0) if is_cracked else found for key, found in intervals.items()}
         if getattr(phases, name) is None:
             raise InputError("kappa has no bounds", "give the materials a conductivity")
-        return elementary_bounds(getattr(phases, name), fractions)
+        bounds = elementary_bounds(getattr(phases, name), fractions)
+        return bounds._replace(reuss=np.zeros_like(bounds.reuss)) if is_cracked else bounds
+
+    def _is_cracked(self) -> bool:
+        """They are pores without an area, and leave no lower bound but zero. Only a `Mesh` can have them."""
+        if self.cell is not None or sum(self.phase_fractions.values()) < 1 - 1e-10:
+            return False
+        if self.mesh is None:
+            warn("this result comes from a sweep and has no mesh: its lower bounds hold only if that had no cracks")
+            return False
+        return bool((opposite_half_edges(self.mesh) < 0).any())

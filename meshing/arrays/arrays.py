@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from meshing.mesh import MAX_TRIANGLES, Mesh, check_triangle_count
-from meshing.support import Array, InputError, checks
+from meshing.support import Array, InputError, checks, warn
 
+from .cracks import check_cracks, find_seams, warn_of_welds, welded_along
 from .edges import mirrored, with_matching_edges
 from .elements import (
     NODE_COUNTS,
+    Triangles,
     as_triangles,
     merge_duplicate_nodes,
-    warn_of_closed_cracks,
     with_middles,
+    without_quarter_points,
     without_repeats,
 )
 from .matching import find_origin, made_periodic
@@ -24,11 +26,12 @@ from .matching import find_origin, made_periodic
 
 @dataclass(frozen=True)
 class Sample:
-    """How a user's mesh repeats: the arguments of `from_arrays` with these names."""
+    """How a user's mesh repeats and is joined: the arguments of `from_arrays` with these names."""
 
     lattice: Any
     origin: Any
     edges: str
+    cracks: bool | None
 
 
 def check_edges(edges: Any) -> str:
@@ -45,24 +48,27 @@ def from_arrays(
     lattice: Any = None,
     origin: Any = None,
     edges: str = "periodic",
+    cracks: bool | None = None,
     max_triangles: int = MAX_TRIANGLES,
 ) -> Mesh:
     """A `Mesh` from nodes and elements.
 
     Parameters
     ----------
-    points : (n, 2), or (n, 3) with a constant third coordinate. Unused nodes are dropped, and duplicates merged.
+    points : (n, 2), or (n, 3) with a constant third coordinate. Unused nodes are dropped.
     triangles : node numbers from 0, in either orientation: (m, 3) or (m, 6), or quadrilaterals with 4, 8 or 9 nodes.
     phases : for each element a name, a whole number (named by its digits) or None for a pore. By default `"matrix"`.
     lattice, origin : the cell, if it is not the bounding box of the elements. With `lattice`, the mesh may have any
         outline that tiles the plane.
     edges : `"periodic"` if opposite edges have the same nodes; `"match"` adds the nodes that they lack; `"mirror"`
         reflects the mesh in its left and bottom edges, into a cell of twice its width and height.
+    cracks : True keeps doubled nodes apart, as the free faces of cracks; False welds them. None welds them too, and
+        warns where they form a seam.
 
     >>> from_arrays([(0, 0), (2, 0), (2, 1), (0, 1)], [(0, 1, 2), (0, 2, 3)], [0, "steel"]).phase_areas()
     {'0': 1.0, 'steel': 1.0}
     """
-    sample = Sample(lattice, origin, check_edges(edges))
+    sample = Sample(lattice, origin, check_edges(edges), check_cracks(cracks))
     block = _element_block(triangles, max_triangles)
     phase, names = _element_phases(phases, len(block))
     return build_mesh(points, [block], phase, names, sample)
@@ -98,8 +104,13 @@ def _element_phases(phases: Any, count: int) -> tuple[Array, list[str]]:
     return numbered(phases)
 
 
+def triangles_in(count: int, node_count: int) -> int:
+    """Of `count` elements with so many nodes."""
+    return count if node_count in (3, 6, 7) else 2 * count
+
+
 def check_blocks(blocks: Sequence[Array], max_triangles: int) -> None:
-    count = sum(len(block) * (1 if block.shape[1] in (3, 6) else 2) for block in blocks)
+    count = sum(triangles_in(*block.shape) for block in blocks)
     check_triangle_count(count, checks.whole_number(max_triangles, "max_triangles"), "the mesh")
 
 
@@ -118,17 +129,29 @@ def _name_of(label: Any) -> str | None:
     return str(int(label)) if is_tag else checks.phase_name(label, "each of phases")
 
 
-def build_mesh(points: Any, blocks: Sequence[Array], phase: Array, names: Sequence[str], sample: Sample) -> Mesh:
-    """A block holds elements with one number of nodes. `phase` runs through all blocks, with -1 for a pore."""
+def build_mesh(
+    points: Any,
+    blocks: Sequence[Array],
+    phase: Array,
+    names: Sequence[str],
+    sample: Sample,
+    piece_of_node: Array | None = None,
+) -> Mesh:
+    """A block holds elements with one number of nodes. `phase` runs through all blocks, with -1 for a pore.
+
+    Where a file comes in pieces, `piece_of_node` tells them apart. The seams between them are no cracks.
+    """
     xyz = checks.finite_array(points, "points", (-1, 2), (-1, 3))
     blocks = [block.astype(np.int64) for block in blocks]
     lattice, origin = _find_cell(_used_points(xyz, blocks), sample)
     z = xyz[:, 0] + 1j * xyz[:, 1]
-    corners, middles, phase = _all_as_triangles(z, blocks, phase)
-    solid = phase >= 0
+    phases = np.split(phase, np.cumsum([len(block) for block in blocks]))
+    given = Triangles.joined(as_triangles(z, block, own) for block, own in zip(blocks, phases))
+    solid = given.phase >= 0
     if not solid.any():
         raise InputError("the mesh has no solid: every element is a pore")
-    z, triangles, phase = _join_triangles(z, corners[solid], middles[solid], phase[solid], names)
+    cracks = False if sample.cracks is None and _shares_no_node(blocks) else sample.cracks
+    z, triangles, phase = _join_triangles(z, given.only(solid), names, cracks, piece_of_node)
 
     no_images = np.arange(len(z))
     mesh = Mesh(z.view(float).reshape(-1, 2), triangles, phase, tuple(names), lattice, origin, no_images)
@@ -137,7 +160,9 @@ def build_mesh(points: Any, blocks: Sequence[Array], phase: Array, names: Sequen
     elif sample.edges == "match":
         mesh = with_matching_edges(mesh)
     pores_expected = not solid.all() or sample.edges != "periodic"
-    return made_periodic(mesh, may_face_pores=sample.lattice is not None or pores_expected)
+    return made_periodic(
+        mesh, may_face_pores=sample.lattice is not None or pores_expected, may_have_cracks=bool(cracks)
+    )
 
 
 def _used_points(xyz: Array, blocks: Sequence[Array]) -> Array:
@@ -160,20 +185,34 @@ def _find_cell(points: Array, sample: Sample) -> tuple[Array, Array]:
     return lattice, checks.finite_array(sample.origin, "origin", (2,))
 
 
-def _all_as_triangles(z: Array, blocks: Sequence[Array], phase: Array) -> tuple[Array, Array, Array]:
-    """The corners and middles that `as_triangles` gives, and the phase of each triangle, through all blocks."""
-    corners, middles, sources = zip(*(as_triangles(z, block) for block in blocks))
-    first_elements = np.cumsum([0, *map(len, blocks)])
-    elements = np.concatenate([first + source for first, source in zip(first_elements, sources)])
-    return np.concatenate(corners), np.concatenate(middles), phase[elements]
+def _shares_no_node(blocks: Sequence[Array]) -> bool:
+    """Some programs give each element nodes of its own. Two elements alone could still mean a crack between them."""
+    nodes = np.concatenate([block.ravel() for block in blocks])
+    return sum(map(len, blocks)) > 2 and np.bincount(nodes).max() == 1
 
 
 def _join_triangles(
-    z: Array, corners: Array, middles: Array, phase: Array, names: Sequence[str]
+    z: Array, given: Triangles, names: Sequence[str], cracks: bool | None, piece_of_node: Array | None
 ) -> tuple[Array, Array, Array]:
-    """The positions, the six-node triangles and their phases, with one node to a place and no triangle twice."""
-    merged = merge_duplicate_nodes(z, corners)
-    warn_of_closed_cracks(z, corners, merged)
-    kept = without_repeats(z, merged, phase, names)
-    z, triangles = with_middles(z, merged[kept], middles[kept])
-    return z, triangles, phase[kept]
+    """The positions, the six-node triangles and their phases, with no triangle twice."""
+    merged = merge_duplicate_nodes(z, given.corners)
+    kept = without_repeats(z, merged, given.phase, names)
+    merged = merged[kept]
+    given = without_quarter_points(z, given.only(kept))
+    seams = find_seams(given, merged, len(z))
+    between_pieces = _between_pieces(given.corners, seams, piece_of_node)
+    if cracks is None:
+        warn_of_welds(z, given.corners, seams[~between_pieces])
+    if not cracks:
+        return *with_middles(z, merged, given.middles, middle_nodes=None), given.phase
+    if between_pieces.any():
+        warn("the pieces of the file are welded along their borders: a crack that runs along one is closed there")
+        given = welded_along(given, seams[between_pieces], len(z))
+    return *with_middles(z, given.corners, given.middles, given.middle_nodes), given.phase
+
+
+def _between_pieces(corners: Array, seams: Array, piece_of_node: Array | None) -> Array:
+    if piece_of_node is None:
+        return np.zeros(len(seams), bool)
+    first, second = piece_of_node[corners.ravel()[seams]].T
+    return first != second

@@ -11,7 +11,7 @@ from meshing.mesh import REVERSED, Mesh, as_complex, compact_mesh, refine, shape
 from meshing.support import Array, InputError
 
 from .contacts import Outline
-from .elements import tolerances, with_middles
+from .elements import Triangles, tolerances, with_middles
 
 # A node moves to meet its partner by at most this share of the height of its elements.
 _MOST_SHIFT = 0.3
@@ -21,10 +21,11 @@ _LEAST_SHARE = 0.2
 _REFINING_ROUNDS = 50
 
 
-def _with_nodes(mesh: Mesh, z: Array, corners: Array, middles: Array, phase: Array) -> Mesh:
-    z, triangles = with_middles(z, corners, middles)
+def _with_nodes(mesh: Mesh, z: Array, pieces: Triangles) -> Mesh:
+    z, triangles = with_middles(z, pieces.corners, pieces.middles, pieces.middle_nodes)
     points = z.view(float).reshape(-1, 2)
-    return compact_mesh(points, triangles, phase, mesh.phase_names, mesh.lattice, mesh.origin, np.arange(len(z)))
+    no_images = np.arange(len(z))
+    return compact_mesh(points, triangles, pieces.phase, mesh.phase_names, mesh.lattice, mesh.origin, no_images)
 
 
 def mirrored(mesh: Mesh) -> Mesh:
@@ -38,19 +39,17 @@ def mirrored(mesh: Mesh) -> Mesh:
     u = _share_along(z, a, reach)
     v = _share_along(z, b, reach)
     copies = []
-    corners = []
-    middles = []
+    parts = []
     # Copy k has the signs i and j along a and b, and the node numbers from k · len(z) on.
     for k, (i, j) in enumerate([(1, 1), (-1, 1), (1, -1), (-1, -1)]):
         triangles = mesh.triangles if i == j else mesh.triangles[:, REVERSED]
         copies.append(origin + i * u * a + j * v * b)
         # Nodes on a mirror are their own reflections, and belong to the copy on its other side.
         owner = k - (i < 0) * (u == 0) - 2 * (j < 0) * (v == 0)
-        corners.append((owner * len(z) + np.arange(len(z)))[triangles[:, :3]])
-        middles.append(copies[-1][triangles[:, 3:]])
+        corners = (owner * len(z) + np.arange(len(z)))[triangles[:, :3]]
+        parts.append(Triangles(corners, copies[-1][triangles[:, 3:]], triangles[:, 3:], mesh.phase))
     whole = replace(mesh, lattice=2 * mesh.lattice, origin=mesh.origin - mesh.lattice.sum(axis=0))
-    phase = np.tile(mesh.phase, 4)
-    return _with_nodes(whole, np.concatenate(copies), np.concatenate(corners), np.concatenate(middles), phase)
+    return _with_nodes(whole, np.concatenate(copies), Triangles.joined(parts))
 
 
 def _share_along(z: Array, side: complex, reach: Array) -> Array:
@@ -184,16 +183,19 @@ def _cut(outline: Outline, edges: Array, shares: Array) -> Mesh:
     new = len(z) + np.arange(len(elements))
     inner = at(t / 2, 0.5)
     kept = np.setdiff1d(np.arange(len(mesh.phase)), elements)
-    # The kept elements, then the parts at corner 0, then those at corner 1.
-    corners = [
-        mesh.triangles[kept, :3],
-        np.column_stack([nodes[:, 0], new, nodes[:, 2]]),
-        np.column_stack([new, nodes[:, 1:3]]),
-    ]
-    middles = [
-        z[mesh.triangles[kept, 3:]],
-        np.column_stack([at(t / 2), inner, z[nodes[:, 5]]]),
-        np.column_stack([at((1 + t) / 2), z[nodes[:, 4]], inner]),
-    ]
-    phase = mesh.phase[np.concatenate([kept, elements, elements])]
-    return _with_nodes(mesh, np.append(z, at(t)), np.concatenate(corners), np.concatenate(middles), phase)
+    old = mesh.triangles[kept]
+    uncut = Triangles(old[:, :3], z[old[:, 3:]], old[:, 3:], mesh.phase[kept])
+    none = np.full(len(elements), -1)
+    at_corner_0 = Triangles(
+        corners=np.column_stack([nodes[:, 0], new, nodes[:, 2]]),
+        middles=np.column_stack([at(t / 2), inner, z[nodes[:, 5]]]),
+        middle_nodes=np.column_stack([none, none, nodes[:, 5]]),
+        phase=mesh.phase[elements],
+    )
+    at_corner_1 = Triangles(
+        corners=np.column_stack([new, nodes[:, 1:3]]),
+        middles=np.column_stack([at((1 + t) / 2), z[nodes[:, 4]], inner]),
+        middle_nodes=np.column_stack([none, nodes[:, 4], none]),
+        phase=mesh.phase[elements],
+    )
+    return _with_nodes(mesh, np.append(z, at(t)), Triangles.joined([uncut, at_corner_0, at_corner_1]))

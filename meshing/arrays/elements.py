@@ -1,53 +1,82 @@
 """Turns users' triangles and quadrilaterals into conforming six-node triangles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from meshing.mesh import REVERSED, jacobian_ratios
-from meshing.support import Array, InputError, connected_labels, place, warn
+from meshing.support import Array, InputError, first_equal_rows, place, warn
 
 NODE_COUNTS = (3, 6, 4, 8, 9)
 # The halves of a quadrilateral along each diagonal; 4 to 7 are the middles of its edges, and 8 is its centre.
 _HALVES = np.array([[(0, 1, 2, 4, 5, 8), (0, 2, 3, 8, 6, 7)], [(0, 1, 3, 4, 8, 7), (1, 2, 3, 5, 6, 8)]])
+# The triangle that is left when each of its sides has no length.
+_COLLAPSED = np.array([(1, 2, 3, 5, 6, 7), (2, 3, 0, 6, 7, 4), (3, 0, 1, 7, 4, 5), (0, 1, 2, 4, 5, 6)])
 
 
 def _twice_area(z: Array) -> Array:
     return (np.conj(z[..., 1] - z[..., 0]) * (z[..., 2] - z[..., 0])).imag
 
 
-def as_triangles(z: Array, block: Array) -> tuple[Array, Array, Array]:
-    """Anticlockwise corner nodes, the positions of the edges' middles (NaN if straight), and the source elements."""
+class Triangles(NamedTuple):
+    """Before they share their mid-side nodes.
+
+    Attributes
+    ----------
+    corners : (triangles, 3) nodes, anticlockwise.
+    middles : (triangles, 3) complex positions of the edges' middles; NaN where an edge is straight.
+    middle_nodes : (triangles, 3) the nodes that were given there, or -1. Where two differ, so do their edges.
+    """
+
+    corners: Array
+    middles: Array
+    middle_nodes: Array
+    phase: Array
+
+    def only(self, kept: Array) -> "Triangles":
+        return Triangles(*(column[kept] for column in self))
+
+    @classmethod
+    def joined(cls, parts: Iterable["Triangles"]) -> "Triangles":
+        return cls(*map(np.concatenate, zip(*parts)))
+
+
+def as_triangles(z: Array, block: Array, phase: Array) -> Triangles:
+    """Of elements with one number of nodes."""
     if block.shape[1] in (3, 6):
-        corners = block[:, :3].copy()
-        at = _padded(z[block], 6)
-        source = np.arange(len(block))
+        nodes = _padded(block, 6, -1)
+        at = _padded(z[block], 6, np.nan)
     else:
-        corners, at, source = _halve_quadrilaterals(z, block)
+        nodes, at, source = _halve_quadrilaterals(z, block)
+        phase = phase[source]
     clockwise = _twice_area(at) < 0
-    corners[clockwise] = corners[clockwise][:, REVERSED[:3]]
+    nodes[clockwise] = nodes[clockwise][:, REVERSED]
     at[clockwise] = at[clockwise][:, REVERSED]
-    return corners, at[:, 3:], source
+    return Triangles(nodes[:, :3], at[:, 3:], nodes[:, 3:], phase)
 
 
-def _padded(at: Array, node_count: int) -> Array:
-    return np.pad(at, ((0, 0), (0, node_count - at.shape[1])), constant_values=np.nan)
+def _padded(rows: Array, node_count: int, filling: float) -> Array:
+    return np.pad(rows, ((0, 0), (0, node_count - rows.shape[1])), constant_values=filling)
 
 
 def _halve_quadrilaterals(z: Array, block: Array) -> tuple[Array, Array, Array]:
-    """By triangle: its corner nodes, the positions of its six nodes, and its row in `block`."""
+    """By triangle: its six nodes, their positions, and its row in `block`."""
     at = z[block]
     if block.shape[1] == 8:
         center = at[:, 4:].sum(axis=1) / 2 - at[:, :4].sum(axis=1) / 4
         at = np.column_stack([at, center])
-    at = _padded(at, 9)
+    at = _padded(at, 9, np.nan)
     halves = _HALVES[_choose_diagonals(at)]
+    # A quadrilateral with a node given twice in a row is a triangle, as at the tips of cracks.
+    collapsed, side = np.nonzero(block[:, :4] == block[:, [1, 2, 3, 0]])
+    halves[collapsed, 0] = _COLLAPSED[side]
+    halves[collapsed, 1] = 0
     source = np.arange(len(block))
     at = at[source[:, None, None], halves].reshape(-1, 6)
-    corners = block[source[:, None, None], halves[:, :, :3]].reshape(-1, 3)
-    # A quadrilateral with a node given twice is a triangle.
-    whole = (corners != corners[:, [1, 2, 0]]).all(axis=1)
-    return corners[whole], at[whole], np.repeat(source, 2)[whole]
+    nodes = _padded(block, 9, -1)[source[:, None, None], halves].reshape(-1, 6)
+    whole = (nodes[:, :3] != nodes[:, [1, 2, 0]]).all(axis=1)
+    return nodes[whole], at[whole], np.repeat(source, 2)[whole]
 
 
 def _choose_diagonals(at: Array) -> Array:
@@ -79,48 +108,73 @@ def joined(count: int, pairs: Array) -> Array:
     return lowest
 
 
-def _edges(corners: Array, count: int) -> tuple[Array, Array]:
-    """The number of each element's edges, and how many elements each edge has."""
+def number_edges(corners: Array, node_count: int, middle_nodes: Array | None = None) -> tuple[Array, Array]:
+    """The number of each half-edge's edge, and how many each edge has. `middle_nodes` is as in `Triangles`."""
     ends = corners[:, [1, 2, 0]]
-    keys = np.minimum(corners, ends) * count + np.maximum(corners, ends)
-    _, edge, uses = np.unique(keys, return_inverse=True, return_counts=True)
-    return edge.reshape(-1, 3), uses
+    keys = np.minimum(corners, ends) * node_count + np.maximum(corners, ends)
+    distinct, edge = np.unique(keys.ravel(), return_inverse=True)
+    if middle_nodes is not None:
+        highest = np.full(len(distinct), -1)
+        np.maximum.at(highest, edge, middle_nodes.ravel())
+        is_parted = (0 <= middle_nodes.ravel()) & (middle_nodes.ravel() < highest[edge])
+        edge[is_parted] = len(distinct) + np.arange(np.count_nonzero(is_parted))
+    return edge, np.bincount(edge)
 
 
 def merge_duplicate_nodes(z: Array, corners: Array) -> Array:
+    edge, uses = number_edges(corners, len(z))
+    # Only a node on an edge that lacks a neighbour can have a double.
+    loose = np.unique(corners.ravel()[uses[edge] == 1])
+    return joined(len(z), pairs_in_one_place(z, loose, tolerances(z, corners)))[corners]
+
+
+def pairs_in_one_place(z: Array, nodes: Array, tolerance: Array) -> Array:
+    """(pairs, 2): those of the `nodes` that lie within each other's `tolerance`."""
     from scipy.spatial import cKDTree
 
-    edge, uses = _edges(corners, len(z))
-    # Only a node on an edge that lacks a neighbour can have a double.
-    loose = np.unique(corners[uses[edge] == 1])
-    if not len(loose):
-        return corners
-    reach = tolerances(z, corners)[loose]
-    xy = np.column_stack([z[loose].real, z[loose].imag])
-    near = cKDTree(xy).query_ball_point(xy, reach)
-    own = np.repeat(np.arange(len(loose)), [len(found) for found in near])
-    pairs = np.column_stack([own, np.concatenate(near)])
-    distances = np.abs(np.diff(z[loose[pairs]]))[:, 0]
-    mutual = distances <= reach[pairs].min(axis=1)
-    return joined(len(z), loose[pairs[mutual]])[corners]
+    if not len(nodes):
+        return np.empty((0, 2), np.int64)
+    xy = np.column_stack([z[nodes].real, z[nodes].imag])
+    near = cKDTree(xy).query_ball_point(xy, tolerance[nodes])
+    own = np.repeat(nodes, [len(found) for found in near])
+    pairs = np.column_stack([own, nodes[np.concatenate(near)]])
+    mutual = np.abs(np.diff(z[pairs]))[:, 0] <= tolerance[pairs].min(axis=1)
+    return pairs[mutual & (pairs[:, 0] < pairs[:, 1])]
+
+
+def without_quarter_points(z: Array, triangles: Triangles) -> Triangles:
+    """Crack tips are often meshed with mid-side nodes a quarter of the way along, where the Jacobian vanishes."""
+    if np.isnan(triangles.middles).all():
+        return triangles
+    starts = z[triangles.corners]
+    with np.errstate(all="ignore"):
+        shares = (triangles.middles - starts) / (starts[:, [1, 2, 0]] - starts)
+    is_quarter = np.minimum(np.abs(shares - 0.25), np.abs(shares - 0.75)) < 0.005
+    if not is_quarter.any():
+        return triangles
+    warn(
+        f"mid-side nodes at quarter points, the first at {place(triangles.middles[is_quarter][0])}, are moved to the "
+        "middles of their edges: solve with rtol, which resolves the tips of cracks"
+    )
+    return triangles._replace(middles=np.where(is_quarter, np.nan, triangles.middles))
 
 
 def without_repeats(z: Array, corners: Array, phase: Array, names: Sequence[str]) -> Array:
     """The elements to keep, where some are listed more than once."""
-    _, first, same = np.unique(np.sort(corners, axis=1), axis=0, return_index=True, return_inverse=True)
-    original = first[same.ravel()]
+    original = first_equal_rows(np.sort(corners, axis=1))
     clashes = np.flatnonzero(phase != phase[original])
     if clashes.size:
         element = clashes[0]
         where = place(z[corners[element]].mean())
         both = f"as {names[phase[original[element]]]!r} and as {names[phase[element]]!r}"
         raise InputError(f"the element at {where} is given twice, {both}", "keep one")
-    return np.sort(first)
+    return np.flatnonzero(original == np.arange(len(corners)))
 
 
-def with_middles(z: Array, corners: Array, middles: Array) -> tuple[Array, Array]:
+def with_middles(z: Array, corners: Array, middles: Array, middle_nodes: Array | None) -> tuple[Array, Array]:
     """Add one node for each edge. Returns the positions, and the six-node triangles."""
-    edge, uses = _edges(corners, len(z))
+    edge, uses = number_edges(corners, len(z), middle_nodes)
+    edge = edge.reshape(-1, 3)
     given = ~np.isnan(middles)
     starts = z[corners]
     ends = z[corners[:, [1, 2, 0]]]
@@ -147,18 +201,4 @@ def _refuse_degenerate(z: Array, triangles: Array, straight: Array) -> None:
         raise InputError(
             f"the element at {place(at[bad[0]].mean())} is degenerate (no area) or inverted",
             "mend the mesh, and check that the corners come first, then the middles of the edges 01, 12 and 20",
-        )
-
-
-def warn_of_closed_cracks(z: Array, corners: Array, merged: Array) -> None:
-    """Separate pieces are meant to be joined. Two nodes of one piece in one place may be meant as a crack."""
-    moved = corners != merged
-    if not moved.any():
-        return
-    _, piece = connected_labels(len(z), corners.ravel(), corners[:, [1, 2, 0]].ravel())
-    closed = np.unique(corners[moved & (piece[corners] == piece[merged])])
-    if len(closed):
-        warn(
-            f"{len(closed)} nodes are merged with others in the same place, the first at {place(z[closed[0]])}: "
-            "if they were the faces of a crack, give it a width"
         )

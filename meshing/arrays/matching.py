@@ -8,6 +8,7 @@ from meshing.mesh import Mesh, as_complex, compact_mesh, fractions_of, has_other
 from meshing.support import Array, InputError, place, warn
 
 from .contacts import Outline
+from .cracks import hanging_edges, images_along_edges
 from .elements import joined, tolerances
 
 _WAYS_OUT = (
@@ -30,25 +31,28 @@ def find_origin(points: Array, lattice: Array) -> Array:
     return np.select([spans, fits], [low, 0], centred) @ lattice
 
 
-def made_periodic(mesh: Mesh, may_face_pores: bool) -> Mesh:
+def made_periodic(mesh: Mesh, may_face_pores: bool, may_have_cracks: bool) -> Mesh:
     """Join the nodes of a mesh to their periodic images, and check that it then conforms.
 
     Solid may face a pore across the cell's edge, but only a given lattice or given pores tell that from a mistake.
     """
     tiled = has_other_outline(mesh)
     group = _images_on_any_outline(Outline(mesh)) if tiled else _images_on_opposite_edges(mesh, may_face_pores)
+    if may_have_cracks:
+        group = images_along_edges(Outline(mesh), group)
     points = mesh.points.copy()
     mesh = compact_mesh(points, mesh.triangles, mesh.phase, mesh.phase_names, mesh.lattice, mesh.origin, group)
-    _check_conforming(mesh, tiled)
+    _check_conforming(mesh, tiled, may_have_cracks)
     _check_directions(mesh, tiled, may_face_pores)
     return mesh
 
 
 def _check_directions(mesh: Mesh, tiled: bool, may_face_pores: bool) -> None:
     """A mesh that is joined to its images in fewer than two directions may have been given the wrong lattice."""
-    middles = np.unique(mesh.triangles[:, 3:])
-    steps = np.rint((mesh.points - mesh.points[mesh.master])[middles] @ np.linalg.inv(mesh.lattice))
-    directions = np.linalg.matrix_rank(steps)
+    middles = mesh.triangles[:, 3:].ravel()
+    copies = middles[mesh.master[middles] != middles]
+    steps = np.rint((mesh.points[copies] - mesh.points[mesh.master[copies]]) @ np.linalg.inv(mesh.lattice))
+    directions = np.linalg.matrix_rank(steps) if len(steps) else 0
     lattice = mesh.lattice.tolist()
     if directions == 0 and tiled:
         raise NotPeriodicError(f"the mesh is not periodic: no edge meets its image under lattice {lattice}")
@@ -200,7 +204,7 @@ def _unmatched(z: Array, node: int, candidates: Array, step: complex, may_face_p
     return NotPeriodicError(cause, way_out)
 
 
-def _check_conforming(mesh: Mesh, tiled: bool) -> None:
+def _check_conforming(mesh: Mesh, tiled: bool, may_have_cracks: bool) -> None:
     """Refuse overlaps, and edges that touch without sharing their nodes, which would act as cracks."""
     outline = Outline(mesh)
     coverage = mesh.element_areas().sum() / mesh.cell_area
@@ -210,9 +214,11 @@ def _check_conforming(mesh: Mesh, tiled: bool) -> None:
         return
     steps = outline.steps() if tiled else [0j]
     for step in steps:
-        touching = outline.nodes[outline.touching(step), 2]
+        touching = outline.touching(step)
+        if may_have_cracks and not step:
+            touching = hanging_edges(outline, np.unique(touching))
         if len(touching):
-            raise _hanging_nodes(place(outline.z[touching[0]]), step)
+            raise _hanging_nodes(place(outline.z[outline.nodes[touching[0], 2]]), step)
         buried = outline.buried(step)
         if len(buried):
             raise _overlap(place(outline.z[buried[0]]), step)
@@ -239,5 +245,6 @@ def _not_conforming(where: str, fault: str) -> InputError:
     return InputError(
         f"the mesh does not conform at {where}: elements {fault}, "
         "as when parts are meshed apart and tied, which would act as a crack",
-        "Mesh the parts together, so that they share the nodes of their interface",
+        "Mesh the parts together, so that they share the nodes of their interface; a crack needs doubled nodes, "
+        "and cracks=True",
     )

@@ -4,37 +4,35 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meshing.arrays import NotPeriodicError, Sample, build_mesh, check_blocks, check_edges
+from meshing.arrays import NotPeriodicError, Sample, build_mesh, check_blocks, check_cracks, check_edges
 from meshing.mesh import MAX_TRIANGLES, Mesh
-from meshing.support import (
-    Array,
-    InputError,
-    MissingFileError,
-    as_input_error,
-    checks,
-    existing_file,
-    warn,
-)
+from meshing.support import MOST_NAMED, Array, InputError, MissingFileError, as_input_error, checks, decode, warn
 
-from .abaqus import read_abaqus
-from .contents import Contents, damaged
+from .common import Contents, Deck, Tally, damaged, tidied
+from .decks import is_bulk_data, read_abaqus, read_nastran
 from .gmsh import read_gmsh
 from .medit import read_medit
-from .nastran import read_nastran
 from .other_formats import MissingExtraError, read_with_meshio
 from .phases import find_phases
-from .sources import Deck, tidied
-from .vtk import read_legacy_vtk
-from .vtk_xml import read_vtk_xml
+from .vtk import read_legacy_vtk, read_vtk_xml
 
-# More than a six-node triangle and its nodes take as text.
-_BYTES_PER_TRIANGLE = 250
+_Reader = Callable[[Deck, Tally], Contents]
+_READERS: dict[str, _Reader] = {
+    ".inp": read_abaqus,
+    **dict.fromkeys((".bdf", ".nas", ".fem", ".blk"), read_nastran),
+    **{f".{parallel}vt{kind}": read_vtk_xml for parallel in ("", "p") for kind in "upirs"},
+    ".vtk": lambda deck, tally: read_legacy_vtk(tidied(deck.data()), tally),
+    ".mesh": lambda deck, tally: read_medit(tidied(deck.data()), tally),
+    ".msh": lambda deck, tally: read_gmsh(tidied(deck.data()), tally),
+}
+# Formats that share an ending are told apart by so many bytes.
+_START = 2**18
 
 
 def read(
@@ -44,6 +42,7 @@ def read(
     origin: Any = None,
     edges: str = "periodic",
     phase_data: str | Sequence[str] | None = None,
+    cracks: bool | None = None,
     max_triangles: int = MAX_TRIANGLES,
 ) -> Mesh:
     """Read a 2D mesh in gmsh, Abaqus, Nastran, Medit or VTK format, or in another of meshio's (the `io` extra).
@@ -53,32 +52,50 @@ def read(
 
     Parameters
     ----------
-    lattice, origin, edges : as for `from_arrays`.
+    lattice, origin, edges, cracks : as for `from_arrays`.
     phase_data : the name of the cell data that holds the tags, or a list of the groups that are the phases.
     """
-    most_bytes = 10**6 + _BYTES_PER_TRIANGLE * checks.whole_number(max_triangles, "max_triangles")
-    sample = Sample(lattice, origin, check_edges(edges))
-    file = existing_file(path, most_bytes)
+    sample = Sample(lattice, origin, check_edges(edges), check_cracks(cracks))
+    deck = Deck.of(path, checks.whole_number(max_triangles, "max_triangles"))
+    (file,) = deck.paths
     try:
         with checks.collected_warnings() as remarks, np.errstate(all="ignore"):
-            mesh = _read_mesh(Deck((file,), most_bytes), sample, phase_data, max_triangles)
+            mesh = _read_mesh(deck, sample, phase_data)
     except (MissingFileError, MissingExtraError):
         raise
     except ValueError as error:
         raise _explained(as_input_error(error), file) from error
-    for remark in remarks:
+    for remark in dict.fromkeys(remarks):
         warn(f"{file.name}: {remark}")
     return mesh
 
 
-def _read_mesh(deck: Deck, sample: Sample, phase_data: str | Sequence[str] | None, max_triangles: int) -> Mesh:
+def _read_mesh(deck: Deck, sample: Sample, phase_data: str | Sequence[str] | None) -> Mesh:
     contents = _contents(deck)
+    unread = _named(contents.unread)
     if not contents.blocks:
-        raise InputError("it has no triangles or quadrilaterals: it is cut short, or holds only lines")
-    check_blocks(contents.blocks, max_triangles)
+        reason = f"it holds {unread}, which cannot be read" if unread else "it holds only lines, or ends before them"
+        raise InputError(f"it has no triangles or quadrilaterals: {reason}")
+    blocks = contents.blocks + contents.pores
+    check_blocks(blocks, deck.max_triangles)
+    if unread:
+        warn(f"these can bear on the stiffness, and are left out: {unread}")
     _warn_of_bars(contents)
     phase, names = find_phases(contents, phase_data)
-    return build_mesh(contents.points, contents.blocks, phase, names, sample)
+    phase = np.append(phase, np.full(sum(map(len, contents.pores)), -1))
+    try:
+        return build_mesh(contents.points, blocks, phase, names, sample, contents.piece_of_node)
+    except InputError as error:
+        if unread:
+            raise error.within(f"without {unread}, which cannot be read") from None
+        raise
+
+
+def _named(unread: list[str]) -> str:
+    """Each once. All are named, unless there are so many that the file must be of another kind."""
+    names = list(dict.fromkeys(unread))
+    most = 5 * MOST_NAMED
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def _explained(error: InputError, file: Path) -> InputError:
@@ -90,28 +107,29 @@ def _explained(error: InputError, file: Path) -> InputError:
 
 
 def _contents(deck: Deck) -> Contents:
-    file = deck.paths[0]
-    suffix = file.suffix.lower()
+    (file,) = deck.paths
+    tally = Tally(deck.max_triangles)
+    reader = _own_reader(file)
+    if reader is None:
+        return read_with_meshio(file, tally, _READERS)
     try:
-        if suffix == ".inp":
-            return read_abaqus(deck)
-        if suffix in (".bdf", ".nas", ".fem"):
-            return read_nastran(deck)
-        if suffix in (".vtu", ".vtp", ".pvtu", ".pvtp"):
-            return read_vtk_xml(deck)
-        if suffix == ".vtk":
-            return read_legacy_vtk(tidied(file.read_bytes()))
-        if suffix == ".mesh":
-            return read_medit(tidied(file.read_bytes()))
-        if re.fullmatch(r"\.msh\d*", suffix):
-            data = tidied(file.read_bytes())
-            # ANSYS uses the same ending as gmsh.
-            is_ansys = data.lstrip().startswith(b"(")
-            if not is_ansys:
-                return read_gmsh(data)
+        return reader(deck, tally)
     except (LookupError, ArithmeticError, TypeError, zlib.error, lzma.LZMAError) as error:
         raise damaged(f"it breaks off, or breaks the rules of its format ({error!r})") from error
-    return read_with_meshio(file)
+
+
+def _own_reader(file: Path) -> _Reader | None:
+    ending = re.sub(r"(?<=\.msh)\d+$", "", file.suffix.lower())
+    with open(file, "rb") as opened:
+        start = decode(opened.read(_START)).lstrip()
+    # Tecplot shares Nastran's ending, and ANSYS gmsh's. Some programs give VTK's XML files the legacy one.
+    if ending == ".dat" and is_bulk_data(start):
+        return read_nastran
+    if ending == ".msh" and start.startswith("("):
+        return None
+    if ending == ".vtk" and start.startswith("<"):
+        return read_vtk_xml
+    return _READERS.get(ending)
 
 
 def _warn_of_bars(contents: Contents) -> None:

@@ -1,34 +1,23 @@
 """gmsh's `.msh` files, in the versions 1, 2, 3, 4.0 and 4.1, as text or binary."""
 
-import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from meshing.support import Array, InputError, warn
+from meshing.readers.common import Contents, Stream, Tally, damaged, indices_of, joined_by_width
+from meshing.support import Array, InputError, equal_rows, first_equal_rows, warn
 
-from .contents import Contents, damaged, indices_of, unsupported
-from .sources import Stream
+from .gmsh_elements import list_elements, shape_of
 
-
-class _Shape(NamedTuple):
-    dimension: int
-    node_count: int
-
-
-# By gmsh's number for an element type.
-_TYPES = {15: (0, 1), 1: (1, 2), 8: (1, 3), 2: (2, 3), 9: (2, 6), 3: (2, 4), 16: (2, 8), 10: (2, 9)}
-_SHAPES = {kind: _Shape(*shape) for kind, shape in _TYPES.items()}
-_SOLIDS = (4, 5, 6, 7, 11, 12, 13, 14, 17, 18, 19, 29, 30, 31, 92, 93)
-
-
-def _shape(kind: int) -> _Shape:
-    if kind not in _SHAPES:
-        raise unsupported(f"gmsh type {kind}", 3 if kind in _SOLIDS else 2)
-    return _SHAPES[kind]
+# The sections that say nothing of the cell's elements and phases: gmsh's own, and then those of Neper.
+_HARMLESS = (
+    *"$Comments $Comment $Periodic $GhostElements $Parametrizations $InterpolationScheme".split(),
+    *"$MeshVersion $Domain $Topology $Periodicity $NSets $Fasets $NodePartitions".split(),
+)
 
 
 @dataclass(frozen=True)
@@ -40,8 +29,9 @@ class _Source:
 
 
 class _Reader:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, tally: Tally) -> None:
         self.stream = Stream(data)
+        self.tally = tally
         self.version = 1.0
         self.size = "u8"
         self.names: dict[int, str] = {}
@@ -53,30 +43,45 @@ class _Reader:
         self.surface_rows: list[tuple[_Source, Array]] = []
         self.line_ends = [np.empty((0, 2), np.int64)]
         self.element_data: dict[str, tuple[Array, Array]] = {}
+        self.node_data: dict[str, tuple[Array, Array]] = {}
+        self.unread: list[str] = []
 
     def read_sections(self) -> None:
-        sections: dict[str, Callable[[], None]] = {
+        """Real numbers are slow to parse, so they wait until the elements have been counted against the limit."""
+        first: dict[str, Callable[[], None]] = {
             "$MeshFormat": self.format,
             "$PhysicalNames": self.physical_names,
             "$Entities": self.entities,
-            "$PartitionedEntities": lambda: self.entities(partitioned=True),
-            "$ParametricNodes": lambda: self.nodes(parametric=True),
-            "$Nodes": self.nodes,
-            "$NOD": self.nodes,
+            "$PartitionedEntities": partial(self.entities, partitioned=True),
             "$Elements": self.elements,
             "$ELM": self.elements,
-            "$ElementData": self.data,
+        }
+        later: dict[str, Callable[[], None]] = {
+            "$ParametricNodes": partial(self.nodes, parametric=True),
+            "$Nodes": self.nodes,
+            "$NOD": self.nodes,
+            "$ElementData": partial(self.data, self.element_data),
+            "$NodeData": partial(self.data, self.node_data),
         }
         if not self.stream.peek().startswith("$"):
             raise InputError("it is not in gmsh format")
+        postponed = []
         while name := self.stream.line():
-            end = ("$END" if name in ("$NOD", "$ELM") else "$End") + name[1:]
-            if name in sections:
-                sections[name]()
-                if self.stream.line() != end:
-                    raise damaged(f"{end} is not where it belongs")
+            if name in first:
+                self._read_section(name, first[name])
             elif name.startswith("$"):
-                self.stream.skip_past(end)
+                if name in later:
+                    postponed.append((name, copy(self.stream)))
+                elif name not in _HARMLESS:
+                    self.unread.append(name)
+                self.stream.skip_past(_end_of(name))
+        for name, self.stream in postponed:
+            self._read_section(name, later[name])
+
+    def _read_section(self, name: str, read: Callable[[], None]) -> None:
+        read()
+        if self.stream.line() != _end_of(name):
+            raise damaged(f"{_end_of(name)} is not where it belongs")
 
     def format(self) -> None:
         version, binary, size = self.stream.line().split()
@@ -125,9 +130,9 @@ class _Reader:
             physical = lists[0] if self.version >= 4 else lists[1]
             self.surfaces[tag] = _Source(parent, tuple(map(abs, physical)))
 
-    def _block_count(self) -> int:
-        """From version 4 on, nodes and elements come in one block for each entity."""
-        return self.stream.integers(4 if self.version > 4 else 2, self.size)[0]
+    def _counts(self) -> list[int]:
+        """Of blocks, and of rows in all. From version 4 on, nodes and elements come in one block for each entity."""
+        return self.stream.integers(4 if self.version > 4 else 2, self.size)[:2]
 
     def _block_head(self) -> tuple[int, int, int, int]:
         """The entity's dimension and tag, a number whose meaning the section gives, and the count of rows."""
@@ -140,7 +145,8 @@ class _Reader:
     def nodes(self, parametric: bool = False) -> None:
         stream = self.stream
         if self.version >= 4:
-            for _ in range(self._block_count()):
+            block_count, _ = self._counts()
+            for _ in range(block_count):
                 self._node_block()
             return
         count = int(stream.line())
@@ -177,83 +183,72 @@ class _Reader:
         self.points.append(rows[:, :3])
 
     def elements(self) -> None:
-        if self.version >= 4:
-            for _ in range(self._block_count()):
-                self._element_block()
+        if self.version < 4:
+            for listed in list_elements(self.stream, self.version, self.tally):
+                for same in equal_rows(np.column_stack([listed.entity, listed.physical])):
+                    source = self._listed_source(int(listed.entity[same[0]]), int(listed.physical[same[0]]))
+                    self._add_elements(listed.kind, source, listed.rows[same])
             return
-        found: dict[tuple[int, _Source], list[list[int]]] = defaultdict(list)
-        left = int(self.stream.line())
-        while left > 0:
-            for kind, source, row in self._next_elements():
-                found[kind, source].append(row)
-                left -= 1
-        for (kind, source), listed in found.items():
-            self._add_elements(kind, source, np.array(listed))
+        block_count, count = self._counts()
+        self.tally.expect_any(count)
+        for _ in range(block_count):
+            self._element_block()
+
+    def _listed_source(self, entity: int, physical: int) -> _Source:
+        if self.version >= 3:
+            return self._surface(entity)
+        return _Source(entity, (physical,) if physical else ())
 
     def _element_block(self) -> None:
         _, entity, kind, count = self._block_head()
-        width = 1 + _shape(kind).node_count
+        shape = shape_of(kind)
+        if shape.dimension == 2:
+            self.tally.add(count, shape.node_count)
+        width = 1 + shape.node_count
         rows = self.stream.numbers(count * width, self.size if self.version > 4 else "i4")
         self._add_elements(kind, self._surface(entity), rows.reshape(count, width))
-
-    def _next_elements(self) -> Iterator[tuple[int, _Source, list[int]]]:
-        """In the versions before 4: one element, or one run of them in binary."""
-        stream = self.stream
-        if self.version >= 3:
-            label, kind, entity, count = stream.integers(4)
-            nodes = stream.integers(count)[: _shape(kind).node_count]
-            yield kind, self._surface(entity), [label, *nodes]
-        elif self.version < 2:
-            label, kind, physical, entity, _ = stream.integers(5)
-            nodes = stream.integers(_shape(kind).node_count)
-            yield kind, _Source(entity, (physical,) if physical > 0 else ()), [label, *nodes]
-        elif stream.order:
-            kind, count, tag_count = stream.integers(3)
-            for _ in range(count):
-                (label,) = stream.integers(1)
-                yield self._tagged_element(label, kind, tag_count)
-        else:
-            label, kind, tag_count = stream.integers(3)
-            yield self._tagged_element(label, kind, tag_count)
-
-    def _tagged_element(self, label: int, kind: int, tag_count: int) -> tuple[int, _Source, list[int]]:
-        """The rest of an element in version 2: its tags, of which two matter, and its nodes."""
-        numbers = self.stream.integers(tag_count + _shape(kind).node_count)
-        physical, entity = [*numbers[:tag_count], 0, 0][:2]
-        source = _Source(entity, (abs(physical),) if physical else ())
-        return kind, source, [label, *numbers[tag_count:]]
 
     def _surface(self, tag: int) -> _Source:
         return self.surfaces.get(tag, _Source(tag, ()))
 
     def _add_elements(self, kind: int, source: _Source, rows: Array) -> None:
-        if _shape(kind).dimension == 2 and len(rows):
+        if shape_of(kind).dimension == 2 and len(rows):
             self.surface_rows.append((source, rows))
-        elif _shape(kind).dimension == 1:
+        elif shape_of(kind).dimension == 1:
             self.line_ends.append(rows[:, 1:3])
 
-    def data(self) -> None:
+    def data(self, target: dict[str, tuple[Array, Array]]) -> None:
         names = self._counted_lines()
         self._counted_lines()  # Real numbers, such as the time.
         integers = self._counted_lines()
         name = names[0].strip('"') if names else "data"
-        self.element_data[name] = self.stream.labelled_rows(count=int(integers[2]), width=int(integers[1]))
+        labels, values = self.stream.labelled_rows(count=int(integers[2]), width=int(integers[1]))
+        # Each partition, and each step in time, has a section of its own. Of a label, the last value holds.
+        if name in target and target[name][1].shape[1] == values.shape[1]:
+            labels, values = map(np.concatenate, zip(target[name], (labels, values)))
+        target[name] = labels, values
 
     def _counted_lines(self) -> list[str]:
         return [self.stream.line() for _ in range(int(self.stream.line()))]
 
 
-def read_gmsh(data: bytes) -> Contents:
-    reader = _Reader(data)
+def _end_of(section: str) -> str:
+    return ("$END" if section in ("$NOD", "$ELM") else "$End") + section[1:]
+
+
+def read_gmsh(data: bytes, tally: Tally) -> Contents:
+    reader = _Reader(data, tally)
     reader.read_sections()
     runs = sorted(reader.surface_rows, key=lambda run: run[1].shape[1])
     if not runs:
-        return Contents(np.empty((0, 3)), [])
+        return Contents(np.empty((0, 3)), [], unread=reader.unread)
     sources = [source for source, _ in runs]
     counts = [len(rows) for _, rows in runs]
-    tables = _joined_by_width([rows for _, rows in runs])
+    tables, _ = joined_by_width([rows for _, rows in runs])
     node_labels = np.concatenate(reader.labels)
     contents = Contents(np.concatenate(reader.points), [indices_of(node_labels, table[:, 1:]) for table in tables])
+    contents.unread = reader.unread
+    contents.point_data = {name: values for name, (_, values) in reader.node_data.items()}
     contents.lines = indices_of(node_labels, np.concatenate(reader.line_ends))
     contents.data["gmsh:geometrical"] = np.repeat([source.entity for source in sources], counts)
     _add_element_data(contents, reader, np.concatenate([table[:, 0] for table in tables]))
@@ -268,15 +263,13 @@ def read_gmsh(data: bytes) -> Contents:
     return contents
 
 
-def _joined_by_width(tables: list[Array]) -> list[Array]:
-    return [np.concatenate(list(same)) for _, same in itertools.groupby(tables, lambda rows: rows.shape[1])]
-
-
 def _add_element_data(contents: Contents, reader: _Reader, element_labels: Array) -> None:
-    """Only data that every plane element has."""
     for name, (known, values) in reader.element_data.items():
-        if np.isin(element_labels, known).all():
+        has_value = np.isin(element_labels, known)
+        if has_value.all():
             contents.data[name] = values[indices_of(known, element_labels)]
+        elif has_value.any():
+            contents.unread.append(f"the $ElementData {name!r}, which only some elements have")
 
 
 def _add_physical_groups(contents: Contents, reader: _Reader, sources: list[_Source], counts: list[int]) -> None:
@@ -284,19 +277,24 @@ def _add_physical_groups(contents: Contents, reader: _Reader, sources: list[_Sou
     first_tags = [source.physical[0] if source.physical else 0 for source in sources]
     contents.data["gmsh:physical"] = np.repeat(first_tags, counts)
     contents.tag_names["gmsh:physical"] = reader.names
-    tags = sorted({tag for source in sources for tag in source.physical})
+    runs_of_tag = defaultdict(list)
+    for source, run in zip(sources, np.split(np.arange(contents.count), np.cumsum(counts))):
+        for tag in set(source.physical):
+            runs_of_tag[tag].append(run)
     # Before version 3, an element is listed again for each of its groups.
-    copy_of = _first_copies(contents.blocks) if reader.version < 3 and len(tags) > 1 else np.arange(contents.count)
-    for tag in tags:
-        inside = np.repeat([tag in source.physical for source in sources], counts)
-        alone = len(tags) == 1 and inside.all()
+    may_repeat = reader.version < 3 and len(runs_of_tag) > 1
+    copy_of = _first_copies(contents.blocks) if may_repeat else np.arange(contents.count)
+    has_copies = (copy_of != np.arange(contents.count)).any()
+    for tag in sorted(runs_of_tag):
+        members = np.concatenate(runs_of_tag[tag])
+        alone = len(runs_of_tag) == 1 and len(members) == contents.count
         name = reader.names.get(tag, "matrix" if alone else str(tag))
-        members = np.flatnonzero(np.isin(copy_of, copy_of[inside]))
-        contents.groups[name] = np.union1d(members, contents.groups.get(name, members))
+        if has_copies:
+            members = np.flatnonzero(np.isin(copy_of, copy_of[members]))
+        contents.groups[name] = np.union1d(members, contents.groups[name]) if name in contents.groups else members
 
 
 def _first_copies(blocks: list[Array]) -> Array:
     """For each element, the first one with the same nodes."""
-    rows = np.concatenate([np.pad(block, ((0, 0), (0, 9 - block.shape[1])), constant_values=-1) for block in blocks])
-    _, first, same = np.unique(np.sort(rows, axis=1), axis=0, return_index=True, return_inverse=True)
-    return first[same.ravel()]
+    offsets = np.cumsum([0, *map(len, blocks)])
+    return np.concatenate([offset + first_equal_rows(np.sort(block)) for offset, block in zip(offsets, blocks)])

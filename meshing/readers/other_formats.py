@@ -4,6 +4,7 @@ import io
 import re
 import sys
 import tempfile
+from collections.abc import Collection
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -11,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from meshing.readers.common import Contents, Tally, damaged, unsupported
 from meshing.support import InputError, decode, warn
-
-from .contents import Contents, damaged, unsupported
 
 _TEXT_FORMATS = "ansys obj off avsucd su2 mdpa tecplot permas netgen".split()
 # The readers that take an open file, and whether they want text.
@@ -23,6 +23,9 @@ _TAKE_STREAMS = {
 }
 # What a whole file holds, in the formats whose readers would take a part for the whole.
 _ENDINGS = {"permas": rb"\$(END|FIN)", "mdpa": rb"End +(Elements|Conditions)", "su2": rb"NMARK"}
+# What each face starts with, or else what declares their number.
+_FACE_MARKS = {"obj": b"\nf ", "stl": b"facet normal", "wkt": b"(("}
+_FACE_COUNTS = {"ply": rb"element face (\d+)", "off": rb"OFF\s+(?:#.*\s+)*\d+ +(\d+)", "su2": rb"NELEM= *(\d+)"}
 
 # The WKT that meshio reads. Its own pattern backtracks for ever on anything else, where this one gives nothing back.
 _DECIMAL = rb"[+-]?+(?:\d++\.?+\d*+|\.\d++)"
@@ -66,8 +69,9 @@ def _import_meshio() -> Any:
     return meshio
 
 
-def read_with_meshio(path: Path) -> Contents:
-    raw = _load(path)
+def read_with_meshio(path: Path, tally: Tally, own_endings: Collection[str]) -> Contents:
+    """`own_endings` are those that need no meshio, for the message on an unknown one."""
+    raw = _load(path, _format_of(path, own_endings), tally)
     contents = Contents(raw.points, [], point_data=dict(raw.point_data))
     # The numbers of meshio's blocks that hold plane elements.
     chosen = []
@@ -103,11 +107,11 @@ def _add_blocks(contents: Contents, raw: Any, chosen: list[int]) -> None:
     contents.tag_names["cell_tags"] = {int(tag): "+".join(names) for tag, names in families.items() if names}
 
 
-def _load(path: Path) -> Any:
+def _load(path: Path, kind: str, tally: Tally) -> Any:
     """Calls the format's own reader, because `meshio.read` prints and exits the process when it fails."""
     meshio = _import_meshio()
-    kind = _format_of(path, meshio.extension_to_filetypes)
     data = path.read_bytes()
+    tally.expect(_least_faces(kind, data))
     if kind in _TEXT_FORMATS:
         data = _without_blank_lines(data)
     _check_complete(kind, data)
@@ -131,13 +135,27 @@ def _load(path: Path) -> Any:
     return raw
 
 
-def _format_of(path: Path, known: dict[str, list[str]]) -> str:
+def _format_of(path: Path, own_endings: Collection[str]) -> str:
+    meshio = _import_meshio()
+    # Some formats it only writes.
+    readable = {
+        ending: kinds
+        for ending, kinds in meshio.extension_to_filetypes.items()
+        if any(kind in meshio._helpers.reader_map for kind in kinds)
+    }
     suffixes = [suffix.lower() for suffix in path.suffixes]
-    formats = known.get("".join(suffixes[-2:])) or known.get("".join(suffixes[-1:]))
+    formats = readable.get("".join(suffixes[-2:])) or readable.get("".join(suffixes[-1:]))
     if not formats:
-        endings = " ".join(sorted({*known, ".vtp", ".pvtu", ".pvtp"}))
-        raise InputError(f"its ending is none of the known formats: {endings}")
+        raise InputError(f"its ending is none of the known formats: {' '.join(sorted({*readable, *own_endings}))}")
     return "ansys" if "ansys" in formats else formats[0]
+
+
+def _least_faces(kind: str, data: bytes) -> int:
+    """As far as the format shows them without being parsed."""
+    if kind in _FACE_MARKS:
+        return data.count(_FACE_MARKS[kind])
+    declared = re.search(_FACE_COUNTS[kind], data[:10_000]) if kind in _FACE_COUNTS else None
+    return int(declared[1]) if declared else 0
 
 
 def _without_blank_lines(data: bytes) -> bytes:

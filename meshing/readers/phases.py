@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from meshing.arrays import numbered
-from meshing.support import Array, InputError, warn
-
-from .contents import Contents
+from meshing.readers.common import Contents
+from meshing.support import Array, InputError, listed, warn
 
 # Cell data that is known to hold phases, in order of preference.
 _TAG_NAMES = [
@@ -21,7 +20,14 @@ _TAG_NAMES = [
     )
 ]
 _BOOKKEEPING = re.compile(r"vtk(Original|Process|Ghost|Valid).*|(Global|Pedigree)(Element|Node)Id|gmsh:dim_tags")
-_PROPERTIES = re.compile(r"thick|orient|angle|theta|modul|young|poisson|stiff|^(E|nu|rho|density)$", re.IGNORECASE)
+# Data that is known to say nothing of the materials: results, measures of the mesh, and colours.
+_HARMLESS = re.compile(
+    r"stress|strain|sigma|mises|displ|temp|flux|energy|error|quality|jacobian|area|volume|normal|colou?r|partition"
+    r"|^(S|U|T|rgba?)$",
+    re.IGNORECASE,
+)
+# Data that the user's materials must follow, even where each phase has one value of it.
+_DIRECTIONS_AND_THICKNESSES = re.compile(r"thick|orient|angle|theta|euler|quat|direction", re.IGNORECASE)
 
 
 def find_phases(contents: Contents, phase_data: str | Sequence[str] | None) -> tuple[Array, list[str]]:
@@ -29,9 +35,16 @@ def find_phases(contents: Contents, phase_data: str | Sequence[str] | None) -> t
     data = {name: values for name, values in contents.data.items() if not _BOOKKEEPING.fullmatch(name)}
     tags = {name: values.ravel() for name, values in data.items() if _are_tags(values)}
     if isinstance(phase_data, str) and phase_data in tags:
-        return _from_tags(tags[phase_data], contents.tag_names.get(phase_data, {}))
-    if phase_data is not None:
-        return _from_groups(_chosen_groups(contents, phase_data, tags), contents.count)
+        phase, names = _from_tags(tags[phase_data], contents.tag_names.get(phase_data, {}))
+    elif phase_data is not None:
+        phase, names = _from_groups(_chosen_groups(contents, phase_data, tags), contents.count)
+    else:
+        return _unprompted(contents, data, tags)
+    _warn_of_unread({name: values for name, values in data.items() if name not in tags}, phase)
+    return phase, names
+
+
+def _unprompted(contents: Contents, data: dict[str, Array], tags: dict[str, Array]) -> tuple[Array, list[str]]:
     varying = [name for name, values in tags.items() if _groups_elements(name, values)]
     source, phase, names = _likeliest_phases(contents, tags, varying)
     # Surfaces are the pieces that gmsh's groups are made of, and no rival to them.
@@ -39,7 +52,8 @@ def find_phases(contents: Contents, phase_data: str | Sequence[str] | None) -> t
     if rivals:
         warn(f"the phases come from {source}, but the cell data {rivals} could hold them too: choose with phase_data=")
     _warn_of_unread({name: values for name, values in data.items() if name not in varying}, phase)
-    _warn_of_tags_at_nodes(contents.point_data, phase)
+    if phase.min() == phase.max():
+        _warn_of_data_at_nodes(contents.point_data, has_tags=source is not None)
     return phase, names
 
 
@@ -53,14 +67,16 @@ def _chosen_groups(contents: Contents, phase_data: str | Sequence[str], tags: di
     return {name: contents.groups[name] for name in chosen}
 
 
-def _likeliest_phases(contents: Contents, tags: dict[str, Array], varying: list[str]) -> tuple[str, Array, list[str]]:
-    """Where they come from, in words; each element's index; and the names."""
+def _likeliest_phases(
+    contents: Contents, tags: dict[str, Array], varying: list[str]
+) -> tuple[str | None, Array, list[str]]:
+    """Where they come from, in words, if from anywhere; each element's index; and the names."""
     if contents.groups:
         return "its groups", *_from_groups(contents.groups, contents.count)
     best = _choose(tags, varying)
     if best:
         return repr(best), *_from_tags(tags[best], contents.tag_names.get(best, {}))
-    return "nothing", np.zeros(contents.count, np.int64), ["matrix"]
+    return None, np.zeros(contents.count, np.int64), ["matrix"]
 
 
 def _rank(name: str) -> int:
@@ -105,26 +121,39 @@ def _choose(tags: dict[str, Array], varying: list[str]) -> str | None:
 
 
 def _warn_of_unread(data: dict[str, Array], phase: Array) -> None:
-    one_phase = phase.min() == phase.max()
     _, first, index = np.unique(phase, return_index=True, return_inverse=True)
-    first_of_phase = first[index]
-    uneven = [name for name, values in data.items() if (values != values[first_of_phase]).any()]
-    suspects = [name for name in uneven if one_phase or _PROPERTIES.search(name)]
-    if suspects:
-        warn(f"the cell data {suspects} vary within a phase, and are not read: they do not look like tags")
+    suspects = {name: values for name, values in data.items() if not _is_harmless(name, values)}
+    uneven = [name for name, values in suspects.items() if (values != values[first[index]]).any()]
+    if uneven:
+        warn(f"the cell data {listed(uneven)} vary within a phase, and are not read: they do not look like tags")
+    by_phase = [
+        name
+        for name, values in suspects.items()
+        if name not in uneven and _DIRECTIONS_AND_THICKNESSES.search(name) and (values != values[0]).any()
+    ]
+    if by_phase:
+        warn(f"the cell data {listed(by_phase)} differ between the phases, and are not read: turn or scale materials")
 
 
-def _warn_of_tags_at_nodes(point_data: dict[str, Array], phase: Array) -> None:
-    one_phase = phase.min() == phase.max()
+def _is_harmless(name: str, values: Array) -> bool:
+    if _DIRECTIONS_AND_THICKNESSES.search(name):
+        return False
+    numbers_them = _are_tags(values) and values.dtype.kind != "U" and len(np.unique(values)) == len(values) > 8
+    return numbers_them or bool(_HARMLESS.search(name))
+
+
+def _warn_of_data_at_nodes(point_data: dict[str, Array], has_tags: bool) -> None:
+    """For a mesh of one phase. Unless its cells say so, any field might have been meant to give the phases."""
     at_nodes = [
         name
         for name, values in point_data.items()
         if not _BOOKKEEPING.fullmatch(name)
-        and (_rank(name) == 0 or _are_tags(values))
-        and _groups_elements(name, values)
+        and (_rank(name) == 0 or _are_tags(values) or not (has_tags or _is_harmless(name, values)))
+        and (_groups_elements(name, values) or not _are_tags(values))
+        and (values != values[:1]).any()
     ]
-    if one_phase and at_nodes:
-        warn(f"the whole mesh is one phase: {at_nodes} are given at nodes, and phases must be cell data")
+    if at_nodes:
+        warn(f"the whole mesh is one phase: {listed(at_nodes)} are given at nodes, and phases must be cell data")
 
 
 def _from_tags(tags: Array, given: dict[int, str]) -> tuple[Array, list[str]]:
@@ -163,9 +192,9 @@ def _paint_groups(groups: Mapping[str, Array], count: int) -> Array:
     phase = np.full(count, -1)
     for index in sorted(range(len(names)), key=lambda k: -len(groups[names[k]])):
         name = names[index]
-        before = np.unique(phase[groups[name]])
-        other = names[before[-1]]
-        if len(before) > 1:
+        before = phase[groups[name]]
+        other = names[before.max()]
+        if before.min() < before.max():
             raise InputError(
                 f"the groups {other!r} and {name!r} share some elements, so their phase is ambiguous",
                 f"list those of {names} that are phases in phase_data=",

@@ -15,7 +15,7 @@ from .checks import (
 )
 from .errors import InputError, TooLargeError, as_input_error
 from .files import FilePath, atomic_write
-from .graphs import connected_labels, equal_rows, runs
+from .graphs import connected_labels, equal_rows, first_equal_rows, runs
 from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
 from .memory import OutOfMemoryError, available_memory, check_memory
 from .system import cpu_quota
@@ -42,6 +42,7 @@ __all__ = [
     "equal_rows",
     "existing_file",
     "finite_array",
+    "first_equal_rows",
     "helper",
     "jit",
     "kernel",

@@ -30,6 +30,16 @@ def equal_rows(rows: Array) -> list[Array]:
     return np.split(order, 1 + np.flatnonzero(ordered[1:] != ordered[:-1]))
 
 
+def first_equal_rows(rows: Array) -> Array:
+    """For each row of a table, the number of the first that equals it."""
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    first = np.empty(len(rows), np.int64)
+    first[order] = order[is_new][np.cumsum(is_new) - 1]
+    return first
+
+
 def runs(counts: Array) -> tuple[Array, Array]:
     """For runs of these lengths laid end to end: the run of each place, and its number in the run."""
     run = np.repeat(np.arange(len(counts)), counts)

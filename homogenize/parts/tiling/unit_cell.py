@@ -174,7 +174,10 @@ class UnitCell:
 
     @property
     def is_homogeneous(self) -> bool:
-        return len(self.mesh.phase_names) == 1 and self.piece_areas.sum() > (1 - 1e-9) * self.mesh.cell_area
+        """Of one phase, without pores and cracks."""
+        has_walls = (self.seams.of_edge[self.free_edges] < 0).any()
+        is_full = self.piece_areas.sum() > (1 - 1e-9) * self.mesh.cell_area
+        return len(self.mesh.phase_names) == 1 and is_full and not has_walls
 
     def patches(self) -> Iterator[Patch]:
         return map(self.layout.patch, self.layout.batches())

@@ -17,9 +17,9 @@ def assembled(part="", instance="", assembly=""):
     return f"*Part, name=P\n{part}*End Part\n*Assembly, name=A\n*Instance, name=I.1, part=P\n{instance}*End Instance\n{assembly}*End Assembly\n"
 
 
-def read_text(text, folder):
+def read_text(text, folder, **options):
     (folder / "main.inp").write_text(text)
-    return read(folder / "main.inp")
+    return read(folder / "main.inp", **options)
 
 
 DECKS = {
@@ -64,7 +64,9 @@ def test_an_orientation_turns_with_its_instance(tmp_path):
     part = "*Node\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n*Element, type=CPS4, elset=e\n1,1,2,3,4\n*Orientation, name=o\n1,0,0,0,1,0\n3,30\n"
     turned = "*Instance, name=J, part=P\n0,0,0\n0,0,0,0,0,1,90\n*End Instance\n"
     with pytest.warns(UserWarning, match="orientations"):
-        mesh = read_text(assembled(part + "*Solid Section, elset=e, material=ply, orient=o\n", "", turned), tmp_path)
+        mesh = read_text(
+            assembled(part + "*Solid Section, elset=e, material=ply, orient=o\n", "", turned), tmp_path, cracks=False
+        )
     assert mesh.phase_areas() == pytest.approx({"ply@30": 1, "ply@120": 1})
 
 

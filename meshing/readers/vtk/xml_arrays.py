@@ -1,4 +1,4 @@
-"""VTK's XML formats for unstructured grids and polygonal data, in one file or in several."""
+"""One of VTK's XML files: its tree, and its arrays in any encoding."""
 
 import base64
 import itertools
@@ -12,91 +12,80 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from meshing.support import Array, InputError, TooLargeError, decode
+from meshing.readers.common import Stream, damaged, not_supported
+from meshing.support import Array, TooLargeError, decode
 
-from .contents import Contents, damaged
-from .sources import Deck, Stream
-from .vtk import POLYGONAL, Piece, contents_of
-
+# The XML parser is spared texts of more bytes, which would take it longer than their numbers take.
+_LONG_TEXT = 10_000
+_TYPES = (*(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)), "float32", "float64", "string", "bit")
+_APPENDED = re.compile(rb"<AppendedData([^>]*)>\s*_")
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "vtkZLibDataCompressor": zlib.decompressobj,
     "vtkLZMADataCompressor": lzma.LZMADecompressor,
 }
 
 
-def read_vtk_xml(deck: Deck) -> Contents:
-    fields: dict[str, Array] = {}
-    return contents_of(_pieces(deck, fields), fields)
-
-
-def _pieces(deck: Deck, fields: dict[str, Array]) -> list[Piece]:
-    file = _File(deck.paths[-1].read_bytes(), deck.most_bytes)
-    data_set = file.root.find(file.root.get("type", "none"))
-    if data_set is None or not data_set.tag.endswith(("UnstructuredGrid", "PolyData")):
-        raise InputError("it holds neither an unstructured grid nor polygonal data of VTK")
-    fields |= file.arrays(data_set.find("FieldData"))
-    pieces = []
-    for part in data_set.iterfind("Piece"):
-        if "Source" in part.attrib:
-            pieces += _pieces(deck.included(part.attrib["Source"]), fields)
-        else:
-            pieces.append(_read_piece(file, part))
-    return pieces
-
-
-def _read_piece(file: "_File", part: ElementTree.Element) -> Piece:
-    piece = Piece(cell_data=file.arrays(part.find("CellData")), point_data=file.arrays(part.find("PointData")))
-    for points in file.arrays(part.find("Points")).values():
-        piece.points = np.pad(points.astype(float), ((0, 0), (0, 3 - points.shape[1])))
-    for tag, kind in ({"cells": 0} | POLYGONAL).items():
-        cells = {name: values.ravel() for name, values in file.arrays(part.find(tag.title())).items()}
-        if cells:
-            piece.add_cells(cells["connectivity"], np.diff(cells["offsets"], prepend=0), cells.get("types", kind))
-    return piece
-
-
-class _File:
+class XmlFile:
     def __init__(self, data: bytes, most_bytes: int) -> None:
-        # Raw appended data is no XML, so it is cut off first.
         self._appended = memoryview(b"")
         self._raw = False
         self._most_bytes = most_bytes
-        opening = re.search(rb"<AppendedData([^>]*)>\s*_", data)
-        if opening:
-            self._appended = memoryview(data)[opening.end() :]
-            self._raw = b"raw" in opening[1]
-            data = data[: opening.start()] + b"</VTKFile>"
+        self._long_texts: dict[str, memoryview] = {}
         try:
-            self.root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", decode(data)))
+            self.root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", decode(self._markup(data))))
         except ElementTree.ParseError as error:
             raise damaged(error) from None
         self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._count = np.dtype(self.root.get("header_type", "UInt32").lower()).newbyteorder(self._order)  # type: ignore[arg-type]
 
-    def arrays(self, parent: ElementTree.Element | None) -> dict[str, Array]:
-        found = [] if parent is None else [child for child in parent if child.tag in ("DataArray", "Array")]
-        return {child.get("Name", ""): self._array(child) for child in found}
+    def _markup(self, data: bytes) -> bytes:
+        """With keys of `_long_texts` in their places, and without appended data, which is no XML if it is raw."""
+        if b"\0" in data[:8]:  # UTF-16.
+            data = decode(data).encode()
+        parts = []
+        at = 0
+        while (tag := data.find(b"<", at + 1)) >= 0:
+            text = data.rfind(b">", at, tag) + 1
+            if text and tag - text > _LONG_TEXT and data[at + 1] != ord("!"):
+                key = f"@{len(self._long_texts)}"
+                self._long_texts[key] = memoryview(data)[text:tag]
+                parts += [data[at:text], key.encode()]
+            else:
+                parts.append(data[at:tag])
+            at = tag
+            if opening := _APPENDED.match(data, at):
+                self._appended = memoryview(data)[opening.end() :]
+                self._raw = b"raw" in opening[1]
+                return b"".join([*parts, b"</VTKFile>"])
+        return b"".join([*parts, data[at:]])
 
-    def _array(self, element: ElementTree.Element) -> Array:
+    def arrays(self, parent: ElementTree.Element | None, rows: int | None = None) -> dict[str, Array]:
+        """By name. `rows` is how many each should have."""
+        return {child.get("Name", ""): self.array(child, rows) for child in array_tags(parent)}
+
+    def array(self, element: ElementTree.Element, rows: int | None = None) -> Array:
         kind = element.attrib["type"].lower()
+        if kind not in _TYPES:
+            raise not_supported(f"data of the type {element.attrib['type']!r}", "leave that array out")
         form = element.get("format", "ascii")
+        components = int(element.get("NumberOfComponents") or 1)
         dtype = np.dtype("u1" if kind in ("string", "bit") else kind)
         values = self._numbers(element, form, dtype)
         if kind == "string":
             words = values.astype(np.uint8).tobytes().split(b"\0")[:-1]
-            return np.array([decode(word) for word in words], str)[:, None]
+            return np.array([decode(word) for word in words], str).reshape(-1, components)
         if kind == "bit" and form != "ascii":
-            values = np.unpackbits(values)[: int(element.get("NumberOfTuples", 8 * len(values)))]
-        components = int(element.get("NumberOfComponents") or 1)
+            values = np.unpackbits(values)[: components * int(element.get("NumberOfTuples", rows or len(values)))]
         return values.astype(float if dtype.kind == "f" else np.int64).reshape(-1, components)
 
     def _numbers(self, element: ElementTree.Element, form: str, dtype: np.dtype) -> Array:
         # Blocks of metadata may stand before or after the numbers.
-        text = "".join([element.text or "", *(child.tail or "" for child in element)])
+        texts = filter(None, [element.text, *(child.tail for child in element)])
+        text = b"".join(self._long_texts.get(part) or part.encode() for part in texts)
         if form == "ascii":
-            return Stream(text.encode()).all_numbers()
+            return Stream(text).all_numbers()
         if form == "binary":
-            data = self._bytes(memoryview("".join(text.split()).encode()), encoded=True)
+            data = self._bytes(memoryview(text.translate(None, b" \t\r\n")), encoded=True)
         else:
             data = self._bytes(self._appended[int(element.attrib["offset"]) :], encoded=not self._raw)
         return np.frombuffer(data, dtype.newbyteorder(self._order))  # type: ignore[arg-type]
@@ -119,7 +108,13 @@ class _File:
         parts = [packed[start:end] for start, end in itertools.pairwise(ends)]
         if compressor == "vtkLZ4DataCompressor":
             return b"".join(map(_unpack_lz4, parts))
+        if compressor not in _DECOMPRESSORS:
+            raise not_supported(f"the compressor {compressor}", "save it with zlib")
         return b"".join(_DECOMPRESSORS[compressor]().decompress(part, block_size) for part in parts)
+
+
+def array_tags(parent: ElementTree.Element | None) -> list[ElementTree.Element]:
+    return [] if parent is None else [child for child in parent if child.tag in ("DataArray", "Array")]
 
 
 def _take(source: memoryview, encoded: bool, skipped: int, count: int) -> bytes:

@@ -1,25 +1,38 @@
-"""What readers read from: a stream of words and binary arrays, and a deck of files that include each other."""
+"""A stream of words, and of numbers as text or in binary."""
 
 import re
-from dataclasses import dataclass
-from pathlib import Path
+from copy import copy
 
 import numpy as np
 
-from meshing.support import Array, InputError, MissingFileError, decode, existing_file, warn
+from meshing.support import Array, decode
 
 from .contents import damaged
 
 # The start of a token that is no number.
 _WORD = re.compile(rb"(?<![\w.+-])(?!nan\b|inf\b)[a-z_$#%\"\x80-\xff]", re.IGNORECASE)
 _TOKEN = re.compile(rb"\S+")
+_BLANK = re.compile(rb"\s")
+_IN_WHOLE_NUMBERS = b"0123456789 \t\r\n"
+_IN_NUMBERS = _IN_WHOLE_NUMBERS + b".+-eEdD"
+# Text is taken in parts of so many bytes, as a list of all its tokens would take many times the memory of the file.
+_PART = 2**18
 
 
-def tidied(data: bytes) -> bytes:
-    """Text as UTF-8 with plain line endings, whatever editor saved it. Binary data stays as it is."""
-    head = decode(data[:2000])
-    binary = re.search(r"\$MeshFormat\s+\S+\s+1\s|\n\s*BINARY\s*\n|[\x00-\x08\x0e-\x19]", head, re.IGNORECASE)
-    return data if binary else decode(data).replace("\xa0", " ").encode()
+def parse_numbers(text: bytes) -> Array:
+    """Those between blanks; as whole numbers if all are digits, which parse ten times as fast. Raises ValueError."""
+    parts = [np.empty(0, np.int64)]
+    start = 0
+    while start < len(text):
+        blank = _BLANK.search(text, start + _PART)
+        end = blank.start() if blank else len(text)
+        part = text[start:end]
+        if part.translate(None, _IN_WHOLE_NUMBERS):
+            parts.append(np.array(part.replace(b"D", b"e").replace(b"d", b"e").split(), float))
+        elif not part.isspace():
+            parts.append(np.fromstring(part, np.int64, sep=" "))
+        start = end
+    return np.concatenate(parts)
 
 
 class Stream:
@@ -66,24 +79,40 @@ class Stream:
         self.at = found + len(marker)
         self._parsed = np.empty(0)
 
+    def _next_word(self) -> int:
+        """Where it starts. The pattern is slow, so it begins on the first line with a letter that no number has."""
+        start = self.at
+        size = 256
+        while start < len(self.data):
+            part = self.data[start : start + size]
+            letters = part.translate(None, _IN_NUMBERS)
+            if letters:
+                line_start = self.data.rfind(b"\n", self.at, start + part.index(letters[:1]))
+                word = _WORD.search(self.data, max(self.at, line_start))
+                return word.start() if word else len(self.data)
+            start += size
+            size = min(4 * size, _PART)
+        # A last word, such as "End" cut short, may have no such letter.
+        word = _WORD.search(self.data, max(self.at, len(self.data) - 80))
+        return word.start() if word else len(self.data)
+
+    def postponed(self) -> "Stream":
+        """Pass over the numbers in text up to the next word. Returns a stream that will read them."""
+        later = copy(self)
+        self.at = self._next_word()
+        return later
+
     def all_numbers(self) -> Array:
         """The numbers in text up to the next word."""
-        word = _WORD.search(self.data, self.at)
+        waiting = self._parsed
         start = self.at
-        self.at = word.start() if word else len(self.data)
-        numbers = self._parsed
+        self.at = self._next_word()
         self._parsed = np.empty(0)
-        # In parts, as a list of all the tokens would take many times the memory of the file.
-        parts = [numbers]
-        while start < self.at:
-            end = self.data.find(b"\n", start + 2**20, self.at)
-            end = self.at if end < 0 else end
-            try:
-                parts.append(np.array(self.data[start:end].replace(b"D", b"e").split(), float))
-            except ValueError as error:
-                raise damaged(error) from None
-            start = end
-        return np.concatenate(parts)
+        try:
+            numbers = parse_numbers(self.data[start : self.at])
+        except ValueError as error:
+            raise damaged(error) from None
+        return np.concatenate([waiting, numbers]) if len(waiting) else numbers
 
     def numbers(self, count: int, kind: str) -> Array:
         """`kind` is the NumPy type that they have in binary."""
@@ -114,51 +143,3 @@ class Stream:
         record = np.dtype([("label", self.order + "i4"), ("values", self.order + "f8", (width,))])
         rows = self.numbers(count * record.itemsize, "u1").astype(np.uint8).view(record)
         return rows["label"].astype(np.int64), rows["values"].astype(float)
-
-
-# Files that include each other more deeply are taken to do so without end.
-_DEEPEST = 30
-
-
-@dataclass(frozen=True)
-class Deck:
-    """A file, after those that include it in turn."""
-
-    paths: tuple[Path, ...]
-    most_bytes: int
-
-    def lines(self) -> list[str]:
-        return decode(self.paths[-1].read_bytes()).replace("\xa0", " ").split("\n")
-
-    def included(self, name: str) -> "Deck":
-        path = self._find(name).resolve()
-        if path in [outer.resolve() for outer in self.paths] or len(self.paths) > _DEEPEST:
-            raise InputError(f"its files include each other without end, through {name}")
-        if path.stat().st_size:
-            existing_file(path, self.most_bytes)
-        return Deck((*self.paths, path), self.most_bytes)
-
-    def _find(self, name: str) -> Path:
-        """Solvers look beside the main file; people also write paths from the file that includes."""
-        parts = [part for part in re.split(r"[\\/]", name) if part]
-        absolute = bool(re.match(r"[\\/]|[A-Za-z]:", name))
-        if absolute and Path(name).is_file():
-            return Path(name)
-        # Of another machine's path, the end may have been copied along with the main file.
-        starts = range(1, len(parts)) if absolute else [0]
-        for start in starts:
-            candidates = [_any_case(file.parent, parts[start:]) for file in (self.paths[0], self.paths[-1])]
-            found = [path for path in candidates if path]
-            if found:
-                if absolute or not found[0].samefile(found[-1]):
-                    warn(f"{found[0]} is read for the included file {name}")
-                return found[0]
-        raise MissingFileError(f"{self.paths[-1]} includes {name}, which is not a file", "check the path")
-
-
-def _any_case(path: Path, parts: list[str]) -> Path | None:
-    for part in parts:
-        if not (path / part).exists() and path.is_dir():
-            part = next((entry.name for entry in sorted(path.iterdir()) if entry.name.lower() == part.lower()), part)
-        path = path / part
-    return path if path.is_file() else None

@@ -20,6 +20,9 @@ class Contents:
     tag_names : for an array of `data`, the names of its values.
     point_data : arrays by node, which cannot hold phases but may be meant to.
     lines : the ends of line elements.
+    pores : blocks of the elements that the file hides.
+    piece_of_node : where the file was written in pieces, each of which repeats the nodes on its border.
+    unread : the names of all that is neither read nor known to be harmless.
     """
 
     points: Array
@@ -29,6 +32,9 @@ class Contents:
     tag_names: dict[str, dict[int, str]] = field(default_factory=dict)
     point_data: dict[str, Array] = field(default_factory=dict)
     lines: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    pores: list[Array] = field(default_factory=list)
+    piece_of_node: Array | None = None
+    unread: list[str] = field(default_factory=list)
 
     @property
     def count(self) -> int:
@@ -40,15 +46,24 @@ def damaged(sign: str | Exception) -> InputError:
     return InputError(f"it is truncated or damaged: {sign}")
 
 
-def by_width(elements: Sequence[Sequence[int]]) -> tuple[list[Array], Array]:
-    """Blocks of the elements with equally many nodes, and which of `elements` each of their rows is."""
-    widths = np.array([len(nodes) for nodes in elements], np.int64)
-    blocks = [np.array([nodes for nodes in elements if len(nodes) == width], np.int64) for width in np.unique(widths)]
-    return blocks, np.argsort(widths, kind="stable")
+def not_supported(what: str, way_out: str) -> InputError:
+    """For valid syntax that is too rare to read."""
+    return InputError(f"{what} is not supported", way_out)
+
+
+def joined_by_width(tables: Sequence[Array]) -> tuple[list[Array], Array]:
+    """One block for each number of columns; and which row of the `tables`, counted through all, each row was."""
+    widths = [table.shape[1] for table in tables]
+    blocks = [np.concatenate([table for table in tables if table.shape[1] == width]) for width in sorted(set(widths))]
+    order = np.argsort(np.repeat(widths, [len(table) for table in tables]), kind="stable")
+    return [block for block in blocks if len(block)], order
 
 
 def indices_of(labels: Array, wanted: Array) -> Array:
     """Where each of the `wanted` node labels stands in `labels`; the last place, if it is there twice."""
+    counts_up = len(labels) and (np.diff(labels) == 1).all()
+    if counts_up and wanted.size and labels[0] <= wanted.min() and wanted.max() <= labels[-1]:
+        return wanted - labels[0]
     order = np.argsort(labels, kind="stable")
     places = np.searchsorted(labels[order], wanted, side="right") - 1
     missing = labels[order][places] != wanted if len(labels) else np.ones(wanted.shape, bool)

@@ -1,0 +1,9 @@
+"""Takes the input decks of Abaqus, CalculiX and Nastran.
+Gives their `Contents`.
+"""
+
+from .abaqus import read_abaqus
+from .nastran import read_nastran
+from .nastran_text import is_bulk_data
+
+__all__ = ["is_bulk_data", "read_abaqus", "read_nastran"]

@@ -1,0 +1,154 @@
+"""Nastran's cards in small, large and free fields, a whole column of fields at a time."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from meshing.readers.common import not_supported, parse_numbers
+from meshing.support import Array, InputError, equal_rows
+
+# In characters. No name or number is longer.
+_WIDEST_FIELD = 64
+
+
+class Bulk:
+    """The lines of bulk data. Each has a head, data fields, and perhaps a tail that marks its continuation.
+
+    Attributes
+    ----------
+    cards : by name, in the order of the text.
+    """
+
+    def __init__(self, text: bytes) -> None:
+        self._characters = np.frombuffer(text + b" " * (80 + _WIDEST_FIELD), np.uint8)
+        self._end = np.flatnonzero(self._characters == ord("\n"))
+        self._start = np.append(0, self._end + 1)[:-1]
+        # One more comma after the end spares the searches their special cases.
+        self._commas = np.append(np.flatnonzero(self._characters == ord(",")), len(text))
+        self._first_comma = np.searchsorted(self._commas, self._start)
+        self._comma_count = np.searchsorted(self._commas, self._end) - self._first_comma
+        self._is_free = self._comma_count > 0
+        head_end = np.where(self._is_free, self._commas[self._first_comma], np.minimum(self._start + 8, self._end))
+        heads = self._texts(self._start, head_end)
+        is_large = np.char.endswith(heads, b"*") | np.char.startswith(heads, b"*")
+        self._columns = np.where(is_large, 4, 8)
+        continues = np.isin(heads.astype("S1"), [b"", b"+", b"*"])
+        tails = self._field_on_lines(np.arange(len(heads)), self._columns)
+        _check_continuations(heads[continues], np.roll(tails, 1)[continues], tails)
+        # By line, and one more: the number of its first field, counted through all lines.
+        self._first_field = np.append(0, np.cumsum(self._field_counts(tails, continues)))
+        self.cards = self._by_name(heads, np.flatnonzero(~continues))
+
+    def _field_counts(self, tails: Array, continues: Array) -> Array:
+        """A line of free fields may run on past its tenth, and then has no tail."""
+        is_number = np.isin(tails.astype("S1"), np.array(list("0123456789.-"), "S1"))
+        ends_in_data = is_number & ~np.append(continues[1:], False)
+        runs_on = self._comma_count > self._columns + np.where(ends_in_data, 0, 1)
+        return np.where(runs_on, -(-self._comma_count // self._columns) * self._columns, self._columns)
+
+    def _by_name(self, heads: Array, first_lines: Array) -> dict[str, "Cards"]:
+        first = self._first_field[first_lines]
+        end = np.append(first[1:], self._first_field[-1])
+        names = np.char.rstrip(heads[first_lines], b"* ")
+        found = {}
+        for rows in sorted(equal_rows(names[:, None]), key=lambda rows: rows[0]):
+            name = names[rows[0]].decode(errors="replace")
+            found[name] = Cards(self, name, first[rows], end[rows])
+        return found
+
+    def fields(self, numbers: Array) -> Array:
+        """Their texts, without blanks around them."""
+        lines = np.searchsorted(self._first_field, numbers, side="right") - 1
+        return self._field_on_lines(lines, numbers - self._first_field[lines])
+
+    def _field_on_lines(self, lines: Array, place: Array) -> Array:
+        line_end = self._end[lines]
+        width = 64 // self._columns[lines]
+        start = self._start[lines] + 8 + place * width
+        end = np.minimum(start + width, self._start[lines] + 80)
+        is_free = self._is_free[lines]
+        if is_free.any():
+            comma = self._first_comma[lines] + place
+            start = np.where(is_free, self._commas.take(comma, mode="clip") + 1, start)
+            end = np.where(is_free, self._commas.take(comma + 1, mode="clip"), end)
+        return self._texts(np.minimum(start, line_end), np.minimum(end, line_end))
+
+    def _texts(self, start: Array, end: Array) -> Array:
+        lengths = end - start
+        width = int(np.clip(lengths.max(initial=1), 1, _WIDEST_FIELD))
+        characters = np.lib.stride_tricks.sliding_window_view(self._characters, width)[start]
+        characters[np.arange(width) >= lengths[:, None]] = 0
+        return np.char.strip(characters.view(f"S{width}")[:, 0])
+
+
+def _check_continuations(heads: Array, tails_before: Array, tails: Array) -> None:
+    """Nastran finds a continuation anywhere by its mark."""
+    marks = np.char.lstrip(heads, b"+*")
+    suspects = marks[(marks != b"") & (marks != np.char.lstrip(tails_before, b"+*"))]
+    if len(suspects) and np.isin(suspects, np.char.lstrip(tails, b"+*")).any():
+        raise not_supported("a continuation line that does not follow its card", "sort the bulk data")
+
+
+class Cards:
+    """All of one name. Field 0 is the first after the name."""
+
+    def __init__(self, bulk: Bulk, name: str, first: Array, end: Array) -> None:
+        self.name = name
+        self._bulk = bulk
+        self._first = first
+        self._end = end
+
+    def __len__(self) -> int:
+        return len(self._first)
+
+    def texts(self, field: int) -> Array:
+        """Fields at the end of a card may be left out, and are then blank."""
+        is_given = self._first + field < self._end
+        given = self._bulk.fields(self._first[is_given] + field)
+        texts = np.zeros(len(self), given.dtype)
+        texts[is_given] = given
+        return texts
+
+    def reals(self, field: int, default: float = 0.0) -> Array:
+        return self._numbers(field, default).astype(float)
+
+    def integers(self, field: int, default: Array | int = 0) -> Array:
+        numbers = self._numbers(field, default)
+        if numbers.dtype.kind == "f" and (numbers % 1 != 0).any():
+            raise self._bad_field(field, f"{numbers[numbers % 1 != 0][0]:g}", "a whole number")
+        return numbers.astype(np.int64)
+
+    def _numbers(self, field: int, default: Array | float) -> Array:
+        texts = self.texts(field)
+        is_given = texts != b""
+        given = _parsed(texts[is_given])
+        if given is None:
+            raise self._bad_field(field, _first_unparsed(texts[is_given]), "a number")
+        numbers = np.zeros(len(self), given.dtype)
+        numbers[is_given] = given
+        return np.where(is_given, numbers, default)
+
+    def _bad_field(self, field: int, text: str, wanted: str) -> InputError:
+        if text.startswith(("=", "*")):
+            return not_supported(f"replication, as in the {text!r} of a {self.name},", "write the cards out in full")
+        return InputError(f"data field {field + 1} of a {self.name} holds {text!r}, which is not {wanted}")
+
+
+def _parsed(texts: Array) -> Array | None:
+    """Nastran may leave out the E of an exponent."""
+    characters = np.pad(texts[:, None].view(np.uint8), ((0, 0), (1, 0)))
+    text = characters.tobytes().replace(b"\0", b" ")
+    for old, new in ((b"D", b"E"), (b"-", b"E-"), (b"+", b"E+"), (b"EE", b"E"), (b" E-", b" -"), (b" E+", b" +")):
+        text = text.replace(old, new)
+    with suppress(ValueError):
+        numbers = parse_numbers(text)
+        if len(numbers) == len(texts):
+            return numbers
+    return None
+
+
+def _first_unparsed(texts: Array) -> str:
+    while len(texts) > 1:
+        first, second = np.array_split(texts, 2)
+        texts = first if _parsed(first) is None else second
+    return texts[0].decode(errors="replace")

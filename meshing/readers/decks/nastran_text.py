@@ -1,0 +1,89 @@
+"""The bulk data of a Nastran deck as one text, with its included files in their places."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from meshing.readers.common import Deck, Tally, damaged, not_supported
+from meshing.support import MissingFileError, warn
+
+# The name of an included file may run over several lines, between quotes.
+_INCLUDE = re.compile(rb"""INCLUDE[\s,]*(?:'([^']*)'|"([^"]*)"|['"]?([^\n$]+))""", re.IGNORECASE)
+_GRID = re.compile(rb"^[ \t]*GRID\b", re.MULTILINE)
+
+
+def is_bulk_data(start_of_file: str) -> bool:
+    marks = r"^[ \t]*(BEGIN\s+BULK|CEND\b|ENDDATA|INCLUDE\s|(GRID|CTRIA\w|CQUAD\w?|CPLST\w\w)\*?[ \t,]+\d)"
+    return bool(re.search(marks, start_of_file, re.MULTILINE | re.IGNORECASE))
+
+
+class BulkText(NamedTuple):
+    """`text` is in capitals. `has_end` says whether any of its files has ENDDATA."""
+
+    text: bytes
+    by_gmsh: bool
+    has_end: bool
+
+
+def bulk_text(deck: Deck, tally: Tally) -> BulkText:
+    """Without comments, tabs and blank lines. A file without BEGIN BULK is all bulk data, and needs no end."""
+    text, by_gmsh, has_end = _expanded(deck)
+    start = _start_of_bulk(text)
+    if (start is not None or by_gmsh) and not has_end:
+        raise damaged("ENDDATA is missing")
+    if start is not None and not _GRID.search(text, 0, start):
+        text = text[start:]
+    tally.expect(text.count(b"\nCTRIA") + 2 * text.count(b"\nCQUAD") + text.count(b"\nCPLST"))
+    text = re.sub(rb"\$.*", b"", text).expandtabs(8)
+    return BulkText(re.sub(rb"\n *(?=\n)", b"", b"\n" + text + b"\n")[1:], by_gmsh, has_end)
+
+
+def _lines_starting(word: bytes, text: bytes) -> Iterator[int]:
+    """Where the word stands, in the lines that start with it."""
+    at = -1
+    while (at := text.find(word, at + 1)) >= 0:
+        if not text[text.rfind(b"\n", 0, at) + 1 : at].strip():
+            yield at
+
+
+def _start_of_bulk(text: bytes) -> int | None:
+    starts = list(_lines_starting(b"BEGIN", text))
+    for start in starts:
+        line = text[start : start + 80].partition(b"\n")[0].partition(b"$")[0]
+        if line.split() not in ([b"BEGIN", b"BULK"], [b"BEGINBULK"]):
+            raise not_supported(line.decode(errors="replace").strip(), "export the mesh as one model")
+    return starts[0] if starts else None
+
+
+def _expanded(deck: Deck) -> BulkText:
+    """One file up to its ENDDATA, with those that it includes."""
+    written = deck.text()
+    text = written.upper()
+    by_gmsh = text.startswith(b"$ CREATED BY GMSH")
+    end = next(_lines_starting(b"ENDDATA", text), len(text))
+    has_end = end < len(text)
+    parts = []
+    at = 0
+    for start in _lines_starting(b"INCLUDE", text):
+        statement = _INCLUDE.match(written, start)
+        if statement and at <= start < end:
+            name = "".join(line.strip() for line in b"".join(statement.groups(b"")).decode().split("\n"))
+            inner = _included(deck, name, is_control=start < next(_lines_starting(b"BEGIN", text), 0))
+            parts += [text[at:start], inner.text, b"\n"]
+            at = statement.end()
+            by_gmsh |= inner.by_gmsh
+            has_end |= inner.has_end
+            if inner.has_end and re.search(rb"(?m)^[ \t]*[A-Z]", text[at:end]):
+                warn(f"{name} ends in ENDDATA, where Nastran would stop, but the cards that follow it are read too")
+    return BulkText(b"".join([*parts, text[at:end]]), by_gmsh, has_end)
+
+
+def _included(deck: Deck, name: str, is_control: bool) -> BulkText:
+    """What is included before the bulk data holds no mesh, and may be missing."""
+    try:
+        return _expanded(deck.included(name))
+    except MissingFileError:
+        if not is_control:
+            raise
+    warn(f"{name} is included before BEGIN BULK, and is passed over as it is not found")
+    return BulkText(b"", by_gmsh=False, has_end=False)

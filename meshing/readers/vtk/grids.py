@@ -1,0 +1,129 @@
+"""VTK's images, rectilinear grids and structured grids, where they are flat or one voxel thick."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshing.readers.common import Tally, damaged
+from meshing.support import Array, InputError, warn
+
+from .pieces import GHOSTS, HIDDEN_CELL, HIDDEN_POINT, QUAD, Piece
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The first and the last index of the points along each axis. In their lists, the first axis runs fastest."""
+
+    first: Array
+    last: Array
+
+    @classmethod
+    def of(cls, ends: Sequence[str]) -> "Extent":
+        first, last = np.array(ends, np.int64).reshape(3, 2).T
+        return cls(first, last)
+
+    @property
+    def counts(self) -> list[int]:
+        return (self.last - self.first + 1).tolist()
+
+    def thin_axis(self) -> int:
+        """The axis across the layer. Of two that could be, the later."""
+        axis = 2 - int(np.argmin(self.counts[::-1]))
+        if self.counts[axis] > 2:
+            voxels = " × ".join(str(count - 1) for count in self.counts)
+            raise InputError(f"the mesh is 3D, with {voxels} voxels", "give a grid that is flat or one voxel thick")
+        return axis
+
+    def cell_count(self, thin_axis: int) -> int:
+        return math.prod(max(0, count - 1) for axis, count in enumerate(self.counts) if axis != thin_axis)
+
+    def count_cells(self, thin_axis: int, tally: Tally) -> None:
+        tally.add(self.cell_count(thin_axis), node_count=4)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Where the points of an image lie. The columns of `direction` are its axes."""
+
+    origin: Array
+    spacing: Array
+    direction: Array
+
+    @classmethod
+    def of(cls, origin: Sequence[str], spacing: Sequence[str], direction: Sequence[str]) -> "Frame":
+        """From the words of a file, any of which may be left out."""
+        matrix = np.array(direction, float).reshape(3, 3) if direction else np.eye(3)
+        return cls(np.array(origin or ["0"] * 3, float), np.array(spacing or ["1"] * 3, float), matrix)
+
+    def points(self, extent: Extent, shift: Array | float = 0.0) -> Array:
+        """`shift` is in steps."""
+        indices = rectilinear_points([np.arange(first, last + 1) for first, last in zip(extent.first, extent.last)])
+        return self.origin + ((indices + shift) * self.spacing) @ self.direction.T
+
+
+def rectilinear_points(axes: Sequence[Array]) -> Array:
+    z, y, x = np.meshgrid(*(axis.ravel() for axis in axes[::-1]), indexing="ij")
+    return np.column_stack([x.ravel(), y.ravel(), z.ravel()]).astype(float)
+
+
+def fill_image(piece: Piece, extent: Extent, thin_axis: int, frame: Frame) -> None:
+    """Give a whole image its points and cells. Many programs write a value to each point, and mean it for a pixel."""
+    labelled = [name for name, values in piece.point_data.items() if _are_labels(name, values)]
+    if piece.cell_data or not labelled or extent.counts[thin_axis] > 1:
+        piece.points = frame.points(extent)
+        add_grid(piece, extent, thin_axis)
+        return
+    warn(f"the image has {labelled} at its points and no cell data, so each point is taken for the centre of a pixel")
+    piece.cell_data = piece.point_data
+    piece.point_data = {}
+    if GHOSTS in piece.cell_data:
+        piece.cell_data[GHOSTS] = np.where(piece.cell_data[GHOSTS] & HIDDEN_POINT, HIDDEN_CELL, 0)
+    in_plane = np.arange(3) != thin_axis
+    corners = Extent(extent.first, extent.last + in_plane)
+    piece.points = frame.points(corners, shift=-in_plane.astype(float) / 2)
+    add_grid(piece, corners, thin_axis)
+
+
+def _are_labels(name: str, values: Array) -> bool:
+    is_whole = values.dtype.kind != "U" and values.size == len(values) and not (values % 1).any()
+    return is_whole and not name.startswith("vtk") and 1 < len(np.unique(values)) < len(values)
+
+
+def add_grid(piece: Piece, extent: Extent, thin_axis: int) -> None:
+    """Join the points of a piece by quadrilaterals: those of its first layer, if it has two."""
+    if not extent.cell_count(thin_axis):
+        return
+    if len(piece.points) != math.prod(extent.counts):
+        raise damaged(f"it has {len(piece.points)} points for a grid of {' × '.join(map(str, extent.counts))}")
+    # (layers, rows, columns)
+    numbers = np.moveaxis(np.arange(len(piece.points)).reshape(extent.counts[::-1]), 2 - thin_axis, 0)
+    _refuse_slanted(piece.points, numbers)
+    if GHOSTS in piece.point_data:
+        ghosts = piece.point_data[GHOSTS]
+        ghosts[numbers[0]] |= ghosts[numbers[-1]]
+    layer = numbers[0]
+    quads = np.stack([layer[:-1, :-1], layer[:-1, 1:], layer[1:, 1:], layer[1:, :-1]], axis=-1).reshape(-1, 4)
+    piece.add_cells(quads.ravel(), np.full(len(quads), 4), QUAD)
+
+
+def _refuse_slanted(points: Array, numbers: Array) -> None:
+    """The second layer must lie straight above the first."""
+    rises = (points[numbers[-1]] - points[numbers[0]]).reshape(-1, 3)
+    slack = 1e-5 * np.abs(points).max()
+    if np.ptp(rises, axis=0).max() > slack or np.count_nonzero(np.abs(rises[0]) > slack) > 1:
+        raise InputError("the mesh is 3D, as its two layers of points differ", "give a flat grid")
+
+
+def lay_flat(pieces: list[Piece]) -> None:
+    """Relabel the axes of a grid that stands in the x-z or the y-z plane."""
+    used = np.concatenate([np.empty((0, 3)), *(piece.points[piece.nodes] for piece in pieces)])
+    sizes = np.ptp(used, axis=0) if len(used) else np.zeros(3)
+    is_flat = sizes <= 1e-6 * sizes.max()
+    if is_flat[2] or np.count_nonzero(is_flat) != 1:
+        return
+    first = 1 if is_flat[0] else 0
+    warn(f"the grid lies in the {'xy'[first]}-z plane, and these two axes are taken for the cell's x and y")
+    for piece in pieces:
+        piece.points = piece.points[:, [first, 2, 1 - first]]
