@@ -15,8 +15,8 @@ from .blocks import merge_pixels
 from .curves import fit_curves
 from .labels import label_pixels, phase_table
 from .outlining import draw_interfaces
-from .pixels import load_pixels
 from .seams import warn_of_seams
+from .sources import load_pixels
 from .tracing import trace
 
 # Pores, blocks and smoothing let an image have more pixels than its mesh has triangles.
@@ -62,10 +62,16 @@ def from_image(
     edges = check_edges(edges)
     if size is not None and not smooth:
         raise InputError("size goes with smooth=True: otherwise the pixels are the mesh")
-    found = label_pixels(load_pixels(image, _PIXELS_PER_TRIANGLE * limit), table, threshold, values)
+    pixels = load_pixels(image, _PIXELS_PER_TRIANGLE * limit)
+    found = label_pixels(pixels, table, threshold, values)
     labels = found.index
     rows, columns = labels.shape
     lattice = _lattice_of(extent, rows / columns)
+    if np.ndim(extent) == 0 and abs(pixels.aspect - 1) > 1e-3:
+        checks.warn(
+            f"the file's resolution makes its pixels {pixels.aspect:.4g} times as high as wide, and they are taken for "
+            "square: give extent=(width, height)"
+        )
     if not found.names:
         raise InputError("the image has no solid: every pixel is a pore")
     if edges == "mirror":

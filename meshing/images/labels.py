@@ -10,7 +10,7 @@ import numpy as np
 from meshing.arrays import numbered
 from meshing.support import Array, InputError, checks, warn
 
-from .pictures import Pixels
+from .sources import Pixels
 
 # The weights of red, green and blue in brightness (ITU-R BT.601).
 _LUMA = (0.299, 0.587, 0.114)

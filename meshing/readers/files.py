@@ -12,13 +12,23 @@ import numpy as np
 
 from meshing.arrays import NotPeriodicError, Sample, build_mesh, check_blocks, check_cracks, check_edges
 from meshing.mesh import MAX_TRIANGLES, Mesh
-from meshing.support import MOST_NAMED, Array, InputError, MissingFileError, as_input_error, checks, decode, warn
+from meshing.support import (
+    MOST_NAMED,
+    Array,
+    InputError,
+    MissingExtraError,
+    MissingFileError,
+    as_input_error,
+    checks,
+    decode,
+    warn,
+)
 
 from .common import Contents, Deck, Tally, damaged, tidied
 from .decks import is_bulk_data, read_abaqus, read_nastran
 from .gmsh import read_gmsh
 from .medit import read_medit
-from .other_formats import MissingExtraError, read_with_meshio
+from .other_formats import read_with_meshio
 from .phases import find_phases
 from .vtk import read_legacy_vtk, read_vtk_xml
 

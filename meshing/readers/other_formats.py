@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from meshing.readers.common import Contents, Tally, damaged, unsupported
-from meshing.support import InputError, decode, warn
+from meshing.support import InputError, MissingExtraError, decode, warn
 
 _TEXT_FORMATS = "ansys obj off avsucd su2 mdpa tecplot permas netgen".split()
 # The readers that take an open file, and whether they want text.
@@ -50,15 +50,6 @@ class _File(io.FileIO):
         if self.reads_at_end > 1000:
             raise EOFError("the file ends early")
         return count
-
-
-class MissingExtraError(InputError, ImportError):
-    """An optional package is not installed."""
-
-    def __init__(self, cause: str, way_out: str = "") -> None:
-        super().__init__(cause, way_out)
-        # Handlers of ImportError read this, and its own constructor is not reached.
-        (self.msg,) = self.args
 
 
 def _import_meshio() -> Any:

@@ -13,7 +13,7 @@ from .checks import (
     place,
     warn,
 )
-from .errors import InputError, TooLargeError, as_input_error
+from .errors import InputError, MissingExtraError, TooLargeError, as_input_error
 from .files import FilePath, atomic_write
 from .graphs import connected_labels, equal_rows, first_equal_rows, runs
 from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
@@ -26,6 +26,7 @@ __all__ = [
     "FilePath",
     "InputError",
     "MOST_NAMED",
+    "MissingExtraError",
     "MissingFileError",
     "OutOfMemoryError",
     "Point",

@@ -23,6 +23,15 @@ class TooLargeError(InputError):
     """The job would pass a size limit."""
 
 
+class MissingExtraError(InputError, ImportError):
+    """An optional package is not installed."""
+
+    def __init__(self, cause: str, way_out: str = "") -> None:
+        super().__init__(cause, way_out)
+        # Handlers of ImportError read this, and its own constructor is not reached.
+        (self.msg,) = self.args
+
+
 def as_input_error(error: Exception) -> InputError:
     """Our own errors as they are. One of Python or of another library becomes the cause, as it was worded."""
     if isinstance(error, InputError):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshing.readers.common import Tally, damaged
-from meshing.support import Array, InputError, warn
+from meshing.support import Array, InputError, listed, warn
 
-from .pieces import GHOSTS, HIDDEN_CELL, HIDDEN_POINT, QUAD, Piece
+from .pieces import DUPLICATE_CELL, GHOSTS, HIDDEN_CELL, HIDDEN_POINT, QUAD, Piece
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,18 @@ def rectilinear_points(axes: Sequence[Array]) -> Array:
     return np.column_stack([x.ravel(), y.ravel(), z.ravel()]).astype(float)
 
 
-def fill_image(piece: Piece, extent: Extent, thin_axis: int, frame: Frame) -> None:
-    """Give a whole image its points and cells. Many programs write a value to each point, and mean it for a pixel."""
-    labelled = [name for name, values in piece.point_data.items() if _are_labels(name, values)]
-    if piece.cell_data or not labelled or extent.counts[thin_axis] > 1:
-        piece.points = frame.points(extent)
-        add_grid(piece, extent, thin_axis)
-        return
-    warn(f"the image has {labelled} at its points and no cell data, so each point is taken for the centre of a pixel")
+def takes_points_for_pixels(image: Piece, extent: Extent, thin_axis: int) -> bool:
+    """Many programs write a label to each point of a flat image, and mean it for a pixel."""
+    has_labels = any(_are_labels(name, values) for name, values in image.point_data.items())
+    return has_labels and not image.cell_data and extent.counts[thin_axis] == 1
+
+
+def fill_with_pixels(piece: Piece, extent: Extent, thin_axis: int, frame: Frame) -> None:
+    """Give a whole image a cell around each of its points."""
+    warn(
+        f"the image has {listed(piece.point_data)} at its points and no cell data, "
+        "so each point is taken for the centre of a pixel"
+    )
     piece.cell_data = piece.point_data
     piece.point_data = {}
     if GHOSTS in piece.cell_data:
@@ -114,6 +118,27 @@ def _refuse_slanted(points: Array, numbers: Array) -> None:
     slack = 1e-5 * np.abs(points).max()
     if np.ptp(rises, axis=0).max() > slack or np.count_nonzero(np.abs(rises[0]) > slack) > 1:
         raise InputError("the mesh is 3D, as its two layers of points differ", "give a flat grid")
+
+
+class Cover:
+    """Which cells of a whole grid its pieces have given so far. Pieces may overlap without marking their ghosts."""
+
+    def __init__(self, whole: Extent, tally: Tally) -> None:
+        self.whole = whole
+        self.thin_axis = whole.thin_axis()
+        whole.count_cells(self.thin_axis, tally)
+        self._is_given = np.zeros([max(1, count - 1) for count in whole.counts[::-1]], bool)
+
+    def add(self, piece: Piece, extent: Extent) -> None:
+        """Mark the cells that an earlier piece has as duplicates."""
+        first = extent.first - self.whole.first
+        last = np.maximum(extent.last - self.whole.first, first + 1)
+        is_given = self._is_given[tuple(map(slice, first[::-1], last[::-1]))]
+        if is_given.size != len(piece.types) or (first < 0).any():
+            raise damaged("a piece lies outside the whole extent")
+        ghosts = piece.cell_data.setdefault(GHOSTS, np.zeros((is_given.size, 1), np.int64))
+        ghosts[is_given.ravel()] |= DUPLICATE_CELL
+        is_given |= (ghosts & DUPLICATE_CELL == 0).reshape(is_given.shape)
 
 
 def lay_flat(pieces: list[Piece]) -> None:

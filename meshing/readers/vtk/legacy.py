@@ -10,7 +10,7 @@ import numpy as np
 from meshing.readers.common import Contents, Stream, Tally, damaged, not_supported
 from meshing.support import Array, InputError, decode
 
-from .grids import Extent, Frame, add_grid, fill_image, lay_flat, rectilinear_points
+from .grids import Extent, Frame, add_grid, fill_with_pixels, lay_flat, rectilinear_points, takes_points_for_pixels
 from .pieces import GHOSTS, HIDDEN_POINT, POLYGONAL, Piece, contents_of, count_cells
 
 _KINDS = {"char": "i1", "signed_char": "i1", "unsigned_char": "u1", "short": "i2", "unsigned_short": "u2", "int": "i4",
@@ -146,9 +146,11 @@ class _Reader:
         kind = self.settings["DATASET"][0].upper()
         if kind == "STRUCTURED_POINTS":
             frame = Frame.of(*(self.settings.get(name, []) for name in ("ORIGIN", "SPACING", "DIRECTION")))
-            fill_image(self.piece, extent, extent.thin_axis(), frame)
-            return
-        if kind == "RECTILINEAR_GRID":
+            if takes_points_for_pixels(self.piece, extent, extent.thin_axis()):
+                fill_with_pixels(self.piece, extent, extent.thin_axis(), frame)
+                return
+            self.piece.points = frame.points(extent)
+        elif kind == "RECTILINEAR_GRID":
             self.piece.points = rectilinear_points([self.axes["X"], self.axes["Y"], self.axes.get("Z", np.zeros(1))])
         add_grid(self.piece, extent, extent.thin_axis())
 

@@ -33,7 +33,7 @@ _LINES = (3, 4, 21, 35, 68)
 _SOLIDS = (*range(10, 17), 24, 25, 26, 27, 29, 31, 32, 33, 37, 41, 42, 71, 72, 73, 74)
 GHOSTS = "vtkGhostType"
 # Its bits, for cells and for points.
-_DUPLICATE_CELL = 1
+DUPLICATE_CELL = 1
 HIDDEN_CELL = 32
 HIDDEN_POINT = 2
 _QUADRATIC_TRIANGLE = 22
@@ -73,7 +73,7 @@ def contents_of(pieces: list[Piece], fields: dict[str, Array]) -> Contents:
     if len(pieces) > 1:
         contents.piece_of_node = np.repeat(np.arange(len(pieces)), [len(piece.points) for piece in pieces])
     ghosts = whole.cell_data.pop(GHOSTS, np.zeros(len(whole.types), np.int64))
-    is_own = ghosts & _DUPLICATE_CELL == 0
+    is_own = ghosts & DUPLICATE_CELL == 0
     is_hidden = ghosts & HIDDEN_CELL != 0
     # By block: the cell that each of its elements comes from.
     sources = [np.empty(0, np.int64)]
@@ -127,7 +127,7 @@ def _ghosts(piece: Piece) -> Array:
     """The bits of each cell. A hidden point hides the cells that have it."""
     ghosts = piece.cell_data.pop(GHOSTS, np.zeros(len(piece.types))).ravel().astype(np.int64)
     if "vtkGhostLevels" in piece.cell_data:  # Before VTK 6.3.
-        ghosts[piece.cell_data.pop("vtkGhostLevels").ravel() > 0] |= _DUPLICATE_CELL
+        ghosts[piece.cell_data.pop("vtkGhostLevels").ravel() > 0] |= DUPLICATE_CELL
     if GHOSTS in piece.point_data:
         is_hidden = piece.point_data[GHOSTS].ravel().astype(np.int64) & HIDDEN_POINT != 0
         cell_of_node = np.repeat(np.arange(len(piece.types)), piece.sizes)

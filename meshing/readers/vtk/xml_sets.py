@@ -1,13 +1,23 @@
 """The data sets of VTK's XML formats, in one file or in several."""
 
+import math
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from meshing.readers.common import Contents, Deck, Tally, not_supported
+from meshing.readers.common import Contents, Deck, Tally, damaged, not_supported
 from meshing.support import Array, InputError
 
-from .grids import Extent, Frame, add_grid, fill_image, lay_flat, rectilinear_points
+from .grids import (
+    Cover,
+    Extent,
+    Frame,
+    add_grid,
+    fill_with_pixels,
+    lay_flat,
+    rectilinear_points,
+    takes_points_for_pixels,
+)
 from .pieces import POLYGONAL, Piece, contents_of, count_cells
 from .xml_arrays import XmlFile, array_tags
 
@@ -23,7 +33,7 @@ _KNOWN_TAGS = frozenset(
 def read_vtk_xml(deck: Deck, tally: Tally) -> Contents:
     reader = _Reader(tally)
     reader.read_file(deck)
-    if reader.whole:
+    if reader.cover:
         lay_flat(reader.pieces)
     contents = contents_of(reader.pieces, reader.fields)
     contents.unread = reader.unread
@@ -31,14 +41,14 @@ def read_vtk_xml(deck: Deck, tally: Tally) -> Contents:
 
 
 class _Reader:
-    """`whole` is the extent of a grid, as the outermost file gives it."""
+    """Only a grid has a `cover`, of the extent that the outermost file gives."""
 
     def __init__(self, tally: Tally) -> None:
         self.tally = tally
         self.pieces: list[Piece] = []
         self.fields: dict[str, Array] = {}
         self.unread: list[str] = []
-        self.whole: Extent | None = None
+        self.cover: Cover | None = None
 
     def read_file(self, deck: Deck) -> None:
         file = XmlFile(deck.data(), deck.most_bytes)
@@ -48,14 +58,14 @@ class _Reader:
         ]
         if len(data_set.get("TimeValues", "").split()) > 1:
             self.unread.append("all TimeValues but the last")
-        if self.whole is None and data_set.tag.endswith(_GRIDS):
-            self.whole = Extent.of(data_set.attrib["WholeExtent"].split())
+        if self.cover is None and data_set.tag.endswith(_GRIDS):
+            self.cover = Cover(Extent.of(data_set.attrib["WholeExtent"].split()), self.tally)
         self.fields |= file.arrays(data_set.find("FieldData"))
         for part in data_set.iterfind("Piece"):
             if "Source" in part.attrib:
                 self.read_file(deck.included(part.attrib["Source"]))
-            elif self.whole:
-                self.pieces.append(self._grid(file, data_set, part, self.whole))
+            elif self.cover:
+                self.pieces.append(_grid(file, data_set, part, self.cover))
             else:
                 self.pieces.append(self._listed_cells(file, part))
 
@@ -76,25 +86,28 @@ class _Reader:
         for types in part.iterfind("Cells/DataArray[@Name='types']"):
             count_cells(file.array(types), self.tally)
 
-    def _grid(self, file: XmlFile, data_set: Element, part: Element, whole: Extent) -> Piece:
-        extent = Extent.of(part.attrib["Extent"].split())
-        axis = whole.thin_axis()
-        if extent.counts[axis] < whole.counts[axis] or not extent.cell_count(axis):
-            return Piece()
-        extent.count_cells(axis, self.tally)
-        piece = Piece(_points(file, part))
-        piece.cell_data = file.arrays(part.find("CellData"), extent.cell_count(axis))
-        piece.point_data = file.arrays(part.find("PointData"), int(np.prod(extent.counts)))
-        if data_set.tag == "ImageData":
-            frame = Frame.of(*(data_set.get(name, "").split() for name in ("Origin", "Spacing", "Direction")))
-            if extent.counts == whole.counts:
-                fill_image(piece, extent, axis, frame)
-                return piece
-            piece.points = frame.points(extent)
-        elif data_set.tag == "RectilinearGrid":
-            piece.points = rectilinear_points([file.array(tag) for tag in array_tags(part.find("Coordinates"))])
-        add_grid(piece, extent, axis)
-        return piece
+
+def _grid(file: XmlFile, data_set: Element, part: Element, cover: Cover) -> Piece:
+    extent = Extent.of(part.attrib["Extent"].split())
+    axis = cover.thin_axis
+    if extent.counts[axis] < cover.whole.counts[axis] or not extent.cell_count(axis):
+        return Piece()
+    if (np.array(extent.counts) > cover.whole.counts).any():
+        raise damaged("a piece is larger than the whole extent")
+    piece = Piece(_points(file, part))
+    piece.cell_data = file.arrays(part.find("CellData"), extent.cell_count(axis))
+    piece.point_data = file.arrays(part.find("PointData"), math.prod(extent.counts))
+    if data_set.tag == "ImageData":
+        frame = Frame.of(*(data_set.get(name, "").split() for name in ("Origin", "Spacing", "Direction")))
+        if extent.counts == cover.whole.counts and takes_points_for_pixels(piece, extent, axis):
+            fill_with_pixels(piece, extent, axis, frame)
+            return piece
+        piece.points = frame.points(extent)
+    elif data_set.tag == "RectilinearGrid":
+        piece.points = rectilinear_points([file.array(tag) for tag in array_tags(part.find("Coordinates"))])
+    add_grid(piece, extent, axis)
+    cover.add(piece, extent)
+    return piece
 
 
 def _data_set(root: Element) -> Element:

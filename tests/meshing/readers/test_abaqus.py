@@ -1,11 +1,13 @@
 """The rules of Abaqus's syntax, each on a square of two layers."""
 
 import re
+import shutil
+import subprocess
 
 import pytest
 
 from meshing import read
-from tests.support import CASES
+from tests.support import CASES, with_remarks
 
 NODES = "*Node\n1,0,0\n2,1,0\n3,1,.25\n4,0,.25\n5,1,1\n6,0,1\n"
 ELEMENTS = "*Element, type=CPS4R\n1,1,2,3,4\n2,4,3,5,6\n"
@@ -81,3 +83,58 @@ def test_sets_that_overlap_name_the_option_that_chooses(tmp_path):
     with pytest.raises(ValueError, match="ambiguous.*phase_data="):
         read_text(text, tmp_path)
     assert read(tmp_path / "main.inp", phase_data=["steel"]).phase_areas()["steel"] == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize(
+    "cards, remark",
+    [
+        ("*Step\n*Static\n*Change Material, name=m\n*End Step\n", "*Change Material"),
+        ("*Material, name=m\n*Elastic\n1\n*Something New\n", "*Something New"),
+        ("*Elset, elset=c, from=file\n", "the parameter from of *Elset"),
+        ("*Element, type=CPE4\n2,4,3,5,6\n", "CPE4 (plane strain), CPS4R (plane stress)"),
+        ("*Element, type=R3D4\n2,4,3,5,6\n", "mixes the elements"),
+    ],
+)
+def test_steps_materials_and_parameters_hide_nothing(cards, remark, tmp_path):
+    with pytest.warns(UserWarning, match=re.escape(remark)):
+        assert read_text(MESH + SETS + cards, tmp_path).phase_areas() == pytest.approx({"a": 0.25, "b": 0.75})
+
+
+def test_rows_of_unequal_length_are_not_shifted(tmp_path):
+    nodes = "*Node\n1,0,0\n2,1,0,0,0\n3,1,.25,0\n\n4,,.25,0\n5,1,1,0\n** 7,7,7\n6,0,1,0\n"
+    assert read_text(nodes + ELEMENTS + SETS, tmp_path).phase_areas() == pytest.approx({"a": 0.25, "b": 0.75})
+
+
+def section(elset, material):
+    return f"*Solid Section, elset={elset}, material={material}\n1.\n"
+
+
+# With the share of steel.
+ORDERS = [
+    (section("a", "steel") + section("all", "resin"), 0),
+    (section("all", "resin") + section("a", "steel"), 0.25),
+    (section("b", "resin") + section("all", "steel") + section("a", "resin"), 0.75),
+    ("*Elset, elset=c\na\n*Elset, elset=a\n2\n" + section("all", "resin") + section("c", "steel"), 0.25),
+    (section("all", "resin") + section("a", "steel") + "*Elset, elset=a\n2\n", 1),
+]
+
+
+def ordered_deck(sections):
+    materials = "*Material, name=steel\n*Elastic\n3.,0.\n*Material, name=resin\n*Elastic\n1.,0.\n"
+    pull = "*Boundary\n1,1,2\n4,1,1\n6,1,1\nR,1,1,1.\n*Node Print, nset=R, totals=only\nRF\n"
+    mesh = MESH.replace("CPS4R", "CPS4, elset=all") + SETS + "*Nset, nset=R\n2,3,5\n"
+    return f"{mesh}{materials}{sections}*Step\n*Static\n{pull}*End Step\n"
+
+
+@pytest.mark.parametrize("sections, steel", ORDERS)
+def test_the_order_of_sections_and_sets(sections, steel, tmp_path):
+    mesh, remarks = with_remarks(read_text, ordered_deck(sections), tmp_path)
+    assert mesh.phase_areas().get("steel", 0) == pytest.approx(steel) and "the last one holds" in remarks
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed: apt-get install calculix-ccx")
+@pytest.mark.parametrize("sections, steel", ORDERS)
+def test_calculix_takes_them_in_the_same_order(sections, steel, tmp_path):
+    (tmp_path / "job.inp").write_text(ordered_deck(sections))
+    subprocess.run(["ccx", "job"], cwd=tmp_path, capture_output=True, timeout=60)
+    assert float((tmp_path / "job.dat").read_text().split()[-3]) == pytest.approx(1 + 2 * steel)

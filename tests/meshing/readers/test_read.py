@@ -234,3 +234,22 @@ def test_a_slip_late_in_a_wkt_file_is_refused_and_does_not_hang(tmp_path, slip):
     path.write_text(text.removesuffix("0.0)))") + f"{slip})))")
     with pytest.raises(ValueError, match="not a TIN of closed triangles"):
         read(path)
+
+
+@pytest.mark.parametrize("name", ["a.svg", "a.xyz"])
+def test_a_format_that_meshio_only_writes_is_not_offered(name, tmp_path):
+    (tmp_path / name).write_text("<svg/>")
+    with pytest.raises(ValueError, match="none of the known formats") as caught:
+        read(tmp_path / name)
+    endings = caught.value.cause.rpartition(": ")[2].split()
+    assert ".svg" not in endings and {".obj", ".vti", ".bdf"} <= set(endings)
+
+
+def test_gmsh_sections_are_read_harmless_or_named(tmp_path):
+    harmless = "".join(f"${name}\n1\n$End{name}\n" for name in ("Periodic", "NSets", "Comments"))
+    (tmp_path / "a.msh").write_text(GMSH_22 + harmless, encoding="utf-8")
+    assert read(tmp_path / "a.msh").cell_area == 8
+    partial = '$ElementData\n1\n"grain"\n0\n3\n0\n1\n1\n3 7\n$EndElementData\n'
+    (tmp_path / "a.msh").write_text(GMSH_22 + "$Groups\nelset\n$EndGroups\n" + partial, encoding="utf-8")
+    with pytest.warns(UserWarning, match=r"\$Groups, the \$ElementData 'grain'"):
+        read(tmp_path / "a.msh")

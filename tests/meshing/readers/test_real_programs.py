@@ -50,6 +50,16 @@ def test_a_cut_or_garbled_file_gives_a_plain_error(path, tmp_path):
         ("gmsh_nested_groups.msh", {"1": 0.8125, "2": 0.1875}, "smaller groups"),
         ("two_pieces.vtu", {"1": 0.25, "2": 0.75}, ""),
         ("vtk_metadata.vtk", {"1": 0.25, "2": 0.75}, ""),
+        ("first_edge.bdf", {"1": 0.5, "1@90": 0.5}, "degrees from x"),
+        ("blank_pid.bdf", {"1": 0.3, "2": 0.7}, ""),
+        ("cplsts4.bdf", {"1": 0.3, "2": 0.7}, ""),
+        ("change_section.inp", {"RESIN": 1}, "*CHANGE SOLID SECTION"),
+        ("last_section_wins.inp", {"RESIN": 1}, "the last one holds"),
+        ("grain_orientations.msh", {"face1": 0.5, "face2": 0.5}, "$ElsetOrientations"),
+        ("gmsh_quads_order2.mesh", {"1": 0.3, "2": 0.7}, ""),
+        ("blank_point.vtk", {"matrix": 0.75}, ""),
+        ("cycle.vtu", {"0": 0.75, "1": 0.25}, ""),
+        ("one_layer.vti", {"0": 0.5, "1": 0.5}, ""),
     ],
 )
 def test_cases(name, areas, remark):
@@ -109,3 +119,13 @@ def test_reading_in_threads_leaves_the_process_as_it_was(tmp_path):
         while not jobs[-1].done():
             seen.append(all(a is b for a, b in zip(before, (sys.stdout, sys.stderr, warnings.filters))))
     assert all(seen) and all(job.result().cell_area == 1 for job in jobs)
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_the_limit_counts_triangles_and_no_lines(path):
+    count = len(with_remarks(read, path)[0].triangles)
+    with pytest.raises(hz.TooLargeError, match="past the limit"):
+        read(path, max_triangles=count - 1)
+    # Format 2 lists an element again for each of its groups.
+    if "nested" not in path.name and "pieces" not in path.name and "split" not in path.name:
+        assert len(read(path, max_triangles=count).triangles) == count

@@ -4,8 +4,15 @@ import pytest
 
 import homogenize as hz
 import meshing
-from meshing.readers.other_formats import MissingExtraError
-from meshing.support import InputError, MissingFileError, OutOfMemoryError, TooLargeError, as_input_error, plural
+from meshing.support import (
+    InputError,
+    MissingExtraError,
+    MissingFileError,
+    OutOfMemoryError,
+    TooLargeError,
+    as_input_error,
+    plural,
+)
 
 KINDS = [InputError, TooLargeError, OutOfMemoryError, MissingFileError, MissingExtraError]
 

@@ -2,9 +2,8 @@
 
 import math
 import re
-import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +11,18 @@ import numpy as np
 
 from meshing.support import Array, InputError, TooLargeError
 
-# The numbers of TIFF's tags, each with those of its values that matter here.
-_BITS = 258
-_PHOTOMETRIC = 262
-_WHITE_IS_ZERO = 0
-_SAMPLE_FORMAT = 339
-_UNSIGNED = 1
-_SIGNED = 2
-
 
 @dataclass(frozen=True)
 class Pixels:
     """`readings` holds the values as `"stored"` and, if they differ, as `"shown"`, with the likelier one first.
 
     Each is (rows, columns), or has 3 or 4 colour channels. With a `palette`, neither reading is the likelier.
+    `aspect` is the height of a pixel over its width, where the file gives a resolution.
     """
 
     readings: dict[str, Array]
     palette: bool = False
+    aspect: float = 1.0
 
 
 def read_picture(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
@@ -43,7 +36,8 @@ def read_picture(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
         check_pixels(opened.width * opened.height)
         if getattr(opened, "n_frames", 1) > 1:
             raise InputError("it is a 3D stack of several frames", "give one slice")
-        return _readings_of(opened, path)
+        x, y = opened.info.get("dpi") or opened.info.get("aspect") or (0, 0)
+        return replace(_readings_of(opened, path), aspect=x / y if x > 0 and y > 0 else 1.0)
 
 
 def _readings_of(opened: Any, path: Path) -> Pixels:
@@ -68,14 +62,12 @@ def _stored_values(opened: Any, path: Path, packing: str, shown: Array) -> Array
         return _netpbm_values(path.read_bytes(), shown.shape)
     if ";16" in packing and shown.ndim == 3:
         return _with_low_bytes(path, shown, packing)
-    if opened.format == "TIFF":
-        return _tiff_values(opened, shown)
     if packing in ("L;2", "L;4"):
-        return _unstretched(shown, bits=int(packing[2]))
+        return unstretched(shown, bits=int(packing[2]))
     return shown
 
 
-def _unstretched(shown: Array, bits: int) -> Array:
+def unstretched(shown: Array, bits: int) -> Array:
     """Grey levels of so few bits are shown stretched over 0 to 255."""
     return shown // (255 // (2**bits - 1))
 
@@ -95,16 +87,15 @@ def pillow_pixels(picture: Any) -> Pixels:
 def _upright(picture: Any) -> Array:
     from PIL import ImageOps
 
-    picture = ImageOps.exif_transpose(picture)
+    # A TIFF is turned as it is loaded.
+    picture = picture.copy() if picture.format == "TIFF" else ImageOps.exif_transpose(picture)
     plain = picture.mode in ("1", "L", "F", "P", "PA", "RGB", "RGBA") or picture.mode.startswith("I")
     return np.array(picture if plain else picture.convert("RGBA"))
 
 
 def _bilevel(opened: Any, pixels: Pixels) -> Pixels:
-    """Black can be stored as 1: in a TIFF that says so, and always in a PBM, where programs hide that."""
+    """A PBM stores black as 1, and programs hide that."""
     bright = pixels.readings["stored"]
-    if opened.format == "TIFF" and opened.tag_v2.get(_PHOTOMETRIC) == _WHITE_IS_ZERO:
-        return Pixels({"stored": 1 - bright, "shown": bright.astype(bool)})
     if opened.format == "PPM":
         return Pixels({"shown": bright.astype(bool), "stored": 1 - bright})
     return pixels
@@ -117,12 +108,12 @@ def _packing(opened: Any) -> str:
 
 
 def _with_low_bytes(path: Path, high: Array, packing: str) -> Array:
-    """Pillow keeps the high byte of 16-bit colours. Told the other byte order, it keeps the low one."""
+    """Pillow keeps the high byte of a PNG's 16-bit colours. Told the other byte order, it keeps the low one."""
     from PIL import Image
 
     grey_with_alpha = packing.startswith("LA")
     # Its four bytes are unpacked as if they were four channels.
-    other = "RGBA" if grey_with_alpha else _in_other_byte_order(packing)
+    other = "RGBA" if grey_with_alpha else packing.replace(";16B", ";16L")
     with Image.open(path) as again:
         again.tile = [_repacked(tile, other) for tile in again.tile]
         low = _upright(again)
@@ -131,28 +122,11 @@ def _with_low_bytes(path: Path, high: Array, packing: str) -> Array:
     return high.astype(np.uint16) << 8 | low
 
 
-def _in_other_byte_order(packing: str) -> str:
-    native = "L" if sys.byteorder == "little" else "B"
-    order = packing[-1].replace("N", native)
-    return packing[:-1] + ("B" if order == "L" else "L")
-
-
 def _repacked(tile: Any, packing: str) -> Any:
     """A tile is a plain tuple in older versions of Pillow, and a named one in newer."""
     arguments = packing if isinstance(tile[3], str) else (packing, *tile[3][1:])
     parts = (*tile[:3], arguments)
     return tile._make(parts) if hasattr(tile, "_make") else parts
-
-
-def _tiff_values(opened: Any, shown: Array) -> Array:
-    tags = opened.tag_v2
-    bits = np.ravel(tags.get(_BITS, 1))[0]
-    form = np.ravel(tags.get(_SAMPLE_FORMAT, _UNSIGNED))[0]
-    if opened.mode == "L":
-        inverted = tags.get(_PHOTOMETRIC) == _WHITE_IS_ZERO
-        levels = _unstretched(255 - shown if inverted else shown, int(bits))
-        return levels.view(np.int8) if form == _SIGNED else levels
-    return shown.view(np.uint32) if opened.mode == "I" and bits == 32 and form == _UNSIGNED else shown
 
 
 def _netpbm_values(data: bytes, shape: tuple[int, ...]) -> Array:

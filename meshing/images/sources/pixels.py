@@ -14,6 +14,8 @@ from meshing.support import Array, InputError, TooLargeError, as_input_error, de
 
 from .pictures import Pixels, pillow_pixels, read_picture
 from .table import parse_table, refuse_list_of_points
+from .tiff import is_tiff, pillow_reads, read_tiff
+from .tiff_pages import Page
 
 _PICTURES = (".png", ".tif", ".tiff", ".bmp", ".gif", ".jpg", ".jpeg", ".pbm", ".pgm", ".ppm", ".pnm", ".webp")
 
@@ -27,7 +29,7 @@ def load_pixels(image: Any, most_pixels: int) -> Pixels:
             )
 
     if type(image).__module__.startswith("PIL."):
-        pixels = pillow_pixels(image)
+        pixels = _of_opened(image)
     elif not isinstance(image, str | os.PathLike):
         try:
             pixels = Pixels({"stored": np.asarray(image)})
@@ -42,6 +44,17 @@ def load_pixels(image: Any, most_pixels: int) -> Pixels:
         except Exception as error:  # Damage shows as any of a dozen errors of Pillow, zipfile and NumPy.
             raise as_input_error(error).within(f"cannot read the image {path}") from error
     return replace(pixels, readings={name: _checked(values, check_pixels) for name, values in pixels.readings.items()})
+
+
+def _of_opened(picture: Any) -> Pixels:
+    """A picture that the user has opened with Pillow."""
+    if picture.format == "TIFF":
+        page = Page(dict(picture.tag_v2), picture.tag_v2.prefix == b"MM")
+        is_turned = page.orientation > 4 and not page.is_compressed
+        if is_turned or not pillow_reads(page):
+            form = f"{page} that is turned by its orientation" if is_turned else page
+            raise InputError(f"Pillow can misread a TIFF of {form}", "pass the path of the file")
+    return pillow_pixels(picture)
 
 
 def _checked(values: Array, check_pixels: Callable[[int], None]) -> Array:
@@ -62,6 +75,8 @@ def _checked(values: Array, check_pixels: Callable[[int], None]) -> Array:
 
 def _read(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
     suffix = path.suffix.lower()
+    if is_tiff(path):
+        return read_tiff(path, check_pixels)
     if suffix in _PICTURES:
         return read_picture(path, check_pixels)
     if suffix == ".npy":
