@@ -106,7 +106,8 @@ def medit(s: Sample) -> str:
     nodes = s.point_lines("{1!r} {2!r} 0\n")
     elements = s.element_lines("{2} {1}\n", " ")
     section = "Triangles" if s.order == 1 else "TrianglesP2"
-    return f"MeshVersionFormatted 2\nDimension 2\nVertices\n{len(s.points)}\n{nodes}{section}\n{s.count}\n{elements}End\n"
+    head = f"MeshVersionFormatted 2\nDimension 2\nVertices\n{len(s.points)}\n"
+    return f"{head}{nodes}{section}\n{s.count}\n{elements}End\n"
 
 
 def vtk_legacy(s: Sample) -> str:

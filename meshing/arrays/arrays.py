@@ -17,6 +17,7 @@ from .elements import (
     Triangles,
     as_triangles,
     merge_duplicate_nodes,
+    number_edges,
     with_middles,
     without_quarter_points,
     without_repeats,
@@ -175,7 +176,7 @@ def _used_points(xyz: Array, blocks: Sequence[Array]) -> Array:
 
 def _find_cell(points: Array, sample: Sample) -> tuple[Array, Array]:
     """The lattice vectors and the origin: as given, or else from the bounding box."""
-    extent = np.ptp(points, axis=0)
+    extent = np.array([np.ptp(column) for column in points.T])
     if extent[2:].sum() > 1e-6 * extent.max():
         cause = f"the mesh is 3D: its third coordinate varies by {extent[2]:.3g}"
         raise InputError(cause, "Give a mesh in the x-y plane")
@@ -195,20 +196,24 @@ def _join_triangles(
     z: Array, given: Triangles, names: Sequence[str], cracks: bool | None, piece_of_node: Array | None
 ) -> tuple[Array, Array, Array]:
     """The positions, the six-node triangles and their phases, with no triangle twice."""
-    merged = merge_duplicate_nodes(z, given.corners)
+    edge = number_edges(given.corners, len(z), given.middle_nodes)
+    merged = merge_duplicate_nodes(z, given.corners, edge)
     kept = without_repeats(z, merged, given.phase, names)
-    merged = merged[kept]
-    given = without_quarter_points(z, given.only(kept))
-    seams = find_seams(given, merged, len(z))
+    if not kept.all():
+        return _join_triangles(z, given.only(kept), names, cracks, piece_of_node)
+    given = without_quarter_points(z, given)
+    seams = find_seams(edge, merged)
     between_pieces = _between_pieces(given.corners, seams, piece_of_node)
     if cracks is None:
         warn_of_welds(z, given.corners, seams[~between_pieces])
-    if not cracks:
-        return *with_middles(z, merged, given.middles, middle_nodes=None), given.phase
-    if between_pieces.any():
+    if not cracks and (len(seams) or (merged != given.corners).any()):
+        given = given._replace(corners=merged)
+        edge = number_edges(merged, len(z))
+    elif between_pieces.any():
         warn("the pieces of the file are welded along their borders: a crack that runs along one is closed there")
         given = welded_along(given, seams[between_pieces], len(z))
-    return *with_middles(z, given.corners, given.middles, given.middle_nodes), given.phase
+        edge = number_edges(given.corners, len(z), given.middle_nodes)
+    return *with_middles(z, given.corners, given.middles, edge), given.phase
 
 
 def _between_pieces(corners: Array, seams: Array, piece_of_node: Array | None) -> Array:

@@ -8,7 +8,7 @@ from meshing.mesh import Mesh
 from meshing.support import Array, InputError, connected_labels, place, plural, warn
 
 from .contacts import Outline
-from .elements import Triangles, joined, number_edges, pairs_in_one_place
+from .elements import Triangles, free_half_edges, joined, pairs_in_one_place
 
 
 def check_cracks(cracks: Any) -> bool | None:
@@ -17,14 +17,15 @@ def check_cracks(cracks: Any) -> bool | None:
     return None if cracks is None else bool(cracks)
 
 
-def find_seams(triangles: Triangles, merged: Array, node_count: int) -> Array:
-    """(seams, 2): the half-edges that become one edge when the corners are `merged`, and were two before."""
-    if (merged == triangles.corners).all() and (triangles.middle_nodes < 0).all():
-        return np.empty((0, 2), np.int64)
-    before, uses = number_edges(triangles.corners, node_count, triangles.middle_nodes)
-    free = np.flatnonzero(uses[before] == 1)
-    ends = np.sort(_ends(merged, free), axis=1)
-    return free[_equal_neighbours(ends[:, 0] * node_count + ends[:, 1])]
+def find_seams(edge: Array, merged: Array) -> Array:
+    """(seams, 2): the half-edges that have an `edge` each, and one together once their corners are `merged`."""
+    free = free_half_edges(edge)
+    return free[_with_same_ends(_ends(merged, free))]
+
+
+def _with_same_ends(ends: Array) -> Array:
+    """(pairs, 2): the rows that hold the same two nodes."""
+    return _equal_neighbours(ends.min(axis=1) * (ends.max(initial=0) + 1) + ends.max(axis=1))
 
 
 def _ends(corners: Array, half_edges: Array) -> Array:
@@ -86,7 +87,7 @@ def hanging_edges(outline: Outline, touching: Array) -> Array:
     masters = outline.mesh.master[ends]
     _, line = connected_labels(len(outline.z), *masters.T)
     doubled = pairs_in_one_place(outline.z, np.unique(ends), outline.tolerance).ravel()
-    twins = _equal_neighbours(ends.min(axis=1) * len(outline.z) + ends.max(axis=1))
+    twins = _with_same_ends(ends)
     on_cracks = np.append(outline.mesh.master[doubled], masters[twins])
     return touching[~np.isin(line[masters[:, 0]], line[on_cracks])]
 

@@ -11,7 +11,7 @@ from meshing.mesh import REVERSED, Mesh, as_complex, compact_mesh, refine, shape
 from meshing.support import Array, InputError
 
 from .contacts import Outline
-from .elements import Triangles, tolerances, with_middles
+from .elements import Triangles, number_edges, tolerances, with_middles
 
 # A node moves to meet its partner by at most this share of the height of its elements.
 _MOST_SHIFT = 0.3
@@ -22,7 +22,8 @@ _REFINING_ROUNDS = 50
 
 
 def _with_nodes(mesh: Mesh, z: Array, pieces: Triangles) -> Mesh:
-    z, triangles = with_middles(z, pieces.corners, pieces.middles, pieces.middle_nodes)
+    edge = number_edges(pieces.corners, len(z), pieces.middle_nodes)
+    z, triangles = with_middles(z, pieces.corners, pieces.middles, edge)
     points = z.view(float).reshape(-1, 2)
     no_images = np.arange(len(z))
     return compact_mesh(points, triangles, pieces.phase, mesh.phase_names, mesh.lattice, mesh.origin, no_images)

@@ -35,7 +35,8 @@ class Triangles(NamedTuple):
     phase: Array
 
     def only(self, kept: Array) -> "Triangles":
-        return Triangles(*(column[kept] for column in self))
+        """`kept` has a boolean for each."""
+        return self if kept.all() else Triangles(*(column[kept] for column in self))
 
     @classmethod
     def joined(cls, parts: Iterable["Triangles"]) -> "Triangles":
@@ -89,14 +90,16 @@ def _choose_diagonals(at: Array) -> Array:
 
 def tolerances(z: Array, triangles: Array) -> Array:
     """How far round-off may have moved each node: six printed digits' worth, but little against its elements."""
-    at = z[triangles[:, :3]]
+    # (3, elements), as NumPy is slow along a short last axis.
+    at = z[triangles[:, :3].T]
     extent = max(np.ptp(at.real), np.ptp(at.imag))
-    longest_sides = np.abs(at - at[:, [1, 2, 0]]).max(axis=1)
-    heights = np.abs(_twice_area(at)) / np.maximum(longest_sides, 1e-300)
+    longest_sides = np.abs(at - at[[1, 2, 0]]).max(axis=0)
+    heights = np.abs(_twice_area(at.T)) / np.maximum(longest_sides, 1e-300)
     # Digits are lost far from (0, 0), but a mesh very far out was not printed with so few.
     magnitude = max(extent, min(np.abs(at).max() / 2, 20 * extent))
     result = np.full(len(z), 2e-5 * magnitude)
-    np.minimum.at(result, triangles, 0.05 * heights[:, None])
+    is_small = 0.05 * heights < 2e-5 * magnitude
+    np.minimum.at(result, triangles[is_small].ravel(), np.repeat(0.05 * heights[is_small], triangles.shape[1]))
     return result
 
 
@@ -108,23 +111,27 @@ def joined(count: int, pairs: Array) -> Array:
     return lowest
 
 
-def number_edges(corners: Array, node_count: int, middle_nodes: Array | None = None) -> tuple[Array, Array]:
-    """The number of each half-edge's edge, and how many each edge has. `middle_nodes` is as in `Triangles`."""
+def number_edges(corners: Array, node_count: int, middle_nodes: Array | None = None) -> Array:
+    """The number of each half-edge's edge. `middle_nodes` is as in `Triangles`."""
     ends = corners[:, [1, 2, 0]]
     keys = np.minimum(corners, ends) * node_count + np.maximum(corners, ends)
     distinct, edge = np.unique(keys.ravel(), return_inverse=True)
-    if middle_nodes is not None:
+    if middle_nodes is not None and middle_nodes.max() >= 0:
         highest = np.full(len(distinct), -1)
         np.maximum.at(highest, edge, middle_nodes.ravel())
         is_parted = (0 <= middle_nodes.ravel()) & (middle_nodes.ravel() < highest[edge])
         edge[is_parted] = len(distinct) + np.arange(np.count_nonzero(is_parted))
-    return edge, np.bincount(edge)
+    return edge
 
 
-def merge_duplicate_nodes(z: Array, corners: Array) -> Array:
-    edge, uses = number_edges(corners, len(z))
+def free_half_edges(edge: Array) -> Array:
+    """Those that lack a neighbour, from the edge of each."""
+    return np.flatnonzero(np.bincount(edge)[edge] == 1)
+
+
+def merge_duplicate_nodes(z: Array, corners: Array, edge: Array) -> Array:
     # Only a node on an edge that lacks a neighbour can have a double.
-    loose = np.unique(corners.ravel()[uses[edge] == 1])
+    loose = np.unique(corners.ravel()[free_half_edges(edge)])
     return joined(len(z), pairs_in_one_place(z, loose, tolerances(z, corners)))[corners]
 
 
@@ -160,7 +167,7 @@ def without_quarter_points(z: Array, triangles: Triangles) -> Triangles:
 
 
 def without_repeats(z: Array, corners: Array, phase: Array, names: Sequence[str]) -> Array:
-    """The elements to keep, where some are listed more than once."""
+    """Whether to keep each element, where some are listed more than once."""
     original = first_equal_rows(np.sort(corners, axis=1))
     clashes = np.flatnonzero(phase != phase[original])
     if clashes.size:
@@ -168,17 +175,16 @@ def without_repeats(z: Array, corners: Array, phase: Array, names: Sequence[str]
         where = place(z[corners[element]].mean())
         both = f"as {names[phase[original[element]]]!r} and as {names[phase[element]]!r}"
         raise InputError(f"the element at {where} is given twice, {both}", "keep one")
-    return np.flatnonzero(original == np.arange(len(corners)))
+    return original == np.arange(len(corners))
 
 
-def with_middles(z: Array, corners: Array, middles: Array, middle_nodes: Array | None) -> tuple[Array, Array]:
-    """Add one node for each edge. Returns the positions, and the six-node triangles."""
-    edge, uses = number_edges(corners, len(z), middle_nodes)
+def with_middles(z: Array, corners: Array, middles: Array, edge: Array) -> tuple[Array, Array]:
+    """Add one node for each `edge` of `number_edges`. Returns the positions, and the six-node triangles."""
     edge = edge.reshape(-1, 3)
     given = ~np.isnan(middles)
     starts = z[corners]
     ends = z[corners[:, [1, 2, 0]]]
-    positions = np.empty(len(uses), complex)
+    positions = np.empty(edge.max() + 1, complex)
     positions[edge] = (starts + ends) / 2
     positions[edge[given]] = middles[given]
     apart = np.abs(positions[edge[given]] - middles[given]) > 1e-3 * np.abs(ends - starts)[given]
@@ -192,13 +198,13 @@ def with_middles(z: Array, corners: Array, middles: Array, middle_nodes: Array |
 
 
 def _refuse_degenerate(z: Array, triangles: Array, straight: Array) -> None:
-    at = z[triangles[:, :3]]
-    longest_sides = np.abs(at[:, [1, 2, 0]] - at).max(axis=1)
-    flat = np.abs(_twice_area(at)) <= 1e-14 * longest_sides**2
+    at = z[triangles[:, :3].T]
+    longest_sides = np.abs(at[[1, 2, 0]] - at).max(axis=0)
+    flat = np.abs(_twice_area(at.T)) <= 1e-14 * longest_sides**2
     inverted = ~(jacobian_ratios(z, triangles) > 0)
     bad = np.flatnonzero((flat & straight) | inverted)
     if bad.size:
         raise InputError(
-            f"the element at {place(at[bad[0]].mean())} is degenerate (no area) or inverted",
+            f"the element at {place(at[:, bad[0]].mean())} is degenerate (no area) or inverted",
             "mend the mesh, and check that the corners come first, then the middles of the edges 01, 12 and 20",
         )

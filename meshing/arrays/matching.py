@@ -22,9 +22,9 @@ class NotPeriodicError(InputError):
 
 def find_origin(points: Array, lattice: Array) -> Array:
     """Where the mesh spans the cell, its own corner; otherwise (0, 0) if it fits there, or else centred."""
-    fractions = points @ np.linalg.inv(lattice)
-    low = fractions.min(axis=0)
-    high = fractions.max(axis=0)
+    fractions = (points @ np.linalg.inv(lattice)).T.copy()
+    low = fractions.min(axis=1)
+    high = fractions.max(axis=1)
     spans = np.abs(high - low - 1) < 1e-4
     fits = (low > -1e-9) & (high < 1 + 1e-9)
     centred = (low + high - 1) / 2

@@ -5,7 +5,7 @@ from copy import copy
 
 import numpy as np
 
-from meshing.support import Array, decode
+from meshing.support import Array, decode, parse_decimals
 
 from .contents import damaged
 
@@ -15,12 +15,12 @@ _TOKEN = re.compile(rb"\S+")
 _BLANK = re.compile(rb"\s")
 _IN_WHOLE_NUMBERS = b"0123456789 \t\r\n"
 _IN_NUMBERS = _IN_WHOLE_NUMBERS + b".+-eEdD"
-# Text is taken in parts of so many bytes, as a list of all its tokens would take many times the memory of the file.
+# Text is taken in parts of so many bytes, which stay in the cache.
 _PART = 2**18
 
 
 def parse_numbers(text: bytes) -> Array:
-    """Those between blanks; as whole numbers if all are digits, which parse ten times as fast. Raises ValueError."""
+    """Those between blanks; as whole numbers if all are digits. Raises ValueError."""
     parts = [np.empty(0, np.int64)]
     start = 0
     while start < len(text):
@@ -28,11 +28,17 @@ def parse_numbers(text: bytes) -> Array:
         end = blank.start() if blank else len(text)
         part = text[start:end]
         if part.translate(None, _IN_WHOLE_NUMBERS):
-            parts.append(np.array(part.replace(b"D", b"e").replace(b"d", b"e").split(), float))
+            parts.append(_reals(part))
         elif not part.isspace():
             parts.append(np.fromstring(part, np.int64, sep=" "))
         start = end
     return np.concatenate(parts)
+
+
+def _reals(text: bytes) -> Array:
+    """Python takes what is no plain decimal, such as NaN, and names what is no number."""
+    numbers = parse_decimals(text)
+    return np.array(text.replace(b"D", b"e").split(), float) if numbers is None else numbers
 
 
 class Stream:

@@ -1,11 +1,9 @@
 """Nastran's cards in small, large and free fields, a whole column of fields at a time."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from meshing.readers.common import not_supported, parse_numbers
-from meshing.support import Array, InputError, equal_rows
+from meshing.readers.common import not_supported
+from meshing.support import Array, InputError, equal_rows, parse_decimals
 
 # In characters. No name or number is longer.
 _WIDEST_FIELD = 64
@@ -20,9 +18,8 @@ class Bulk:
     """
 
     def __init__(self, text: bytes) -> None:
-        self._characters = np.frombuffer(text + b" " * (80 + _WIDEST_FIELD), np.uint8)
-        self._end = np.flatnonzero(self._characters == ord("\n"))
-        self._start = np.append(0, self._end + 1)[:-1]
+        self._characters = np.frombuffer(text + b"\n" + b" " * (80 + _WIDEST_FIELD), np.uint8)
+        self._start, self._end = _filled_lines(self._characters)
         # One more comma after the end spares the searches their special cases.
         self._commas = np.append(np.flatnonzero(self._characters == ord(",")), len(text))
         self._first_comma = np.searchsorted(self._commas, self._start)
@@ -77,8 +74,17 @@ class Bulk:
         lengths = end - start
         width = int(np.clip(lengths.max(initial=1), 1, _WIDEST_FIELD))
         characters = np.lib.stride_tricks.sliding_window_view(self._characters, width)[start]
-        characters[np.arange(width) >= lengths[:, None]] = 0
+        if lengths.min(initial=width) < width:
+            characters *= np.tri(width + 1, width, -1, np.uint8).take(lengths, axis=0, mode="clip")
         return np.char.strip(characters.view(f"S{width}")[:, 0])
+
+
+def _filled_lines(characters: Array) -> tuple[Array, Array]:
+    """Where those that are not blank start and end."""
+    end = np.flatnonzero(characters == ord("\n"))
+    start = np.append(0, end[:-1] + 1)
+    is_filled = np.maximum.reduceat(characters, start) > ord(" ")
+    return start[is_filled], end[is_filled]
 
 
 def _check_continuations(heads: Array, tails_before: Array, tails: Array) -> None:
@@ -109,22 +115,19 @@ class Cards:
         texts[is_given] = given
         return texts
 
-    def reals(self, field: int, default: float = 0.0) -> Array:
-        return self._numbers(field, default).astype(float)
-
     def integers(self, field: int, default: Array | int = 0) -> Array:
-        numbers = self._numbers(field, default)
-        if numbers.dtype.kind == "f" and (numbers % 1 != 0).any():
+        numbers = self.reals(field, default)
+        if (numbers != np.rint(numbers)).any():
             raise self._bad_field(field, f"{numbers[numbers % 1 != 0][0]:g}", "a whole number")
         return numbers.astype(np.int64)
 
-    def _numbers(self, field: int, default: Array | float) -> Array:
+    def reals(self, field: int, default: Array | float = 0.0) -> Array:
         texts = self.texts(field)
         is_given = texts != b""
         given = _parsed(texts[is_given])
         if given is None:
             raise self._bad_field(field, _first_unparsed(texts[is_given]), "a number")
-        numbers = np.zeros(len(self), given.dtype)
+        numbers = np.zeros(len(self))
         numbers[is_given] = given
         return np.where(is_given, numbers, default)
 
@@ -135,16 +138,10 @@ class Cards:
 
 
 def _parsed(texts: Array) -> Array | None:
-    """Nastran may leave out the E of an exponent."""
-    characters = np.pad(texts[:, None].view(np.uint8), ((0, 0), (1, 0)))
-    text = characters.tobytes().replace(b"\0", b" ")
-    for old, new in ((b"D", b"E"), (b"-", b"E-"), (b"+", b"E+"), (b"EE", b"E"), (b" E-", b" -"), (b" E+", b" +")):
-        text = text.replace(old, new)
-    with suppress(ValueError):
-        numbers = parse_numbers(text)
-        if len(numbers) == len(texts):
-            return numbers
-    return None
+    """None if one is no number. Nastran may leave out the E of an exponent."""
+    characters = np.pad(texts[:, None].view(np.uint8), ((0, 0), (0, 1)))
+    numbers = parse_decimals(characters.tobytes().replace(b"\0", b" "), bare_exponents=True)
+    return numbers if numbers is not None and len(numbers) == len(texts) else None
 
 
 def _first_unparsed(texts: Array) -> str:

@@ -26,16 +26,20 @@ class BulkText(NamedTuple):
 
 
 def bulk_text(deck: Deck, tally: Tally) -> BulkText:
-    """Without comments, tabs and blank lines. A file without BEGIN BULK is all bulk data, and needs no end."""
+    """Without comments and tabs. A file without BEGIN BULK is all bulk data, and needs no end."""
     text, by_gmsh, has_end = _expanded(deck)
     start = _start_of_bulk(text)
     if (start is not None or by_gmsh) and not has_end:
         raise damaged("ENDDATA is missing")
     if start is not None and not _GRID.search(text, 0, start):
         text = text[start:]
-    tally.expect(text.count(b"\nCTRIA") + 2 * text.count(b"\nCQUAD") + text.count(b"\nCPLST"))
-    text = re.sub(rb"\$.*", b"", text).expandtabs(8)
-    return BulkText(re.sub(rb"\n *(?=\n)", b"", b"\n" + text + b"\n")[1:], by_gmsh, has_end)
+    tally.expect(text.count(b"\nCTRIA"))
+    tally.expect(text.count(b"\nCQUAD"), node_count=4)
+    if b"$" in text:
+        text = re.sub(rb"\$.*", b"", text)
+    if b"\t" in text:
+        text = text.expandtabs(8)
+    return BulkText(text, by_gmsh, has_end)
 
 
 def _lines_starting(word: bytes, text: bytes) -> Iterator[int]:
