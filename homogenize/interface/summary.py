@@ -29,6 +29,7 @@ def common_fields(
         "cell": request.geometry if isinstance(request.geometry, Cell) else None,
         "size": request.size,
         "rtol": request.rtol,
+        "_has_surface": bool((solution.solid.across < 0).any()),
     }
 
 

@@ -64,8 +64,12 @@ def _singular_site(nodes: Array, sites: Sites, domain: Domain) -> str:
         return "a clamp"
     if is_near(sites.support_ends):
         return "the end of a support"
-    if any(_is_sharp(list(domain.angles_at(corner).values())) for corner in nodes[:3]):
-        return "a sharp corner"
+    for corner in nodes[:3]:
+        angles = list(domain.angles_at(corner).values())
+        if sum(angles) > math.tau - 1e-6 and domain.wall_count_at(corner) == 2:
+            return "the tip of a crack"
+        if _is_sharp(angles):
+            return "a sharp corner"
     return ""
 
 

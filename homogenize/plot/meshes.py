@@ -54,7 +54,7 @@ def mesh(
     """
     grid = _mesh_of(geometry)
     if ax is None:
-        _, ax = plt.subplots(figsize=figure_size(grid, 1, 1, 5.5), layout="constrained")
+        _, ax = plt.subplots(figsize=figure_size(grid, 1, 1, 5.5), layout="compressed")
     if isinstance(geometry, Homogenized) and len(grid.phase_names) > MOST_NAMED:
         palette = _palette_of_stiffness(ax, geometry)
         entries = []
@@ -78,8 +78,8 @@ def part_mesh(grid: Mesh, overlay: Overlay) -> Figure:
     palette = _palette(len(grid.phase_names))
     _draw_elements(ax, grid, palette, edges=False)
     draw_frame(ax, grid, grid.points, overlay.joined)
-    phases = {name: patch for patch, name in _phase_entries(grid.phase_names, palette)}
-    draw_legend(figure, draw_overlay(ax, overlay, grid, grid.points) | phases)
+    entries = _phase_entries(grid.phase_names, palette) + _draw_cracks(ax, grid, crack_faces(grid, overlay.joined))
+    draw_legend(figure, draw_overlay(ax, overlay, grid, grid.points) | {name: handle for handle, name in entries})
     return figure
 
 
@@ -125,7 +125,7 @@ def _draw_cracks(ax: Axes, grid: Mesh, faces: Array) -> list[tuple[Artist, str]]
         return []
     element, side = np.divmod(faces, 3)
     lines = along_edges(grid.points, grid.triangles[element], 4)[np.arange(len(element)), side]
-    return [(ax.add_collection(LineCollection(list(lines), colors="#c00000", linewidths=1.8)), "cracks")]
+    return [(ax.add_collection(LineCollection(list(lines), colors="black", linewidths=2)), "cracks")]
 
 
 def _phase_entries(names: Sequence[str], palette: Array) -> list[tuple[Artist, str]]:

@@ -140,4 +140,6 @@ def _colour_limit(values: Array, areas: Array) -> float:
     peaks = np.abs(values).max(axis=1)
     order = np.argsort(peaks)
     bulk = peaks[order[np.searchsorted(np.cumsum(areas[order]), 0.995 * areas.sum())]]
-    return float(bulk if peaks.max() > 2.5 * bulk > 1e-3 * peaks.max() else peaks.max())
+    # A field that lives in one small spot alone must not be scaled to the nothing around it.
+    root_mean_square = np.sqrt(np.average(peaks**2, weights=areas))
+    return float(bulk if peaks.max() > 2.5 * bulk > 0.02 * root_mean_square else peaks.max())

@@ -66,6 +66,8 @@ class Homogenized(NamedTensors, ABC):
     _remark: str | None = None
     # The largest entries of C and beta, which give a scale to the higher-order tensors even where `only` hides them.
     _parents: dict[str, float] = field(default_factory=dict)
+    # Whether the solid has a free surface. A loaded result has None, and asks its mesh.
+    _has_surface: bool | None = None
 
     _NUMBERS: ClassVar[tuple[str, ...]] = ("density", "heat_capacity", "specific_heat", "solid_fraction", "dofs")
     _SETTINGS: ClassVar[tuple[str, ...]] = ("size", "rtol")
@@ -131,7 +133,9 @@ class Homogenized(NamedTensors, ABC):
         """They are pores without an area, and leave no lower bound but zero. Only a `Mesh` can have them."""
         if self.cell is not None or sum(self.phase_fractions.values()) < 1 - 1e-10:
             return False
+        if self._has_surface is not None:
+            return self._has_surface
         if self.mesh is None:
-            warn("this result comes from a sweep and has no mesh: its lower bounds hold only if that had no cracks")
+            warn("this result from a sweep's store has no mesh: its lower bounds hold only if that had no cracks")
             return False
         return bool((opposite_half_edges(self.mesh) < 0).any())

@@ -17,12 +17,18 @@ _NEAREST_ELEMENTS = 6
 
 
 class Outline:
-    """The edges that lack a neighbour. `nodes[k]` holds the start, the end and the middle of edge k."""
+    """The edges that lack a neighbour, less the half-edges that are `left_out`.
 
-    def __init__(self, mesh: Mesh) -> None:
+    `nodes[k]` holds the start, the end and the middle of edge k.
+    """
+
+    def __init__(self, mesh: Mesh, left_out: Array | None = None) -> None:
         self.mesh = mesh
         self.z = as_complex(mesh.points)
-        self.element, self.side = np.divmod(np.flatnonzero(opposite_half_edges(mesh) < 0), 3)
+        is_free = opposite_half_edges(mesh) < 0
+        if left_out is not None:
+            is_free &= ~left_out.ravel()
+        self.element, self.side = np.divmod(np.flatnonzero(is_free), 3)
         places = np.column_stack([self.side, (self.side + 1) % 3, self.side + 3])
         self.nodes = mesh.triangles[self.element[:, None], places]
         self.tolerance = tolerances(self.z, mesh.triangles)

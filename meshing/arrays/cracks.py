@@ -92,9 +92,9 @@ def hanging_edges(outline: Outline, touching: Array) -> Array:
     return touching[~np.isin(line[masters[:, 0]], line[on_cracks])]
 
 
-def crack_faces(mesh: Mesh) -> Array:
-    """The free half-edges that lie on others."""
-    outline = Outline(mesh)
+def crack_faces(mesh: Mesh, joined_otherwise: Array | None = None) -> Array:
+    """The free half-edges that lie on others. `joined_otherwise` marks half-edges that are not free after all."""
+    outline = Outline(mesh, joined_otherwise)
     if not len(outline.nodes):
         return np.empty(0, np.int64)
     return (3 * outline.element + outline.side)[np.unique(outline.touching(0j))]

@@ -161,13 +161,21 @@ class Domain:
         angles: dict[str, float] = {}
         for cell in self.cells_near(point):
             unit = self.unit_of(cell)
-            distances = np.abs(unit.z[unit.mesh.triangles[:, :3]] + self.arrangement.shifts(cell) - point)
-            element, corner = np.nonzero(distances < _SAME_POSITION * self.arrangement.length + 1e-14 * abs(point))
+            corners = unit.z[unit.mesh.triangles[:, :3]] + self.arrangement.shifts(cell)
+            element, corner = np.nonzero(self._are_at(corners, point))
             kept = self.bodies.of(cell, unit.piece[element]) >= 0
             for phase, angle in zip(unit.mesh.phase[element[kept]], unit.angles[element[kept], corner[kept]]):
                 name = unit.mesh.phase_names[phase]
                 angles[name] = angles.get(name, 0.0) + float(angle)
         return angles
+
+    def wall_count_at(self, point: complex) -> int:
+        """How many edges of walls start or end at a point."""
+        ends = Stretches.joined(list(self.walls(self.cells_near(point)))).curve[:, :2]
+        return int(np.count_nonzero(self._are_at(ends, point)))
+
+    def _are_at(self, positions: Array, point: complex) -> Array:
+        return np.abs(positions - point) < _SAME_POSITION * self.arrangement.length + 1e-14 * abs(point)
 
     def refined_around(self, foci: Array, sizes: Array) -> "Domain":
         """With edges of these `sizes` at the complex `foci`. The cells that change become kinds of their own."""

@@ -1,14 +1,17 @@
 """The values in TIFF files. tifffile decodes them; without it Pillow does, in the forms that it gets right."""
 
 import io
-from collections.abc import Callable
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, InputError, MissingExtraError
+from meshing.support import Array, InputError, MissingExtraError, listed, warn
 
 from .pictures import Pixels, unstretched
 from .tiff_pages import BLACK_IS_ZERO, FLOAT, PALETTE, RGB, SIGNED, UNSIGNED, WHITE_IS_ZERO, Page, Tag, choose_page
@@ -32,7 +35,7 @@ def read_tiff(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
         pages = _pages_by_pillow(path)
         number = _checked_choice(pages, check_pixels)
         return _pixels_of(pages[number], _decoded_by_pillow(path, pages[number], number))
-    with tifffile.TiffFile(path) as file:
+    with _log_as_warnings(), tifffile.TiffFile(path) as file:
         sources: list[Any] = list(islice(file.pages, _MOST_PAGES))
         sources += [inner for source in sources for inner in islice(source.pages or (), _MOST_PAGES)]
         pages = [Page({tag.code: tag.value for tag in source.tags}, file.byteorder == ">") for source in sources]
@@ -41,6 +44,28 @@ def read_tiff(path: Path, check_pixels: Callable[[int], None]) -> Pixels:
     if samples is None:
         samples = _decoded_by_pillow(path, pages[number], number)
     return _pixels_of(pages[number], samples)
+
+
+@contextmanager
+def _log_as_warnings() -> Iterator[None]:
+    """tifffile reads past damage, such as a lost tag or page, and only logs that."""
+    thread = threading.get_ident()
+    remarks = []
+
+    def passes(record: logging.LogRecord) -> bool:
+        is_ours = record.thread == thread and record.levelno >= logging.WARNING
+        if is_ours:
+            remarks.append(record.getMessage())
+        return not is_ours
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(passes)
+    try:
+        yield
+    finally:
+        logger.removeFilter(passes)
+    if remarks:
+        warn(f"tifffile says: {listed(remarks)}")
 
 
 def _checked_choice(pages: list[Page], check_pixels: Callable[[int], None]) -> int:

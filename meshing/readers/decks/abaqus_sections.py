@@ -60,7 +60,9 @@ def _assign_sections(scopes: dict[str, Scope], sets: Sets) -> tuple[list[_Varian
             replaced[members] |= (number[members] >= 0) & (number[members] != own)
             number[members] = own
     if replaced.any():
-        warn(f"{np.count_nonzero(replaced)} elements have several sections, and the last one holds, as in CalculiX")
+        warn(
+            f"sections overlap in {np.count_nonzero(replaced)} of the elements, and the last one holds, as in CalculiX"
+        )
     return list(numbers), number
 
 
@@ -104,14 +106,14 @@ def _named(of_one_material: Collection[_Variant]) -> dict[str, _Variant]:
 
 
 def _warn_of_variants(variant_of: dict[str, _Variant]) -> None:
-    turned = [(name, variant.direction) for name, variant in variant_of.items() if variant.direction]
+    turned = [f"{name}: {variant.direction}" for name, variant in variant_of.items() if variant.direction]
     if turned:
         warn(
             f"the sections have the orientations {listed(turned)}, in degrees or by name: "
             "apply them with Material.rotated"
         )
-    thicknesses = [(name, variant.thickness) for name, variant in variant_of.items()]
-    if len({thickness for _, thickness in thicknesses}) > 1:
+    thicknesses = [f"{name}: {variant.thickness:g}" for name, variant in variant_of.items()]
+    if len({variant.thickness for variant in variant_of.values()}) > 1:
         warn(
             f"the sections have the thicknesses {listed(thicknesses)}, which a plane cell lacks: "
             "scale the materials by them"

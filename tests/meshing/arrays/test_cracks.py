@@ -1,5 +1,6 @@
 """Doubled nodes: welded, or open as cracks."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -135,6 +136,7 @@ def test_a_crack_stays_open_in_files_and_plots(tmp_path):
     result.to_vtu(tmp_path / "a.vtu")
     for again in (hz.load(tmp_path / "a.npz").mesh, read(tmp_path / "a.vtu", cracks=True)):
         assert_agree(hz.solve(again, WARM, plane="stress"), result, 1e-10)
+    assert not hz.load(tmp_path / "a.npz").bounds().reuss.any()
     (axes,) = hz.plot.mesh(result).axes
     assert "cracks" in [text.get_text() for text in axes.get_legend().get_texts()]
     (drawn,) = [lines for lines in axes.collections if lines.get_linewidth()[0] > 1]
@@ -170,3 +172,37 @@ def test_a_part_of_cracked_cells(start, is_mixed):
     else:
         assert found == pytest.approx(force(large), rel=1e-3)
     assert found < 0.85 * 0.01 * 4 / 3
+
+
+def test_a_part_draws_its_cracks_and_distrusts_the_peak_at_a_tip():
+    part = hz.Part(from_arrays(*slit_arrays(), cracks=True), PLAIN, (3, 2), plane="stress")
+    loads = {"displacements": {"bottom": (None, 0), "left": (0, None)}, "tractions": {"top": (0, 1)}}
+    with pytest.warns(UserWarning, match="lies at the tip of a crack"):
+        part.solve(**loads).peak()
+    (drawn,) = [lines for lines in part.plot(**loads).axes[0].collections if np.array_equal(lines.get_linewidth(), [2])]
+    assert sum(np.ptp(line[:, 0]) for line in drawn.get_segments()) == pytest.approx(6 * 2 * 0.5)
+
+
+def test_the_colours_of_a_field_are_not_spent_on_the_tips():
+    local = solved(from_arrays(*slit_arrays(), cracks=True), 1e-3).localize(strain=(0, 1, 0))
+    _, limit = local.plot("von_mises").axes[0].collections[0].get_clim()
+    assert 1 < limit < 10 < local.peak("von_mises")["matrix"] / 10
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_cracks_that_branch_and_meet_pores_and_edges(seed):
+    random = np.random.default_rng(seed)
+    cell = hz.Cell([(2, 0), (random.uniform(-1, 1), 1.5)], [hz.Circle(random.uniform(0, 1, 2), 0.4)], origin=(3, -7))
+    mesh = triangulate(cell, 0.4)
+    # An edge is known by its middle node, so giving one side its own parts it. The solid then parts the corners.
+    middles, first = np.unique(mesh.triangles[:, 3:], return_index=True)
+    is_inner = np.bincount(mesh.triangles.ravel())[middles] == 2
+    element, side = np.divmod(first[is_inner & (random.random(len(first)) < 0.12)], 3)
+    triangles = mesh.triangles.copy()
+    triangles[element, 3 + side] = new = len(mesh.points) + np.arange(len(side))
+    points = np.vstack([mesh.points, mesh.points[mesh.triangles[element, 3 + side]]])
+    parted = replace(mesh, points=points, triangles=triangles, master=np.append(mesh.master, new), _arcs=None)
+    expected, _ = with_remarks(hz.solve, parted, WARM, plane="strain")
+    arrays = expected.mesh.points, random.permutation(expected.mesh.triangles)
+    found = from_arrays(*arrays, lattice=cell.lattice, origin=cell.origin, cracks=True)
+    assert_agree(hz.solve(found, WARM, plane="strain"), expected, 1e-9)

@@ -150,3 +150,12 @@ def test_without_imagecodecs_pillow_unpacks_lzw(path):
     script = "import sys; sys.modules['imagecodecs'] = None; import meshing"
     script += "; print(meshing.from_image(sys.argv[1], [None, 'a'], extent=8).phase_areas()['a'])"
     assert float(run_python("-c", script, path).stdout) == pytest.approx(np.sum(VALUES[:, :, 0] % 4 == 0))
+
+
+def test_a_stack_that_has_lost_its_other_pages_is_not_read_in_silence(path):
+    write_pages(path, (VALUES[:, :, 0], {}), (VALUES[:, :, 1], {}))
+    with tifffile.TiffFile(path) as file:
+        end = file.pages[1].offset
+    path.write_bytes(path.read_bytes()[:end])
+    with pytest.warns(UserWarning, match="tifffile says"):
+        readings(path)
