@@ -60,9 +60,8 @@ def _assign_sections(scopes: dict[str, Scope], sets: Sets) -> tuple[list[_Varian
             replaced[members] |= (number[members] >= 0) & (number[members] != own)
             number[members] = own
     if replaced.any():
-        warn(
-            f"sections overlap in {np.count_nonzero(replaced)} of the elements, and the last one holds, as in CalculiX"
-        )
+        count = np.count_nonzero(replaced)
+        warn(f"sections overlap in {count:,} of the elements, and the last one holds, as in CalculiX")
     return list(numbers), number
 
 

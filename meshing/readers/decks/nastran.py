@@ -25,7 +25,7 @@ _HARMLESS = re.compile(
 
 
 def read_nastran(deck: Deck, tally: Tally) -> Contents:
-    text, by_gmsh, _ = bulk_text(deck, tally)
+    text, by_gmsh = bulk_text(deck, tally)
     cards = Bulk(text).cards
     for name in cards:
         if name.startswith(_SOLIDS):

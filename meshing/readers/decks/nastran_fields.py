@@ -17,8 +17,9 @@ class Bulk:
     cards : by name, in the order of the text.
     """
 
-    def __init__(self, text: bytes) -> None:
-        self._characters = np.frombuffer(text + b"\n" + b" " * (80 + _WIDEST_FIELD), np.uint8)
+    def __init__(self, text: memoryview) -> None:
+        # Blanks after the end let every field be taken at its full width.
+        self._characters = np.frombuffer(b"".join([text, b"\n".ljust(80 + _WIDEST_FIELD)]), np.uint8)
         self._start, self._end = _filled_lines(self._characters)
         # One more comma after the end spares the searches their special cases.
         self._commas = np.append(np.flatnonzero(self._characters == ord(",")), len(text))
@@ -27,18 +28,17 @@ class Bulk:
         self._is_free = self._comma_count > 0
         head_end = np.where(self._is_free, self._commas[self._first_comma], np.minimum(self._start + 8, self._end))
         heads = self._texts(self._start, head_end)
-        is_large = np.char.endswith(heads, b"*") | np.char.startswith(heads, b"*")
-        self._columns = np.where(is_large, 4, 8)
-        continues = np.isin(heads.astype("S1"), [b"", b"+", b"*"])
+        self._columns = np.where(np.char.find(heads, b"*") >= 0, 4, 8)
+        continues = _start_with(heads, b"\0+*")
         tails = self._field_on_lines(np.arange(len(heads)), self._columns)
-        _check_continuations(heads[continues], np.roll(tails, 1)[continues], tails)
+        _check_continuations(heads, tails, continues)
         # By line, and one more: the number of its first field, counted through all lines.
         self._first_field = np.append(0, np.cumsum(self._field_counts(tails, continues)))
         self.cards = self._by_name(heads, np.flatnonzero(~continues))
 
     def _field_counts(self, tails: Array, continues: Array) -> Array:
         """A line of free fields may run on past its tenth, and then has no tail."""
-        is_number = np.isin(tails.astype("S1"), np.array(list("0123456789.-"), "S1"))
+        is_number = _start_with(tails, b"0123456789.-")
         ends_in_data = is_number & ~np.append(continues[1:], False)
         runs_on = self._comma_count > self._columns + np.where(ends_in_data, 0, 1)
         return np.where(runs_on, -(-self._comma_count // self._columns) * self._columns, self._columns)
@@ -79,6 +79,11 @@ class Bulk:
         return np.char.strip(characters.view(f"S{width}")[:, 0])
 
 
+def _start_with(texts: Array, characters: bytes) -> Array:
+    """Whether each starts with one of them. An empty text starts with a zero."""
+    return np.isin(texts[:, None].view(np.uint8)[:, 0], list(characters))
+
+
 def _filled_lines(characters: Array) -> tuple[Array, Array]:
     """Where those that are not blank start and end."""
     end = np.flatnonzero(characters == ord("\n"))
@@ -87,11 +92,13 @@ def _filled_lines(characters: Array) -> tuple[Array, Array]:
     return start[is_filled], end[is_filled]
 
 
-def _check_continuations(heads: Array, tails_before: Array, tails: Array) -> None:
+def _check_continuations(heads: Array, tails: Array, continues: Array) -> None:
     """Nastran finds a continuation anywhere by its mark."""
-    marks = np.char.lstrip(heads, b"+*")
-    suspects = marks[(marks != b"") & (marks != np.char.lstrip(tails_before, b"+*"))]
-    if len(suspects) and np.isin(suspects, np.char.lstrip(tails, b"+*")).any():
+    marked = np.flatnonzero(tails[:-1] != b"")
+    marks = np.char.lstrip(tails[marked], b"+*")
+    is_followed = continues[marked + 1] & (marks == np.char.lstrip(heads[marked + 1], b"+*"))
+    sought = marks[~is_followed & (marks != b"")]
+    if len(sought) and np.isin(sought, np.char.lstrip(heads[continues], b"+*")).any():
         raise not_supported("a continuation line that does not follow its card", "sort the bulk data")
 
 
@@ -139,8 +146,9 @@ class Cards:
 
 def _parsed(texts: Array) -> Array | None:
     """None if one is no number. Nastran may leave out the E of an exponent."""
-    characters = np.pad(texts[:, None].view(np.uint8), ((0, 0), (0, 1)))
-    numbers = parse_decimals(characters.tobytes().replace(b"\0", b" "), bare_exponents=True)
+    # One character wider, and filled with blanks in place of zeros.
+    characters = np.maximum(texts.astype(f"S{texts.itemsize + 1}").view(np.uint8), ord(" "))
+    numbers = parse_decimals(characters.tobytes(), bare_exponents=True)
     return numbers if numbers is not None and len(numbers) == len(texts) else None
 
 

@@ -17,7 +17,7 @@ def is_bulk_data(start_of_file: str) -> bool:
     return bool(re.search(marks, start_of_file, re.MULTILINE | re.IGNORECASE))
 
 
-class BulkText(NamedTuple):
+class _Expanded(NamedTuple):
     """`text` is in capitals. `has_end` says whether any of its files has ENDDATA."""
 
     text: bytes
@@ -25,21 +25,24 @@ class BulkText(NamedTuple):
     has_end: bool
 
 
-def bulk_text(deck: Deck, tally: Tally) -> BulkText:
-    """Without comments and tabs. A file without BEGIN BULK is all bulk data, and needs no end."""
+def bulk_text(deck: Deck, tally: Tally) -> tuple[memoryview, bool]:
+    """In capitals, without comments and tabs; and whether gmsh wrote it.
+
+    A file without BEGIN BULK is all bulk data, and needs no end.
+    """
     text, by_gmsh, has_end = _expanded(deck)
-    start = _start_of_bulk(text)
-    if (start is not None or by_gmsh) and not has_end:
-        raise damaged("ENDDATA is missing")
-    if start is not None and not _GRID.search(text, 0, start):
-        text = text[start:]
     tally.expect(text.count(b"\nCTRIA"))
     tally.expect(text.count(b"\nCQUAD"), node_count=4)
     if b"$" in text:
         text = re.sub(rb"\$.*", b"", text)
     if b"\t" in text:
         text = text.expandtabs(8)
-    return BulkText(text, by_gmsh, has_end)
+    start = _start_of_bulk(text)
+    if (start is not None or by_gmsh) and not has_end:
+        raise damaged("ENDDATA is missing")
+    # The BEGIN BULK of an included file may follow the bulk data of the main one.
+    is_all_bulk = start is None or _GRID.search(text, 0, start)
+    return memoryview(text)[0 if is_all_bulk else start :], by_gmsh
 
 
 def _lines_starting(word: bytes, text: bytes) -> Iterator[int]:
@@ -53,13 +56,13 @@ def _lines_starting(word: bytes, text: bytes) -> Iterator[int]:
 def _start_of_bulk(text: bytes) -> int | None:
     starts = list(_lines_starting(b"BEGIN", text))
     for start in starts:
-        line = text[start : start + 80].partition(b"\n")[0].partition(b"$")[0]
+        line = text[start : start + 80].partition(b"\n")[0]
         if line.split() not in ([b"BEGIN", b"BULK"], [b"BEGINBULK"]):
             raise not_supported(line.decode(errors="replace").strip(), "export the mesh as one model")
     return starts[0] if starts else None
 
 
-def _expanded(deck: Deck) -> BulkText:
+def _expanded(deck: Deck) -> _Expanded:
     """One file up to its ENDDATA, with those that it includes."""
     written = deck.text()
     text = written.upper()
@@ -79,10 +82,10 @@ def _expanded(deck: Deck) -> BulkText:
             has_end |= inner.has_end
             if inner.has_end and re.search(rb"(?m)^[ \t]*[A-Z]", text[at:end]):
                 warn(f"{name} ends in ENDDATA, where Nastran would stop, but the cards that follow it are read too")
-    return BulkText(b"".join([*parts, text[at:end]]), by_gmsh, has_end)
+    return _Expanded(b"".join([*parts, text[at:end]]), by_gmsh, has_end)
 
 
-def _included(deck: Deck, name: str, is_control: bool) -> BulkText:
+def _included(deck: Deck, name: str, is_control: bool) -> _Expanded:
     """What is included before the bulk data holds no mesh, and may be missing."""
     try:
         return _expanded(deck.included(name))
@@ -90,4 +93,4 @@ def _included(deck: Deck, name: str, is_control: bool) -> BulkText:
         if not is_control:
             raise
     warn(f"{name} is included before BEGIN BULK, and is passed over as it is not found")
-    return BulkText(b"", by_gmsh=False, has_end=False)
+    return _Expanded(b"", by_gmsh=False, has_end=False)
