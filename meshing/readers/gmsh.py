@@ -76,7 +76,12 @@ class _Reader:
                     self.unread.append(name)
                 self.stream.skip_past(_end_of(name))
         for name, self.stream in postponed:
-            self._read_section(name, later[name])
+            try:
+                self._read_section(name, later[name])
+            except (ValueError, IndexError):
+                if name != "$NodeData":  # It serves a warning alone.
+                    raise
+                self.unread.append(name)
 
     def _read_section(self, name: str, read: Callable[[], None]) -> None:
         read()

@@ -22,8 +22,8 @@ _TAG_NAMES = [
 _BOOKKEEPING = re.compile(r"vtk(Original|Process|Ghost|Valid).*|(Global|Pedigree)(Element|Node)Id|gmsh:dim_tags")
 # Data that is known to say nothing of the materials: results, measures of the mesh, and colours.
 _HARMLESS = re.compile(
-    r"stress|strain|sigma|mises|displ|temp|flux|energy|error|quality|jacobian|area|volume|normal|colou?r|partition"
-    r"|^(S|U|T|rgba?)$",
+    r"stress|strain|mises|displ|temperature|flux|energy|error|quality|jacobian|colou?r|partition"
+    r"|^(S|U|area|volume|normals?|rgba?)$",
     re.IGNORECASE,
 )
 # Data that the user's materials must follow, even where each phase has one value of it.

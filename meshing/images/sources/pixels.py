@@ -50,7 +50,7 @@ def _of_opened(picture: Any) -> Pixels:
     """A picture that the user has opened with Pillow."""
     if picture.format == "TIFF":
         page = Page(dict(picture.tag_v2), picture.tag_v2.prefix == b"MM")
-        is_turned = page.orientation > 4 and not page.is_compressed
+        is_turned = page.orientation > 4 and not page.is_compressed and bool(picture.filename)
         if is_turned or not pillow_reads(page):
             form = f"{page} that is turned by its orientation" if is_turned else page
             raise InputError(f"Pillow can misread a TIFF of {form}", "pass the path of the file")

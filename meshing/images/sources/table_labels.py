@@ -34,7 +34,9 @@ def number(cell: str) -> float | None:
 
 def without_labels(heading: Row | None, rows: list[Row]) -> list[Row]:
     """`heading` is a line of words above the rows."""
-    if len(rows) > 1 and _labels_columns(rows[0], rows[1:]):
+    names_columns = heading is not None and len(heading.cells) >= max(_LEAST_COUNT, len(rows[-1].cells) - 1)
+    may_have_labels = not names_columns or number(rows[0].cells[0]) is None
+    if len(rows) > 1 and may_have_labels and _labels_columns(rows[0], rows[1:]):
         heading = rows[0]
         rows = rows[1:]
     if len(rows[0].cells) > 1 and _have_labels(heading, rows):

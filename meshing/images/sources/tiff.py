@@ -58,12 +58,15 @@ def _log_as_warnings() -> Iterator[None]:
             remarks.append(record.getMessage())
         return not is_ours
 
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(passes)
+    # Its older versions use the second name.
+    loggers = [logging.getLogger(name) for name in ("tifffile", "tifffile.tifffile")]
+    for logger in loggers:
+        logger.addFilter(passes)
     try:
         yield
     finally:
-        logger.removeFilter(passes)
+        for logger in loggers:
+            logger.removeFilter(passes)
     if remarks:
         warn(f"tifffile says: {listed(remarks)}")
 

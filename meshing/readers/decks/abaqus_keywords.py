@@ -46,6 +46,7 @@ _PROCEDURES_LOADS_AND_OUTPUT = """
 """.split()
 HARMLESS = frozenset([*_COMMON, *_OF_MATERIALS, *_PROCEDURES_LOADS_AND_OUTPUT])
 
+_OF_SECTIONS = "elset material orientation composite controls offset nodalthickness refnode sectionintegration".split()
 # Of the cards that are read: the parameters that are read too, or that are harmless.
 PARAMETERS = {
     "node": "nset system input".split(),
@@ -55,7 +56,7 @@ PARAMETERS = {
     "instance": ["name", "part"],
     "include": ["input", "password"],
     "orientation": "name system definition".split(),
-    **dict.fromkeys(SECTIONS, "elset material orientation composite controls offset nodalthickness".split()),
+    **dict.fromkeys(SECTIONS, _OF_SECTIONS),
 }
 
 

@@ -78,11 +78,17 @@ def _directions(cards: Cards, field: int) -> tuple[Array, Array]:
 def unread_fields(cards: Cards) -> list[str]:
     layout = LAYOUTS[cards.name]
     unread = []
-    if layout.offset is not None and not np.isin(np.char.strip(cards.texts(layout.offset), b"0.+-"), [b""]).all():
+    if layout.offset is not None and _is_set(cards, layout.offset):
         unread.append(f"the offsets of {cards.name} elements")
-    if any(np.char.strip(cards.texts(field), b"0.").any() for field in layout.thicknesses):
+    if any(_is_set(cards, field) for field in layout.thicknesses):
         unread.append(f"the thicknesses at the corners of {cards.name} elements")
     return unread
+
+
+def _is_set(cards: Cards, field: int) -> bool:
+    """Whether any has more than a blank or a zero there."""
+    texts = cards.texts(field)
+    return any(text.strip(b"0.+-E") for text in set(texts[texts != b""].tolist()))
 
 
 def angles_from_x(elements: Elements, corners: Array) -> Array:

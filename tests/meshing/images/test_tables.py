@@ -57,3 +57,8 @@ def test_a_missing_value_is_no_label(text, message, tmp_path):
 def test_an_empty_last_column_under_a_heading_is_named(tmp_path):
     (tmp_path / "a.csv").write_text("a,b,c\n0,1,\n1,1,\n")
     assert "last column has lost" in load(tmp_path / "a.csv")[1]
+
+
+def test_a_row_that_counts_under_named_columns_is_pixels(tmp_path):
+    (tmp_path / "a.csv").write_text('"","V1","V2","V3"\n"1",1,2,3\n"2",0.5,0.5,0.5\n')
+    assert load(tmp_path / "a.csv")[0].tolist() == [[1, 2, 3], [0.5, 0.5, 0.5]]

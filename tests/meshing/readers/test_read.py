@@ -250,6 +250,7 @@ def test_gmsh_sections_are_read_harmless_or_named(tmp_path):
     (tmp_path / "a.msh").write_text(GMSH_22 + harmless, encoding="utf-8")
     assert read(tmp_path / "a.msh").cell_area == 8
     partial = '$ElementData\n1\n"grain"\n0\n3\n0\n1\n1\n3 7\n$EndElementData\n'
-    (tmp_path / "a.msh").write_text(GMSH_22 + "$Groups\nelset\n$EndGroups\n" + partial, encoding="utf-8")
-    with pytest.warns(UserWarning, match=r"\$Groups, the \$ElementData 'grain'"):
+    odd = "$Groups\nelset\n$EndGroups\n$NodeData\nodd\n$EndNodeData\n"
+    (tmp_path / "a.msh").write_text(GMSH_22 + odd + partial, encoding="utf-8")
+    with pytest.warns(UserWarning, match=r"\$Groups, \$NodeData, the \$ElementData 'grain'"):
         read(tmp_path / "a.msh")
