@@ -13,7 +13,7 @@ from .checks import (
     place,
     warn,
 )
-from .decimals import parse_decimals
+from .decimals import parse_decimals, parse_fields
 from .errors import InputError, MissingExtraError, TooLargeError, as_input_error
 from .files import FilePath, atomic_write
 from .graphs import connected_labels, equal_rows, first_equal_rows, runs
@@ -54,6 +54,7 @@ __all__ = [
     "lean_vector_kernel",
     "listed",
     "parse_decimals",
+    "parse_fields",
     "place",
     "plural",
     "runs",

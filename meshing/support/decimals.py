@@ -18,12 +18,22 @@ _SMALL_D, _SMALL_E = b"de"
 _SMALL = 32
 
 
-def parse_decimals(text: bytes, bare_exponents: bool = False) -> Array | None:
-    """The numbers between blanks; None if one is no plain decimal. `bare_exponents` reads 1.-3 as 1.e-3."""
+def parse_decimals(text: bytes) -> Array | None:
+    """The numbers between blanks; None if one is no plain decimal."""
     numbers = np.empty(len(text) // 2 + 1)
-    # A blank at the end stops every loop of the kernel.
-    count = _parse(np.frombuffer(text + b" ", np.uint8), _powers_of_ten(), bare_exponents, numbers)
+    count = _parse(np.frombuffer(text + b" ", np.uint8), _powers_of_ten(), False, numbers)
     return None if count < 0 else numbers[:count].copy()
+
+
+def parse_fields(characters: Array, start: Array, end: Array) -> Array:
+    """The number between each `start` and `end`: NaN for blanks, and infinity for anything but one plain decimal.
+
+    As in Fortran, an exponent needs no letter: 1.-3 is 1.e-3.
+    """
+    numbers = np.empty(len(start))
+    room = int((end - start).max(initial=0)) + 1
+    _parse_fields(characters, start, end, _powers_of_ten(), np.empty(room, np.uint8), np.empty(room), numbers)
+    return numbers
 
 
 @cache
@@ -54,7 +64,10 @@ def _product(digits: int, power: float, rest_of_power: float) -> float:
 
 @lean_kernel
 def _parse(text: Array, powers: Array, bare_exponents: bool, numbers: Array) -> int:
-    """Fills `numbers` and returns their count, or -1. Each is a sign, times its digits, times a power of ten."""
+    """Fills `numbers` and returns their count, or -1. Each is a sign, times its digits, times a power of ten.
+
+    `text` ends in a blank, which stops every loop.
+    """
     count = 0
     at = 0
     while at < len(text):
@@ -99,3 +112,15 @@ def _parse(text: Array, powers: Array, bare_exponents: bool, numbers: Array) -> 
         numbers[count] = sign * _product(digits, powers[_LARGEST_POWER + power, 0], powers[_LARGEST_POWER + power, 1])
         count += 1
     return count
+
+
+@lean_kernel
+def _parse_fields(text: Array, start: Array, end: Array, powers: Array, field: Array, found: Array, out: Array) -> None:
+    """`field` and `found` are room for the characters of one field, and for its numbers."""
+    for k in range(len(out)):
+        length = end[k] - start[k]
+        for place in range(length):
+            field[place] = text[start[k] + place]
+        field[length] = _BLANK
+        count = _parse(field[: length + 1], powers, True, found)
+        out[k] = found[0] if count == 1 else np.nan if count == 0 else np.inf

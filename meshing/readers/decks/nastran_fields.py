@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshing.readers.common import not_supported
-from meshing.support import Array, InputError, equal_rows, parse_decimals
+from meshing.support import Array, InputError, equal_rows, parse_fields
 
 # In characters. No name or number is longer.
 _WIDEST_FIELD = 64
@@ -30,7 +30,7 @@ class Bulk:
         heads = self._texts(self._start, head_end)
         self._columns = np.where(np.char.find(heads, b"*") >= 0, 4, 8)
         continues = _start_with(heads, b"\0+*")
-        tails = self._field_on_lines(np.arange(len(heads)), self._columns)
+        tails = self._texts(*self._spans_on_lines(np.arange(len(heads)), self._columns))
         _check_continuations(heads, tails, continues)
         # By line, and one more: the number of its first field, counted through all lines.
         self._first_field = np.append(0, np.cumsum(self._field_counts(tails, continues)))
@@ -53,12 +53,20 @@ class Bulk:
             found[name] = Cards(self, name, first[rows], end[rows])
         return found
 
-    def fields(self, numbers: Array) -> Array:
-        """Their texts, without blanks around them."""
-        lines = np.searchsorted(self._first_field, numbers, side="right") - 1
-        return self._field_on_lines(lines, numbers - self._first_field[lines])
+    def texts(self, fields: Array) -> Array:
+        """Of the fields with these numbers, without blanks around them."""
+        return self._texts(*self._spans(fields))
 
-    def _field_on_lines(self, lines: Array, place: Array) -> Array:
+    def numbers(self, fields: Array) -> Array:
+        """As `parse_fields` gives them."""
+        return parse_fields(self._characters, *self._spans(fields))
+
+    def _spans(self, fields: Array) -> tuple[Array, Array]:
+        lines = np.searchsorted(self._first_field, fields, side="right") - 1
+        return self._spans_on_lines(lines, fields - self._first_field[lines])
+
+    def _spans_on_lines(self, lines: Array, place: Array) -> tuple[Array, Array]:
+        """Where the field at this place of each line starts and ends."""
         line_end = self._end[lines]
         width = 64 // self._columns[lines]
         start = self._start[lines] + 8 + place * width
@@ -68,7 +76,7 @@ class Bulk:
             comma = self._first_comma[lines] + place
             start = np.where(is_free, self._commas.take(comma, mode="clip") + 1, start)
             end = np.where(is_free, self._commas.take(comma + 1, mode="clip"), end)
-        return self._texts(np.minimum(start, line_end), np.minimum(end, line_end))
+        return np.minimum(start, line_end), np.minimum(end, line_end)
 
     def _texts(self, start: Array, end: Array) -> Array:
         lengths = end - start
@@ -117,43 +125,27 @@ class Cards:
     def texts(self, field: int) -> Array:
         """Fields at the end of a card may be left out, and are then blank."""
         is_given = self._first + field < self._end
-        given = self._bulk.fields(self._first[is_given] + field)
+        given = self._bulk.texts(self._first[is_given] + field)
         texts = np.zeros(len(self), given.dtype)
         texts[is_given] = given
         return texts
 
+    def reals(self, field: int, default: Array | float = 0.0) -> Array:
+        is_given = self._first + field < self._end
+        numbers = np.full(len(self), np.nan)
+        numbers[is_given] = self._bulk.numbers(self._first[is_given] + field)
+        self._refuse(field, np.isinf(numbers), "a number")
+        return np.where(np.isnan(numbers), default, numbers)
+
     def integers(self, field: int, default: Array | int = 0) -> Array:
         numbers = self.reals(field, default)
-        if (numbers != np.rint(numbers)).any():
-            raise self._bad_field(field, f"{numbers[numbers % 1 != 0][0]:g}", "a whole number")
+        self._refuse(field, numbers != np.rint(numbers), "a whole number")
         return numbers.astype(np.int64)
 
-    def reals(self, field: int, default: Array | float = 0.0) -> Array:
-        texts = self.texts(field)
-        is_given = texts != b""
-        given = _parsed(texts[is_given])
-        if given is None:
-            raise self._bad_field(field, _first_unparsed(texts[is_given]), "a number")
-        numbers = np.zeros(len(self))
-        numbers[is_given] = given
-        return np.where(is_given, numbers, default)
-
-    def _bad_field(self, field: int, text: str, wanted: str) -> InputError:
+    def _refuse(self, field: int, is_faulty: Array, wanted: str) -> None:
+        if not is_faulty.any():
+            return
+        text = self.texts(field)[is_faulty][0].decode(errors="replace")
         if text.startswith(("=", "*")):
-            return not_supported(f"replication, as in the {text!r} of a {self.name},", "write the cards out in full")
-        return InputError(f"data field {field + 1} of a {self.name} holds {text!r}, which is not {wanted}")
-
-
-def _parsed(texts: Array) -> Array | None:
-    """None if one is no number. Nastran may leave out the E of an exponent."""
-    # One character wider, and filled with blanks in place of zeros.
-    characters = np.maximum(texts.astype(f"S{texts.itemsize + 1}").view(np.uint8), ord(" "))
-    numbers = parse_decimals(characters.tobytes(), bare_exponents=True)
-    return numbers if numbers is not None and len(numbers) == len(texts) else None
-
-
-def _first_unparsed(texts: Array) -> str:
-    while len(texts) > 1:
-        first, second = np.array_split(texts, 2)
-        texts = first if _parsed(first) is None else second
-    return texts[0].decode(errors="replace")
+            raise not_supported(f"replication, as in the {text!r} of a {self.name},", "write the cards out in full")
+        raise InputError(f"data field {field + 1} of a {self.name} holds {text!r}, which is not {wanted}")
