@@ -31,8 +31,8 @@ def bulk_text(deck: Deck, tally: Tally) -> tuple[memoryview, bool]:
     A file without BEGIN BULK is all bulk data, and needs no end.
     """
     text, by_gmsh, has_end = _expanded(deck)
-    tally.expect(text.count(b"\nCTRIA"))
-    tally.expect(text.count(b"\nCQUAD"), node_count=4)
+    for name, node_count in ((b"\nCTRIA", 3), (b"\nCQUAD", 4), (b"\nCPLST", 3)):
+        tally.expect(text.count(name), node_count)
     if b"$" in text:
         text = re.sub(rb"\$.*", b"", text)
     if b"\t" in text:
