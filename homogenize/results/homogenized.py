@@ -130,7 +130,7 @@ class Homogenized(NamedTensors, ABC):
         return bounds._replace(reuss=np.zeros_like(bounds.reuss)) if is_cracked else bounds
 
     def _is_cracked(self) -> bool:
-        """They are pores without an area, and leave no lower bound but zero. Only a `Mesh` can have them."""
+        """Cracks are pores without an area, and leave no lower bound but zero. Only a `Mesh` can have them."""
         if self.cell is not None or sum(self.phase_fractions.values()) < 1 - 1e-10:
             return False
         if self._has_surface is not None:

@@ -97,8 +97,9 @@ def _check_copies(shapes: tuple[Shape, ...], nx: int, ny: int) -> None:
 
 def _steps(lattice: Array, nx: int, ny: int) -> Array:
     """To each copy, row by row, as complex numbers."""
-    a, b = lattice @ (1, 1j)
-    return (np.arange(nx) * a + np.arange(ny)[:, None] * b).ravel()
+    counts = np.indices((ny, nx), float)[::-1].reshape(2, -1).T.copy()
+    # Each is a product of its own. One large product rounds otherwise, and stores know cells by their last digits.
+    return (counts[:, None] @ lattice).view(complex).ravel()
 
 
 @contextmanager

@@ -121,7 +121,8 @@ def turned(shape: Shape, angle: float) -> Shape:
     """By `angle` degrees about (0, 0)."""
 
     def move(point: Point) -> Point:
-        z = complex(*point) * _direction(angle)
+        # Adding zero turns -0 into 0, which a store would take for another parameter.
+        z = complex(*point) * _direction(angle) + 0j
         return z.real, z.imag
 
     if isinstance(shape, Polygon):

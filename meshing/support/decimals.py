@@ -123,4 +123,7 @@ def _parse_fields(text: Array, start: Array, end: Array, powers: Array, field: A
             field[place] = text[start[k] + place]
         field[length] = _BLANK
         count = _parse(field[: length + 1], powers, True, found)
-        out[k] = found[0] if count == 1 else np.nan if count == 0 else np.inf
+        if count == 1:
+            out[k] = found[0]
+        else:
+            out[k] = np.nan if count == 0 else np.inf

@@ -38,7 +38,7 @@ class Tag(IntEnum):
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE = range(4)
 _COLOUR_SPACES = {0: "white-is-zero", 1: "grey", 2: "RGB", 3: "palette", 5: "CMYK", 6: "YCbCr", 8: "CIELab"}
 # Values of SAMPLE_FORMAT.
-UNSIGNED, SIGNED, FLOAT = 1, 2, 3
+UNSIGNED, SIGNED, FLOAT = range(1, 4)
 _FORMATS = {UNSIGNED: "unsigned", SIGNED: "signed", FLOAT: "floating-point"}
 
 _OF_DECODERS = (
@@ -135,15 +135,17 @@ class Page:
 
     def __str__(self) -> str:
         """Its form, for messages."""
-        words = [
-            "big-endian" * (self.is_big_endian and self.bits > 8),
-            "compressed" * self.is_compressed,
-            f"{self.bits}-bit",
-            _FORMATS.get(self.sample_format, f"format {self.sample_format}"),
-            _COLOUR_SPACES.get(self.photometric, f"photometric {self.photometric}"),
-            f"in {self.samples} {'planes' if self.has_planes else 'samples'}" * (self.samples > 1),
-        ]
-        return " ".join(filter(None, words))
+        words = []
+        if self.is_big_endian and self.bits > 8:
+            words.append("big-endian")
+        if self.is_compressed:
+            words.append("compressed")
+        words.append(f"{self.bits}-bit")
+        words.append(_FORMATS.get(self.sample_format, f"format {self.sample_format}"))
+        words.append(_COLOUR_SPACES.get(self.photometric, f"photometric {self.photometric}"))
+        if self.samples > 1:
+            words.append(f"in {self.samples} {'planes' if self.has_planes else 'samples'}")
+        return " ".join(words)
 
 
 def _rational(value: Any) -> float:

@@ -2,7 +2,7 @@
 Gives what all readers use: their numbers, the files that they include, a count against the size limit, and `Contents`.
 """
 
-from .contents import Contents, damaged, indices_of, joined_by_width, not_supported, undefined_node, unsupported
+from .contents import Contents, damaged, indices_of, joined_by_width, not_supported, unsupported
 from .deck import Deck, Tally, tidied
 from .stream import Stream, parse_numbers
 
@@ -17,6 +17,5 @@ __all__ = [
     "not_supported",
     "parse_numbers",
     "tidied",
-    "undefined_node",
     "unsupported",
 ]

@@ -68,7 +68,7 @@ def indices_of(labels: Array, wanted: Array) -> Array:
     places = np.searchsorted(labels[order], wanted, side="right") - 1
     missing = labels[order][places] != wanted if len(labels) else np.ones(wanted.shape, bool)
     if missing.any():
-        raise undefined_node(int(wanted[missing][0]))
+        raise InputError(f"an element refers to node {wanted[missing][0]}, which the file does not define")
     return order[places]
 
 
@@ -76,7 +76,3 @@ def unsupported(kind: str, dimension: int = 2) -> InputError:
     if dimension == 3:
         return InputError(f"the mesh is 3D, with {kind} elements", "give a plane mesh")
     return InputError(f"{kind} elements are not supported", "use linear or quadratic triangles or quadrilaterals")
-
-
-def undefined_node(label: int) -> InputError:
-    return InputError(f"an element refers to node {label}, which the file does not define")
