@@ -3,6 +3,7 @@
 pip install gmsh vtk damask pandas && python tests/data/write_samples.py, with Rscript on the path.
 """
 
+import contextlib
 import subprocess
 from pathlib import Path
 
@@ -96,7 +97,9 @@ def crack(name, order, quads):
     gmsh.plugin.setNumber("Crack", "Dimension", 1)
     gmsh.plugin.setNumber("Crack", "PhysicalGroup", 2)
     gmsh.plugin.run("Crack")
-    gmsh.write(str(HERE / "cracks" / name))
+    # It writes the path into the file.
+    with contextlib.chdir(HERE / "cracks"):
+        gmsh.write(name)
     gmsh.finalize()
 
 
