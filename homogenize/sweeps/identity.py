@@ -94,9 +94,17 @@ def _describe_source(value: Any, seen: set[int]) -> Any:
     if _is_new_function_of_user(value, seen):
         definitions = _definitions(value)
         names = {node.id for definition in definitions for node in ast.walk(definition) if isinstance(node, ast.Name)}
+        # A local variable may share its name with a global one that the function never reads.
+        names &= _outer_names(value.__code__)
         data = [_describe_source(part, seen) for part in _data_of(value, sorted(names))]
         return [_describe_syntax(definitions), data]
     return _describe_data(value, VERSION)
+
+
+def _outer_names(code: CodeType) -> set[str]:
+    """Those of globals and attributes, in the code and in the comprehensions and functions within it."""
+    inner = [_outer_names(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    return set(code.co_names).union(*inner)
 
 
 def _definitions(function: FunctionType) -> list[ast.AST]:

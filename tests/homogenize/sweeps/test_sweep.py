@@ -205,7 +205,12 @@ def pores(count):
 
 @pytest.mark.parametrize(
     "old, new, remark",
-    [("def", "# A note.\ndef", ""), ("3 - 1", "1 - -3", "another function,"), ("0.2", "0.3", "other data")],
+    [
+        ("def", "# A note.\ndef", ""),
+        ("def", "count = circles = 7\ndef", ""),
+        ("3 - 1", "1 - -3", "another function,"),
+        ("0.2", "0.3", "other data"),
+    ],
 )
 def test_under_another_python_a_function_is_known_by_its_source(old, new, remark, tmp_path, threads, monkeypatch):
     def run(text):
