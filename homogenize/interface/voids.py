@@ -1,11 +1,12 @@
 """Pores that are modelled as a very soft phase. The body force of the ψ problem sags them, and D grows with that."""
 
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
 from homogenize.problems import Block, BlockSolution, Fields
-from meshing.mesh import Mesh, NoLoadPathError, load_paths, only_elements
+from meshing.mesh import Mesh, NoLoadPathError, load_paths_within
 from meshing.support import Array, collected_warnings, listed, warn
 
 # A phase this much softer than the stiffest may stand for a pore. Resin beside steel, at 1/50, does not.
@@ -22,7 +23,7 @@ def warn_of_soft_voids(block: Block, part: BlockSolution) -> None:
         return
     share = _share_of_D(block, part, is_suspect)
     if share > _WARNED_SHARE:
-        names = np.array(part.solid.mesh.phase_names)[is_suspect].tolist()
+        names = list(compress(part.solid.mesh.phase_names, is_suspect))
         warn(
             f"the phases {listed(names)} are nearly empty but carry weight, and hold {share:.0%} of the energy in D, "
             "which grows as one over their stiffness. If they stand for pores, give None as their material, "
@@ -42,7 +43,7 @@ def _nearly_empty(block: Block, part: BlockSolution) -> Array:
 def _stands_without(mesh: Mesh, phases: Array) -> bool:
     """Whether the other phases carry load in every direction."""
     with collected_warnings(), suppress(NoLoadPathError):
-        return load_paths(only_elements(mesh, ~phases[mesh.phase])).direction is None
+        return load_paths_within(mesh, list(compress(mesh.phase_names, ~phases))).direction is None
     return False
 
 

@@ -3,7 +3,7 @@ Gives `Material`, and the laws of a mesh's phases as stacked arrays.
 """
 
 from .arguments import check_plane
-from .bounds import Bounds, Interval, elementary_bounds, hashin_shtrikman
+from .bounds import Bounds, Interval, elementary_bounds, hashin_shtrikman, porosity
 from .material import Material
 from .phases import Phases, assign, plane_laws, pores_among, stack
 from .reduction import IN_SPACE
@@ -20,5 +20,6 @@ __all__ = [
     "hashin_shtrikman",
     "plane_laws",
     "pores_among",
+    "porosity",
     "stack",
 ]

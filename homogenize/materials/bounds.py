@@ -26,14 +26,14 @@ class Interval(NamedTuple):
     upper: float
 
 
-def _porosity(fractions: Array) -> float:
+def porosity(fractions: Array) -> float:
     return float(1 - fractions.sum()) if fractions.sum() < 1 - 1e-10 else 0.0
 
 
 def elementary_bounds(by_phase: Array, fractions: Array) -> Bounds:
     """For a stiffness or a conductivity. What `fractions` leave of the cell is pores."""
     upper = np.tensordot(fractions, by_phase, 1)
-    if _porosity(fractions) or not by_phase.any(axis=(1, 2)).all():
+    if porosity(fractions) or not by_phase.any(axis=(1, 2)).all():
         return Bounds(np.zeros_like(upper), upper)
     return Bounds(np.linalg.inv(np.tensordot(fractions, np.linalg.inv(by_phase), 1)), upper)
 
@@ -66,7 +66,7 @@ def _walpole(moduli: Array, fractions: Array, shift: float) -> float:
     """⟨1 / (m + m*)⟩⁻¹ − m*, where the shift m* comes from the softest or the stiffest phase. Pores have m = 0."""
     if not shift:
         return 0.0
-    return float(1 / (fractions @ (1 / (moduli + shift)) + _porosity(fractions) / shift) - shift)
+    return float(1 / (fractions @ (1 / (moduli + shift)) + porosity(fractions) / shift) - shift)
 
 
 def _interval(value: float, moduli: Array, fractions: Array, low_shift: float, high_shift: float) -> Interval:
@@ -75,7 +75,7 @@ def _interval(value: float, moduli: Array, fractions: Array, low_shift: float, h
 
 def _extremes(moduli: Array, fractions: Array) -> tuple[float, float]:
     """The least and the greatest modulus, pores included."""
-    least = 0.0 if _porosity(fractions) else moduli.min()
+    least = 0.0 if porosity(fractions) else moduli.min()
     return least, moduli.max()
 
 

@@ -30,15 +30,20 @@ def along_edges(points: Array, triangles: Array, steps: int) -> Array:
     return (shape_functions(reference)[:, 2] @ points[triangles]).reshape(len(triangles), 3, steps + 1, 2)
 
 
-def _interfaces(grid: Mesh, joined: Array | None) -> tuple[Array, Array]:
-    """The elements and sides on a free surface or between two phases, but for the half-edges that are `joined`."""
+def edge_lines(grid: Mesh, points: Array, half_edges: Array) -> Array:
+    """(half-edges, 5, 2): points along each, with the mesh's nodes at `points`."""
+    element, side = np.divmod(half_edges, 3)
+    return along_edges(points, grid.triangles[element], 4)[np.arange(len(element)), side]
+
+
+def _interfaces(grid: Mesh, joined: Array | None) -> Array:
+    """The half-edges on a free surface or between two phases, but for those that are `joined`."""
     across = opposite_half_edges(grid).reshape(-1, 3)
     is_interface = across < 0
     # Where nearly each element has a phase of its own, their outlines would hide the field.
     if len(grid.phase_names) <= max(MOST_NAMED, len(grid.phase) / 10):
         is_interface |= grid.phase[across // 3] != grid.phase[:, None]
-    element, side = np.nonzero(is_interface if joined is None else is_interface & ~joined.reshape(-1, 3))
-    return element, side
+    return np.flatnonzero(is_interface if joined is None else is_interface & ~joined.reshape(-1, 3))
 
 
 def draw_frame(ax: Axes, grid: Mesh, points: Array, joined: Array | None = None) -> None:
@@ -56,8 +61,7 @@ def draw_frame(ax: Axes, grid: Mesh, points: Array, joined: Array | None = None)
 
 
 def _draw_interfaces(ax: Axes, grid: Mesh, points: Array, joined: Array | None) -> None:
-    element, side = _interfaces(grid, joined)
-    lines = along_edges(points, grid.triangles[element], 4)[np.arange(len(element)), side]
+    lines = edge_lines(grid, points, _interfaces(grid, joined))
     # The outlines of thin walls must leave room for their colour. A panel is some 250 points across.
     total_length = np.linalg.norm(np.diff(lines, axis=1), axis=2).sum()
     wall = 2 * grid.element_areas().sum() / max(total_length, 1e-300)

@@ -20,7 +20,7 @@ from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import MOST_NAMED, Array, InputError
 
-from .canvas import along_edges, draw_frame, figure_of, figure_size
+from .canvas import along_edges, draw_frame, edge_lines, figure_of, figure_size
 from .overlay import draw_legend, draw_overlay
 
 _PHASE_COLOURS = [
@@ -123,8 +123,7 @@ def _draw_cracks(ax: Axes, grid: Mesh, faces: Array) -> list[tuple[Artist, str]]
     """They have no width, and would pass for edges of elements. Returns their entry for the legend, if any."""
     if not len(faces):
         return []
-    element, side = np.divmod(faces, 3)
-    lines = along_edges(grid.points, grid.triangles[element], 4)[np.arange(len(element)), side]
+    lines = edge_lines(grid, grid.points, faces)
     return [(ax.add_collection(LineCollection(list(lines), colors="black", linewidths=2)), "cracks")]
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, overload
 
 import numpy as np
 
-from homogenize.materials import Bounds, Interval, Material, Phases, elementary_bounds, hashin_shtrikman
+from homogenize.materials import Bounds, Interval, Material, Phases, elementary_bounds, hashin_shtrikman, porosity
 from homogenize.tensors import measure, voigt
 from meshing.geometry import Cell
 from meshing.mesh import Mesh, opposite_half_edges
@@ -120,7 +120,7 @@ class Homogenized(NamedTensors, ABC):
             raise InputError(f'name must be "C", "kappa" or "hashin_shtrikman", got {name!r}')
         phases = self._phases()
         fractions = np.array(list(self.phase_fractions.values()))
-        is_cracked = self._is_cracked()
+        is_cracked = not porosity(fractions) and self._is_cracked()
         if name == "hashin_shtrikman":
             intervals = hashin_shtrikman(phases, fractions, self.voigt("C"), self.voigt("kappa"), 3 * self._noise)
             return {key: found._replace(lower=0.0) if is_cracked else found for key, found in intervals.items()}
@@ -130,8 +130,8 @@ class Homogenized(NamedTensors, ABC):
         return bounds._replace(reuss=np.zeros_like(bounds.reuss)) if is_cracked else bounds
 
     def _is_cracked(self) -> bool:
-        """Cracks are pores without an area, and leave no lower bound but zero. Only a `Mesh` can have them."""
-        if self.cell is not None or sum(self.phase_fractions.values()) < 1 - 1e-10:
+        """Of a solid without pores. Cracks leave no lower bound but zero, and only a `Mesh` can have them."""
+        if self.cell is not None:
             return False
         if self._has_surface is not None:
             return self._has_surface

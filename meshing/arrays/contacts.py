@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshing.geometry import points_in_boxes
-from meshing.mesh import Mesh, as_complex, opposite_half_edges, shape_functions
+from meshing.mesh import Mesh, as_complex, edge_nodes, opposite_half_edges, shape_functions
 from meshing.support import Array, InputError
 
 from .elements import tolerances
@@ -28,9 +28,9 @@ class Outline:
         is_free = opposite_half_edges(mesh) < 0
         if left_out is not None:
             is_free &= ~left_out.ravel()
-        self.element, self.side = np.divmod(np.flatnonzero(is_free), 3)
-        places = np.column_stack([self.side, (self.side + 1) % 3, self.side + 3])
-        self.nodes = mesh.triangles[self.element[:, None], places]
+        self.half_edges = np.flatnonzero(is_free)
+        self.element, self.side = np.divmod(self.half_edges, 3)
+        self.nodes = edge_nodes(mesh, self.half_edges)
         self.tolerance = tolerances(self.z, mesh.triangles)
 
     def steps(self) -> Array:

@@ -97,4 +97,4 @@ def crack_faces(mesh: Mesh, joined_otherwise: Array | None = None) -> Array:
     outline = Outline(mesh, joined_otherwise)
     if not len(outline.nodes):
         return np.empty(0, np.int64)
-    return (3 * outline.element + outline.side)[np.unique(outline.touching(0j))]
+    return outline.half_edges[np.unique(outline.touching(0j))]

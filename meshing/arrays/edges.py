@@ -29,6 +29,10 @@ def _with_nodes(mesh: Mesh, z: Array, pieces: Triangles) -> Mesh:
     return compact_mesh(points, triangles, pieces.phase, mesh.phase_names, mesh.lattice, mesh.origin, no_images)
 
 
+def _as_pieces(z: Array, triangles: Array, phase: Array) -> Triangles:
+    return Triangles(triangles[:, :3], z[triangles[:, 3:]], triangles[:, 3:], phase)
+
+
 def mirrored(mesh: Mesh) -> Mesh:
     """The mesh and its reflections in the two edges through its origin."""
     a, b = mesh.lattice @ (1, 1j)
@@ -48,7 +52,7 @@ def mirrored(mesh: Mesh) -> Mesh:
         # Nodes on a mirror are their own reflections, and belong to the copy on its other side.
         owner = k - (i < 0) * (u == 0) - 2 * (j < 0) * (v == 0)
         corners = (owner * len(z) + np.arange(len(z)))[triangles[:, :3]]
-        parts.append(Triangles(corners, copies[-1][triangles[:, 3:]], triangles[:, 3:], mesh.phase))
+        parts.append(_as_pieces(copies[-1], triangles, mesh.phase)._replace(corners=corners))
     whole = replace(mesh, lattice=2 * mesh.lattice, origin=mesh.origin - mesh.lattice.sum(axis=0))
     return _with_nodes(whole, np.concatenate(copies), Triangles.joined(parts))
 
@@ -183,9 +187,6 @@ def _cut(outline: Outline, edges: Array, shares: Array) -> Mesh:
 
     new = len(z) + np.arange(len(elements))
     inner = at(t / 2, 0.5)
-    kept = np.setdiff1d(np.arange(len(mesh.phase)), elements)
-    old = mesh.triangles[kept]
-    uncut = Triangles(old[:, :3], z[old[:, 3:]], old[:, 3:], mesh.phase[kept])
     none = np.full(len(elements), -1)
     at_corner_0 = Triangles(
         corners=np.column_stack([nodes[:, 0], new, nodes[:, 2]]),
@@ -199,4 +200,5 @@ def _cut(outline: Outline, edges: Array, shares: Array) -> Mesh:
         middle_nodes=np.column_stack([none, nodes[:, 4], none]),
         phase=mesh.phase[elements],
     )
+    uncut = _as_pieces(z, mesh.triangles, mesh.phase).only(~np.isin(np.arange(len(mesh.phase)), elements))
     return _with_nodes(mesh, np.append(z, at(t)), Triangles.joined([uncut, at_corner_0, at_corner_1]))

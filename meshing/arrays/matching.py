@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.mesh import Mesh, as_complex, compact_mesh, fractions_of, has_other_outline
+from meshing.mesh import Mesh, as_complex, compact_mesh, edge_nodes, fractions_of, has_other_outline
 from meshing.support import Array, InputError, place, warn
 
 from .contacts import Outline
@@ -129,8 +129,7 @@ def _images_on_opposite_edges(mesh: Mesh, may_face_pores: bool) -> Array:
 def _find_rim(mesh: Mesh) -> _Rim:
     z = as_complex(mesh.points)
     middles = mesh.triangles[:, 3:]
-    element, side = np.nonzero(np.bincount(middles.ravel())[middles] == 1)
-    edges = mesh.triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
+    edges = edge_nodes(mesh, np.flatnonzero(np.bincount(middles.ravel())[middles] == 1))
     return _Rim(z, tolerances(z, mesh.triangles), edges, np.unique(edges))
 
 

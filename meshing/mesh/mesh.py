@@ -131,6 +131,12 @@ def edge_chords(mesh: Mesh) -> Array:
     return corners[:, [1, 2, 0]] - corners
 
 
+def edge_nodes(mesh: Mesh, edges: Array) -> Array:
+    """(half-edges, 3): the start, the end and the middle."""
+    element, side = np.divmod(edges, 3)
+    return mesh.triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
+
+
 def sum_by_phase(mesh: Mesh, values: Array) -> Array:
     # Summed pairwise: a running sum over a million elements would lose five digits.
     counts = np.bincount(mesh.phase, minlength=len(mesh.phase_names))

@@ -43,28 +43,19 @@ def list_elements(stream: Stream, version: float, tally: Tally) -> Iterator[List
     """Read the body of the section."""
     count = int(stream.line())
     tally.expect_any(count)
-    if stream.order:
-        numbers = np.frombuffer(stream.data, stream.order + "i4", (len(stream.data) - stream.at) // 4, stream.at)
-    else:
-        numbers = stream.all_numbers()
-    numbers = numbers.astype(np.int64)
-    locate = _in_runs if stream.order and version < 3 else _one_by_one
-    try:
-        places, end = locate(numbers, count, version)
-    except IndexError:
-        raise damaged("it holds fewer elements than it declares") from None
-    if stream.order:
-        stream.at += 4 * end
-    if end > len(numbers) or (end < len(numbers) and not stream.order):
-        raise damaged("it holds other elements than it declares")
+    numbers, places = _read_rows(stream, count, version)
     for kind in np.flatnonzero(np.bincount(places.kind)).tolist():
-        chosen = places.kind == kind
-        if shape_of(kind).dimension == 2:
-            tally.add(np.count_nonzero(chosen), shape_of(kind).node_count)
-        nodes = numbers[places.first_node[chosen, None] + np.arange(shape_of(kind).node_count)]
-        rows = np.column_stack([numbers[places.label[chosen]], nodes])
-        entity, physical = (np.where(at < 0, 0, numbers[at])[chosen] for at in (places.entity, places.physical))
-        yield Listed(kind, rows, entity, np.abs(physical))
+        own = _Places(*(column[places.kind == kind] for column in places))
+        shape = shape_of(kind)
+        if shape.dimension == 2:
+            tally.add(len(own.kind), shape.node_count)
+        nodes = numbers[own.first_node[:, None] + np.arange(shape.node_count)]
+        rows = np.column_stack([numbers[own.label], nodes])
+        yield Listed(kind, rows, _tags(numbers, own.entity), np.abs(_tags(numbers, own.physical)))
+
+
+def _tags(numbers: Array, places: Array) -> Array:
+    return np.where(places < 0, 0, numbers[places])
 
 
 class _Places(NamedTuple):
@@ -75,6 +66,25 @@ class _Places(NamedTuple):
     first_node: Array
     entity: Array
     physical: Array
+
+
+def _read_rows(stream: Stream, count: int, version: float) -> tuple[Array, _Places]:
+    """All numbers of the section, and the places of its elements among them."""
+    if stream.order:
+        # Where binary rows end shows only when they have been walked through.
+        numbers = np.frombuffer(stream.data, stream.order + "i4", (len(stream.data) - stream.at) // 4, stream.at)
+    else:
+        numbers = stream.all_numbers()
+    numbers = numbers.astype(np.int64, copy=False)
+    try:
+        places, end = _in_runs(numbers, count) if stream.order and version < 3 else _one_by_one(numbers, count, version)
+    except IndexError:
+        raise damaged("it holds fewer elements than it declares") from None
+    if stream.order:
+        stream.at += 4 * end
+    if end > len(numbers) or (end < len(numbers) and not stream.order):
+        raise damaged("it holds other elements than it declares")
+    return numbers, places
 
 
 def _one_by_one(numbers: Array, count: int, version: float) -> tuple[_Places, int]:
@@ -103,7 +113,7 @@ def _one_by_one(numbers: Array, count: int, version: float) -> tuple[_Places, in
     return _Places(kinds, label, label + 4, label + 2, np.full(count, -1)), at
 
 
-def _in_runs(numbers: Array, count: int, version: float) -> tuple[_Places, int]:
+def _in_runs(numbers: Array, count: int) -> tuple[_Places, int]:
     """Version 2 in binary: a type, a count of rows and a count of tags; then rows of a label, tags and nodes."""
     values = numbers.data
     starts = []

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from homogenize.parts.tiling import UnitCell, edge_nodes, edge_shapes
+from homogenize.parts.tiling import UnitCell, edge_shapes
+from meshing.mesh import edge_nodes
 from meshing.support import Array
 
 

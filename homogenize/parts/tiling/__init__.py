@@ -7,7 +7,7 @@ from .catalogue import Catalogue
 from .domain import Domain
 from .stretches import Stretches, edge_shapes
 from .tiling import Tiling
-from .unit_cell import ON_SIDE, UnitCell, edge_nodes
+from .unit_cell import ON_SIDE, UnitCell
 
 __all__ = [
     "Arrangement",
@@ -18,6 +18,5 @@ __all__ = [
     "Stretches",
     "Tiling",
     "UnitCell",
-    "edge_nodes",
     "edge_shapes",
 ]

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from meshing.mesh import fractions_of, refine_around
+from meshing.mesh import edge_nodes, fractions_of, refine_around
 from meshing.support import Array, equal_rows
 
 from .arrangement import AROUND, Arrangement
 from .joints import Bodies, Joint, find_joints, offsets_of
 from .stretches import Stretches
-from .unit_cell import UnitCell, edge_nodes
+from .unit_cell import UnitCell
 
 # Surfaces are given about so many edges at a time.
 _CHUNK_EDGES = 200_000

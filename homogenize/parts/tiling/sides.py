@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from meshing.mesh import Mesh, fractions_of, opposite_half_edges
+from meshing.mesh import Mesh, edge_nodes, fractions_of, opposite_half_edges
 from meshing.support import Array
 
 from .arrangement import BESIDE
-from .unit_cell import edge_nodes, sides_faced
+from .unit_cell import sides_faced
 
 # Of its own spacing: a vertex this near to a shared one is not shared itself. Less makes more unknowns.
 _LEAST_GAP = 0.6

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from fem2d.elements import gauss
+from meshing.mesh import edge_nodes
 from meshing.support import Array, runs
 
-from .unit_cell import UnitCell, edge_nodes
+from .unit_cell import UnitCell
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = gauss(4)
 

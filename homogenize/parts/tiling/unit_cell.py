@@ -13,6 +13,7 @@ from meshing.mesh import (
     as_complex,
     corner_angles,
     cut_open,
+    edge_nodes,
     fractions_of,
     has_other_outline,
     only_elements,
@@ -43,12 +44,6 @@ class Seams:
     offset: Array
     key: Array
     middle: Array
-
-
-def edge_nodes(mesh: Mesh, edges: Array) -> Array:
-    """(half-edges, 3): the start, the end and the middle."""
-    element, side = np.divmod(edges, 3)
-    return mesh.triangles[element[:, None], np.column_stack([side, (side + 1) % 3, side + 3])]
 
 
 def sides_faced(mesh: Mesh, fractions: Array, tolerance: float = ON_SIDE) -> Array:

@@ -5,12 +5,13 @@ import re
 import numpy as np
 
 from meshing.readers.common import Contents, Deck, Tally, damaged, joined_by_width, not_supported, unsupported
-from meshing.support import InputError, warn
+from meshing.support import InputError
 
 from .abaqus_cards import Card, cards, elements_of, is_cartesian, key
 from .abaqus_keywords import GENERATORS, HARMLESS, PARAMETERS, SECTIONS
 from .abaqus_scopes import Elements, Scope, Sets
 from .abaqus_sections import GMSH_ENTITY, find_groups
+from .shared import warn_of_mixed_states
 
 # A family, and the number of nodes.
 _PLANE = re.compile(r"(CPS|CPEG?|DC2D|DCC2D|AC2D|R3D|M3D|SFM3D|STRI|DS|S|C2D)([34689])")
@@ -33,7 +34,7 @@ def read_abaqus(deck: Deck, tally: Tally) -> Contents:
     placed = Tally(deck.max_triangles)
     for group in elements:
         placed.add(len(group.rows), group.rows.shape[1] - 1)
-    _warn_of_mixed_states({group.kind for group in elements})
+    _check_states({group.kind for group in elements})
     contents = _assembled({name: scope.without_redefined_elements() for name, scope in scopes.items()})
     contents.unread = reader.unread
     return contents
@@ -54,11 +55,11 @@ def _assembled(scopes: dict[str, Scope]) -> Contents:
     return Contents(np.concatenate(points), blocks, groups)
 
 
-def _warn_of_mixed_states(kinds: set[str]) -> None:
+def _check_states(kinds: set[str]) -> None:
     families = {kind: _PLANE.findall(kind)[0][0] for kind in sorted(kinds)}
     if len({_STATES.get(family, family) for family in families.values()}) > 1:
         named = [f"{kind} ({_STATES[family]})" if family in _STATES else kind for kind, family in families.items()]
-        warn(f"it mixes the elements {', '.join(named)}, but a solve has one state for all, which plane= sets")
+        warn_of_mixed_states(named)
 
 
 class _Reader:

@@ -14,6 +14,7 @@ from meshing.readers.common import Deck, Tally, damaged, parse_numbers
 from meshing.support import Array, InputError, as_input_error
 
 from .abaqus_keywords import PARAMETERS, spelled_keyword, spelled_out
+from .shared import lines_starting
 
 # The next line that is neither blank nor a comment.
 _NEXT_LINE = re.compile(rb"(?:\s*\*\*.*\n)*\s*(\S.*)\n?")
@@ -79,21 +80,11 @@ def _keyword_card(line: str, where: _Line) -> Card:
     return card
 
 
-def _starred_lines(text: bytes) -> Iterator[tuple[int, int]]:
-    """Where each keyword line and each comment starts and ends."""
-    end = 0
-    while (star := text.find(b"*", end)) >= 0:
-        start = text.rfind(b"\n", 0, star) + 1
-        end = text.find(b"\n", star) + 1 or len(text)
-        if not text[start:star].strip():
-            yield start, end
-
-
 def _statements(deck: Deck) -> Iterator[Card | memoryview]:
     """Keyword lines and runs of data lines, with included files in their places."""
     text = deck.text()
     at = 0
-    for start, end in _starred_lines(text):
+    for start, end in lines_starting(b"*", text):
         if start < at:
             continue
         if start > at:

@@ -10,6 +10,7 @@ from meshing.support import Array, InputError, listed, warn
 from .nastran_elements import LAYOUTS, Elements, angles_from_x, elements_of, groups_by_direction, unread_fields
 from .nastran_fields import Bulk, Cards
 from .nastran_text import bulk_text
+from .shared import warn_of_mixed_states
 
 _SOLIDS = ("CTETRA", "CHEXA", "CPENTA", "CPYRA")
 # The field 1 of each is its material.
@@ -41,10 +42,11 @@ def read_nastran(deck: Deck, tally: Tally) -> Contents:
     contents = Contents(points, blocks, unread=_unread(cards, by_gmsh))
     if blocks:
         contents.data["nastran:ref"] = np.concatenate([group.properties for group in elements])[order]
-        corners = [(points[:, :2] @ (1, 1j))[table] for table in tables]
+        z = points[:, :2] @ (1, 1j)
+        corners = [z[table] for table in tables]
         contents.groups = _groups(elements, corners, _directional_properties(cards), order)
         _warn_of_thicknesses(cards)
-        _warn_of_mixed_states(elements, cards)
+        _check_states(elements, cards)
     return contents
 
 
@@ -111,15 +113,14 @@ def _warn_of_thicknesses(cards: dict[str, Cards]) -> None:
         )
 
 
-def _warn_of_mixed_states(elements: list[Elements], cards: dict[str, Cards]) -> None:
+def _check_states(elements: list[Elements], cards: dict[str, Cards]) -> None:
     strained = _plane_strain_properties(cards)
     states = set()
     for group in elements:
         is_strain = np.isin(group.properties, strained) | group.card.startswith("CPLSTN")
         states |= {(group.card, "plane strain" if strain else "plane stress") for strain in np.unique(is_strain)}
     if len({state for _, state in states}) > 1:
-        named = ", ".join(f"{card} ({state})" for card, state in sorted(states))
-        warn(f"it mixes the elements {named}, but a solve has one state for all, which plane= sets")
+        warn_of_mixed_states(f"{card} ({state})" for card, state in sorted(states))
 
 
 def _plane_strain_properties(cards: dict[str, Cards]) -> Array:

@@ -1,14 +1,15 @@
 """The bulk data of a Nastran deck as one text, with its included files in their places."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from meshing.readers.common import Deck, Tally, damaged, not_supported
 from meshing.support import MissingFileError, warn
 
+from .shared import lines_starting
+
 # The name of an included file may run over several lines, between quotes.
-_INCLUDE = re.compile(rb"""INCLUDE[\s,]*(?:'([^']*)'|"([^"]*)"|['"]?([^\n$]+))""", re.IGNORECASE)
+_INCLUDE = re.compile(rb"""\s*INCLUDE[\s,]*(?:'([^']*)'|"([^"]*)"|['"]?([^\n$]+))""", re.IGNORECASE)
 _GRID = re.compile(rb"^[ \t]*GRID\b", re.MULTILINE)
 
 
@@ -45,21 +46,17 @@ def bulk_text(deck: Deck, tally: Tally) -> tuple[memoryview, bool]:
     return memoryview(text)[0 if is_all_bulk else start :], by_gmsh
 
 
-def _lines_starting(word: bytes, text: bytes) -> Iterator[int]:
-    """Where the word stands, in the lines that start with it."""
-    at = -1
-    while (at := text.find(word, at + 1)) >= 0:
-        if not text[text.rfind(b"\n", 0, at) + 1 : at].strip():
-            yield at
+def _first_line_starting(word: bytes, text: bytes, default: int) -> int:
+    return next((start for start, _ in lines_starting(word, text)), default)
 
 
 def _start_of_bulk(text: bytes) -> int | None:
-    starts = list(_lines_starting(b"BEGIN", text))
-    for start in starts:
-        line = text[start : start + 80].partition(b"\n")[0]
+    lines = list(lines_starting(b"BEGIN", text))
+    for start, end in lines:
+        line = text[start:end].strip()[:80]
         if line.split() not in ([b"BEGIN", b"BULK"], [b"BEGINBULK"]):
             raise not_supported(line.decode(errors="replace").strip(), "export the mesh as one model")
-    return starts[0] if starts else None
+    return lines[0][0] if lines else None
 
 
 def _expanded(deck: Deck) -> _Expanded:
@@ -67,15 +64,16 @@ def _expanded(deck: Deck) -> _Expanded:
     written = deck.text()
     text = written.upper()
     by_gmsh = text.startswith(b"$ CREATED BY GMSH")
-    end = next(_lines_starting(b"ENDDATA", text), len(text))
+    end = _first_line_starting(b"ENDDATA", text, default=len(text))
     has_end = end < len(text)
+    start_of_bulk = _first_line_starting(b"BEGIN", text, default=0)
     parts = []
     at = 0
-    for start in _lines_starting(b"INCLUDE", text):
+    for start, _ in lines_starting(b"INCLUDE", text):
         statement = _INCLUDE.match(written, start)
         if statement and at <= start < end:
             name = "".join(line.strip() for line in b"".join(statement.groups(b"")).decode().split("\n"))
-            inner = _included(deck, name, is_control=start < next(_lines_starting(b"BEGIN", text), 0))
+            inner = _included(deck, name, is_control=start < start_of_bulk)
             parts += [text[at:start], inner.text, b"\n"]
             at = statement.end()
             by_gmsh |= inner.by_gmsh

@@ -75,22 +75,34 @@ def contents_of(pieces: list[Piece], fields: dict[str, Array]) -> Contents:
     ghosts = whole.cell_data.pop(GHOSTS, np.zeros(len(whole.types), np.int64))
     is_own = ghosts & DUPLICATE_CELL == 0
     is_hidden = ghosts & HIDDEN_CELL != 0
+    _add_cells(contents, whole, is_own & ~is_hidden)
+    contents.pores = _hidden_blocks(whole, is_own & is_hidden)
+    contents.tag_names["phase"] = _phase_names(whole, fields)
+    return contents
+
+
+def _add_cells(contents: Contents, whole: Piece, chosen: Array) -> None:
+    """With their data."""
     # By block: the cell that each of its elements comes from.
     sources = [np.empty(0, np.int64)]
-    for kind, cells, nodes in _cells_by_kind(whole, is_own & ~is_hidden):
+    for kind, cells, nodes in _cells_by_kind(whole, chosen):
         if kind in _LINES and nodes.shape[1] > 1:
             contents.lines = np.concatenate([contents.lines, nodes[:, :2]])
         elif kind not in _POINTS:
             for block in _plane_blocks(kind, nodes):
                 contents.blocks.append(block)
                 sources.append(cells)
-    for kind, _, nodes in _cells_by_kind(whole, is_own & is_hidden):
-        if nodes.shape[1] in _SURFACES.get(kind, ()):
-            contents.pores += _plane_blocks(kind, nodes)
     source = np.concatenate(sources)
     contents.data = {name: values[source] for name, values in whole.cell_data.items()}
-    contents.tag_names["phase"] = _phase_names(whole, fields)
-    return contents
+
+
+def _hidden_blocks(whole: Piece, hidden: Array) -> list[Array]:
+    """Hidden cells that are not plane are no reason to refuse the file."""
+    blocks = []
+    for kind, _, nodes in _cells_by_kind(whole, hidden):
+        if nodes.shape[1] in _SURFACES.get(kind, ()):
+            blocks += _plane_blocks(kind, nodes)
+    return blocks
 
 
 def _phase_names(whole: Piece, fields: dict[str, Array]) -> dict[int, str]:
