@@ -230,13 +230,14 @@ def _check_cell(seed):
 def tensor_errors(result, reference):
     """The error of each tensor, by the measure of docs/accuracy.md."""
     length = np.sqrt(abs(np.linalg.det(reference.lattice))) / 20
-    floors = {"G": ("C", length), "D": ("C", length**2), "gamma": ("beta", length)}
+    floors = {"G": ("C", length), "D": ("C", length**2), "gamma": ("beta", length), "inertia": ("density", length**2)}
     found = {}
-    for name in "C G D beta gamma kappa alpha G_invariant D_invariant gamma_invariant D_positive".split():
+    for name in "C G D beta gamma kappa alpha G_invariant D_invariant gamma_invariant D_positive inertia".split():
         value, exact = result.voigt(name), reference.voigt(name)
         assert (value is None) == (exact is None), f"only one of the results has {name}"
         if exact is not None:
             parent, factor = floors.get(name.partition("_")[0], (name, 1))
-            scale = max(np.abs(exact).max(), factor * np.abs(reference.voigt(parent)).max())
+            size = reference.density if parent == "density" else np.abs(reference.voigt(parent)).max()
+            scale = max(np.abs(exact).max(), factor * size)
             found[name] = np.abs(value - exact).max() / scale
     return found

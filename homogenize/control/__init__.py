@@ -3,9 +3,23 @@ Gives a solution with its estimated error, and its correctors on six-node triang
 """
 
 from .cell_task import CellTask
+from .local_errors import factors_for_all_degrees, missed_by_parabolas
 from .planning import Target
 from .progress import Progress, no_progress
 from .sampling import Sampler
+from .singularities import contrast_at_vertices, find_singularities
 from .tolerance import Estimate, solve_to_tolerance
 
-__all__ = ["CellTask", "Estimate", "Progress", "Sampler", "Target", "no_progress", "solve_to_tolerance"]
+__all__ = [
+    "CellTask",
+    "Estimate",
+    "Progress",
+    "Sampler",
+    "Target",
+    "contrast_at_vertices",
+    "factors_for_all_degrees",
+    "find_singularities",
+    "missed_by_parabolas",
+    "no_progress",
+    "solve_to_tolerance",
+]

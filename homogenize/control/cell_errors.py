@@ -1,7 +1,7 @@
 """The errors of the tensors, by element, from those of the correctors.
 
 Each cell problem is the adjoint of another, so a tensor's error is a sum over the elements of products of two errors.
-With a, t, b and q the norms of the errors of φ, P, ψ and Q in an element, these are the terms, without constants:
+With a, t, b, q and c the norms of the errors of φ, P, ψ, Q and χ in an element, these are the terms, without constants:
 
     C, kappa                    a a
     beta                        a t
@@ -10,6 +10,7 @@ With a, t, b and q the norms of the errors of φ, P, ψ and Q in an element, the
     gamma, both forms           as G, with t + τ a for its first a, and τ = beta / C; or a ∗ q, if that is more
     invariant and positive D    b b + (D / C) a a + L² a a
     the paper's D               b b + (D / C) a a + L a ∗ b + |y|² a a + L seam
+    inertia                     a c + (inertia / C) a a
 
 The products a ∗ b have either sign, and count by their sum. The terms in the cell's length L stand for adjoints that
 are not solved for. The paper's tensors weigh the energy by the position y, and have an integral over the cell's edges:
@@ -65,6 +66,8 @@ def errors_of_block(local: LocalErrors, solution: Solution) -> Errors:
             errors["alpha"] = _of_alpha(local)
     if isinstance(block, Elasticity) and block.gradients:
         errors |= _HigherOrder(local).errors()
+    if isinstance(block, Elasticity) and block.solves_chi:
+        errors["inertia"] = _of_inertia(local, block)
     area = solution.solid.mesh.cell_area
     relative = {name: parts / (measure.scale(name, solution.matrices, area) or 1) for name, parts in errors.items()}
     return relative | {SOFT: _in_worst_direction(local)}
@@ -98,6 +101,14 @@ def _of_alpha(local: LocalErrors) -> Array:
     free_expansion = np.append(compliance @ local.part.matrices["beta"], -1)
     to_tensor = np.array([[1 if i == j else 0.5] for i, j in local.block.law.rows])
     return _product(local.norms_of(to_tensor * compliance), local.norms_of(free_expansion[None]))
+
+
+def _of_inertia(local: LocalErrors, block: Elasticity) -> Array:
+    """δ⟨ρ φ · φ⟩ = 2 ⟨∇δφ : C : ∇δχ⟩. The second term stands for ⟨ρ δφ · δφ⟩, and for the mass that curves miss."""
+    matrices = local.part.matrices
+    a = local.norms[:, :3]
+    c = local.norms[:, block.cases_of_chi]
+    return 2 * _product(a, c) + matrices["inertia"].max() / matrices["C"].max() * _product(a, a)
 
 
 class _HigherOrder:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from meshing.support import Array
 
 from .cell_errors import SOFT, Errors, errors_of_block
 from .local_errors import LocalErrors
-from .singularities import Singularities, find_singularities
+from .singularities import Singularities, contrast_at_vertices, find_singularities
 from .tolerance import Estimate
 
 # No estimate is smaller, as double precision could not confirm it.
@@ -43,7 +44,7 @@ class _CellStep(Discretization):
             envelope[elements] = np.max([envelope[elements], *errors.values()], axis=0)
             for name, parts in errors.items():
                 totals[name] = max(totals.get(name, 0), float(parts.sum()))
-        shares = envelope * (max(1e-200, *totals.values()) / envelope.sum())
+        shares = envelope * (max([1e-200, *totals.values()]) / envelope.sum())
         floors = {"alpha": max(round_off, solution.round_off_of_alpha)}
         by_tensor = {name: max(totals[name], floors.get(name, round_off)) for name in measure.NAMES if name in totals}
         return Estimate(by_tensor, shares, round_off)
@@ -60,20 +61,13 @@ class _CellStep(Discretization):
 
 
 def _singularities(problem: CellProblem, solid: Solid) -> Singularities:
-    has_junctions = (solid.corners.rays > 2).any()
-    return find_singularities(solid, _contrast(problem, solid) if has_junctions else 1.0)
+    return find_singularities(solid, partial(_contrast, problem, solid))
 
 
 def _contrast(problem: CellProblem, solid: Solid) -> Array:
-    """By master node: the largest ratio of the moduli that meet there, in any block."""
-    vertex = solid.mesh.master[solid.mesh.triangles[:, :3]]
-    ratios = np.ones(len(solid.mesh.points))
-    for block, domain in zip(problem.blocks, problem.domains(solid)):
-        highest = np.zeros(len(ratios))
-        lowest = np.full(len(ratios), np.inf)
-        here = vertex[elements_within(domain, solid)]
-        moduli = block.law.firmness[domain.mesh.phase, None]
-        np.maximum.at(highest, here, moduli)
-        np.minimum.at(lowest, here, moduli)
-        ratios = np.maximum(ratios, highest / lowest)
-    return ratios
+    """By master node: the largest in any block."""
+    ratios = [
+        contrast_at_vertices(solid, elements_within(domain, solid), block.law.firmness[domain.mesh.phase])
+        for block, domain in zip(problem.blocks, problem.domains(solid))
+    ]
+    return np.max(ratios, axis=0)

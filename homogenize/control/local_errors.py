@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fem2d.assembly import Residuals, Surplus
-from fem2d.elements import Patch
+from fem2d.elements import Layout, Patch
 from fem2d.solver import NotPositiveDefiniteError
 from homogenize.problems import PRECISION_ADVICE, Block, BlockSolution, Fields, PrecisionError
 from meshing.mesh import edge_chords, edge_turns
@@ -30,10 +30,12 @@ class LocalErrors:
     @cached_property
     def products(self) -> Array:
         """(elements, load cases, load cases): ∫ ∇e : C : ∇e′ for the errors e and e′ of two correctors."""
-        products = self._gains() * (_SAFETY / (1 - self._rates_at_corners()))[:, None, None]
-        if self.part.layout.degrees.min() == 2 and self.part.solid.mesh._arcs:
+        degrees = self.part.layout.degrees
+        products = self._gains() * factors_for_all_degrees(degrees, self.exponents)[:, None, None]
+        if degrees.min() == 2 and self.part.solid.mesh._arcs:
             count = len(self.block.law.rows)
-            products[:, :count, :count] += self._of_parabolas()
+            missed = missed_by_parabolas(self.part.layout)[:, None] * self.sizes**2
+            products[:, :count, :count] += missed[:, :, None] * np.eye(count)
         return products
 
     @cached_property
@@ -73,14 +75,18 @@ class LocalErrors:
             raise PrecisionError("the error cannot be estimated in double precision", PRECISION_ADVICE) from None
         return gains / self.part.solid.mesh.cell_area
 
-    def _rates_at_corners(self) -> Array:
-        """With the exponent λ, the error at degree p falls as (p + 1)^(−4λ). The rate is 0 where there is no corner."""
-        p = self.part.layout.degrees
-        return np.minimum(((p + 1) / (p + 2)) ** (4 * self.exponents), _WORST_RATE)
 
-    def _of_parabolas(self) -> Array:
-        """A quadratic edge of length c that turns by θ misses the area c² θ³ / 960, and the energy in that."""
-        mesh = self.part.solid.mesh
-        missed = (np.abs(edge_chords(mesh)) ** 2 * edge_turns(mesh) ** 3).sum(axis=1) / 960
-        shares = missed / mesh.element_areas() * (self.part.layout.degrees == 2)
-        return (shares[:, None] * self.sizes**2)[:, :, None] * np.eye(self.sizes.shape[1])
+def factors_for_all_degrees(degrees: Array, exponents: Array) -> Array:
+    """By element: its whole error, over what one degree more would gain.
+
+    At a corner with the exponent λ, the error at degree p falls as (p + 1)^(−4λ). Elsewhere that rate is 0.
+    """
+    rates = np.minimum(((degrees + 1) / (degrees + 2)) ** (4 * exponents), _WORST_RATE)
+    return _SAFETY / (1 - rates)
+
+
+def missed_by_parabolas(layout: Layout) -> Array:
+    """The share of each element's area. A quadratic edge of length c that turns by θ misses the area c² θ³ / 960."""
+    mesh = layout.mesh
+    missed = (np.abs(edge_chords(mesh)) ** 2 * edge_turns(mesh) ** 3).sum(axis=1) / 960
+    return missed / mesh.element_areas() * (layout.degrees == 2)

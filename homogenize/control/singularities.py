@@ -1,7 +1,9 @@
 """Where the solution grows as a power of the distance from a vertex, and how low that power can be."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +22,8 @@ class Singularities:
     least: Array
 
 
-def find_singularities(solid: Solid, contrast: Array | float) -> Singularities:
-    """`contrast` is by master node: the largest ratio of the moduli that meet there."""
+def find_singularities(solid: Solid, contrast: Callable[[], Array]) -> Singularities:
+    """`contrast` gives that of `contrast_at_vertices`. It is called only if phases meet in junctions."""
     corners = solid.corners
     vertex = solid.mesh.master[solid.mesh.triangles[:, :3]]
     likely = _of_kinks(corners)
@@ -29,11 +31,22 @@ def find_singularities(solid: Solid, contrast: Array | float) -> Singularities:
     least = np.minimum(likely, np.where(_ends_a_curve(solid), 2, np.inf))
     if (corners.rays > 2).any():
         # With one stiff sector the exponent is at least ¼. With more, Piccinini and Spagnolo's bound holds.
-        bound = 4 / math.pi * np.arctan(contrast**-0.5) / np.where(corners.on_surface, 2, 1)
+        bound = 4 / math.pi * np.arctan(contrast() ** -0.5) / np.where(corners.on_surface, 2, 1)
         lowest = np.where(corners.rays == 3, np.maximum(0.25, bound), np.minimum(bound, 0.5))
         likely = np.where(corners.rays > 2, np.minimum(2 * lowest, 0.7), likely)
         least = np.where(corners.rays > 2, lowest, least)
     return Singularities(likely[vertex], least[vertex])
+
+
+def contrast_at_vertices(solid: Solid, elements: Any, moduli: Array) -> Array:
+    """By master node: the largest ratio of the `moduli` of those of the `elements` that meet there."""
+    mesh = solid.mesh
+    vertex = mesh.master[mesh.triangles[elements, :3]]
+    highest = np.zeros(len(mesh.points))
+    lowest = np.full(len(mesh.points), np.inf)
+    np.maximum.at(highest, vertex, moduli[:, None])
+    np.minimum.at(lowest, vertex, moduli[:, None])
+    return np.maximum(1, highest / lowest)
 
 
 def _of_kinks(corners: Corners) -> Array:

@@ -26,6 +26,7 @@ _MEANINGS = {
     "D_invariant": "D for any cut",
     "gamma_invariant": "gamma for any cut",
     "D_positive": "the mean of D over all cuts",
+    "inertia": "micro-inertia, for any cut",
 }
 _APPARENT_ALPHA = "apparent in-plane expansion, which is (1 + ν)α for one isotropic phase"
 _LATEX_SYMBOLS = {
@@ -40,6 +41,7 @@ _LATEX_SYMBOLS = {
     "D_invariant": r"D^\mathrm{invariant}",
     "gamma_invariant": r"\gamma^\mathrm{invariant}",
     "D_positive": r"D^\mathrm{positive}",
+    "inertia": r"\mathrm{inertia}",
 }
 
 _LATEX_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {

@@ -32,11 +32,11 @@ from meshing.support import (
 )
 
 FORMAT = "gradhom result"
-VERSION = 2
+VERSION = 3
 _MESH_ARRAYS = ("points", "triangles", "phase", "origin", "master")
 # The matrices of a plane result that are not 2 × 2.
 _PLANE_SHAPES = {
-    "C": (3, 3),
+    **dict.fromkeys(("C", "inertia"), (3, 3)),
     **dict.fromkeys(("G", "G_invariant"), (3, 6)),
     **dict.fromkeys(("D", "D_invariant", "D_positive"), (6, 6)),
     **dict.fromkeys(("gamma", "gamma_invariant"), (3, 2)),

@@ -10,6 +10,7 @@ from homogenize.control import Progress, Sampler
 from homogenize.materials import Material, check_plane
 from homogenize.problems import CellProblem, Solution, plane_problem
 from homogenize.results import Correctors, tensor_fields
+from homogenize.tensors import measure
 from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import checks, warn
@@ -74,7 +75,8 @@ def solve(
     with Progress(progress) as shown, memory_errors_explained():
         setup = prepare(request)
         is_estimated = request.target is not None
-        problem, remark = plane_problem(setup, heat_gradients=is_estimated and setup.gamma_has_own_adjoint)
+        heat_gradients = is_estimated and setup.gamma_has_own_adjoint
+        problem, remark = plane_problem(setup, heat_gradients=heat_gradients, inertia_adjoint=is_estimated)
         solution, errors = run(request, problem, setup.solid, shown)
     if remark:
         warn(remark)
@@ -98,9 +100,7 @@ def solve(
 def _wanted_tensors(problem: CellProblem, solution: Solution, area: float) -> dict[str, Any]:
     matrices = solution.matrices
     wanted = {name: matrices[name] for name in problem.wanted if name in matrices}
-    parents: dict[str, float] = {
-        name: float(np.abs(matrices[name]).max()) for name in ("C", "beta") if name in matrices
-    }
+    parents = {name: float(np.abs(matrices[name]).max()) for name in measure.PARENTS if name in matrices}
     return tensor_fields(wanted, area, parents)
 
 

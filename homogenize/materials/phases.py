@@ -35,6 +35,10 @@ class Phases:
     def solids(self) -> tuple[str, ...]:
         return tuple(compress(self.names, self.C[:, 0, 0].tolist()))
 
+    @property
+    def has_mass(self) -> bool:
+        return self.density is not None and bool(self.density.any())
+
     def subset(self, names: Sequence[str]) -> "Phases":
         if tuple(names) == self.names:
             return self

@@ -94,7 +94,7 @@ def size_effect_chart(study: _WaveErrors) -> Figure:
 def convergence_chart(study: _MeshErrors) -> Figure:
     figure, axes = plt.subplots(1, 2, figsize=(11.5, 4.5), layout="constrained", sharey=True)
     for ax, x, label in zip(axes, (study.sizes, study.dofs), ("mesh size", "unknowns")):
-        for (name, errors), marker in zip(study.errors.items(), "os^vDP*Xp<>"):
+        for (name, errors), marker in zip(study.errors.items(), "os^vDP*Xp<>h"):
             order = study.orders[name]
             # A tensor that is exact would only stretch the axis.
             if errors.max() > 1e-11 or name == "C":

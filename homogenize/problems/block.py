@@ -95,12 +95,12 @@ class Averages:
         return totals
 
     def loads_and_weights(self, loads: Callable[[Fields], Array]) -> Array:
-        """⟨loads⟩. It also sets `w`, the load ⟨w v⟩."""
+        """⟨loads⟩. It also sets `w`, the load ⟨w v⟩, and the `mean_mass`."""
         mass = self.block.mass.reshape(-1, 1, 1)
         means = self.mean(lambda f: {"loads": loads(f), "mass": f.patch.loads((SCALAR, f.patch.field(mass)))})
-        mean_mass = sum(np.einsum("n,n", one, means["mass"][:, 0, 0]) for one in self.space.constants)
-        self.w = means["mass"] / mean_mass
-        self._w_by_phase = self.block.mass / mean_mass
+        self.mean_mass = sum(np.einsum("n,n", one, means["mass"][:, 0, 0]) for one in self.space.constants)
+        self.w = means["mass"] / self.mean_mass
+        self._w_by_phase = self.block.mass / self.mean_mass
         return means["loads"]
 
     def factorize(self, coefficients: Array | None = None) -> Cholesky:

@@ -17,24 +17,35 @@ from .fields import Fields, dyads, traction
 class Elasticity(Block):
     """φ, and P if the law has a beta. With `gradients` also ψ; with `heat_gradients` besides, the auxiliary Q.
 
+    With `inertia`, the `mass` is the density, and gives the micro-inertia; `inertia_adjoint` adds the auxiliary χ.
     "beta" is a vector here, like the law's.
     """
 
     tensor = "C"
     gradients: bool = False
     heat_gradients: bool = False
+    inertia: bool = False
+    inertia_adjoint: bool = False
 
     @property
     def solves_Q(self) -> bool:
         return self.gradients and self.heat_gradients and self.law.beta is not None
 
     @property
+    def solves_chi(self) -> bool:
+        return self.inertia and self.inertia_adjoint
+
+    @property
     def load_cases(self) -> int:
-        """Those of φ, P, Q and ψ, in this order."""
+        """Those of φ, P, Q, χ and ψ, in this order."""
+        return self.cases_of_chi.stop + (6 if self.gradients else 0)
+
+    @property
+    def cases_of_chi(self) -> slice:
         thermal = 0 if self.law.beta is None else 1
         of_heat_gradients = 2 if self.solves_Q else 0
-        of_gradients = 6 if self.gradients else 0
-        return len(self.law.rows) + thermal + of_heat_gradients + of_gradients
+        start = len(self.law.rows) + thermal + of_heat_gradients
+        return slice(start, start + (3 if self.solves_chi else 0))
 
     def solve(self, space: Space) -> BlockSolution:
         cell = Averages(self, space)
@@ -46,19 +57,23 @@ class Elasticity(Block):
         if self.law.beta is not None:
             matrices["beta"] = -carried @ means["S_T"][0]
             matrices["beta_grad_P"] = means["beta_grad_P"]
+        if self.inertia:
+            matrices["inertia"] = symmetric(means["inertia"])
+            matrices["density"] = np.array(cell.mean_mass)
         round_off = float(np.abs(means["S"] - means["C"]).max() / means["C"].max())
-        if not self.gradients:
-            return cell.solution(matrices, round_off)
         solved = _solve_second_order(cell, stiffness, means)
         # The factor is the largest array of all, so it goes before the next ones are made.
         del stiffness
         for name in solved:
             cell.nodal[name] = cell.centred(cell.nodal[name])
-        higher, imbalance = self._higher_order(cell, C)
-        return cell.solution(matrices | higher, max(round_off, imbalance), auxiliary=["Q"])
+        if self.gradients:
+            higher, imbalance = self._higher_order(cell, C)
+            matrices |= higher
+            round_off = max(round_off, imbalance)
+        return cell.solution(matrices, round_off, auxiliary=["Q", "chi"])
 
     def _solve_first_order(self, cell: Averages) -> Cholesky:
-        """Finds φ and P. Returns the factor, which serves ψ and Q too."""
+        """Finds φ and P. Returns the factor, which serves the others too."""
         loads = cell.loads_and_weights(self._first_loads)
         stiffness = cell.factorize()
         correctors = cell.centred(stiffness.solve(loads))
@@ -87,7 +102,16 @@ class Elasticity(Block):
         if self.solves_Q:
             # ⟨∇v : C : (−P ⊗ e_c + ∇Q_c)⟩ = ⟨v_i ((S_T)_ic + w beta_ic)⟩, likewise.
             terms["Q"] = f.patch.loads((VECTOR, traction(f.S_T)), (strain, f.C @ dyads(f.P)))
+        if self.inertia:
+            terms["inertia"] = integrate(self._momenta(f), f.phi)
+        if self.solves_chi:
+            # ⟨∇v : C : ∇χ_ab⟩ = ⟨ρ v · φ_ab⟩
+            terms["chi"] = f.patch.loads((VECTOR, self._momenta(f)))
         return terms
+
+    def _momenta(self, f: Fields) -> Array:
+        """ρ φ_ab"""
+        return f.patch.field(self.mass[:, None, None]) * f.phi
 
     def _second_order(self, f: Fields) -> dict[str, Array]:
         integrate = f.patch.integrate
@@ -129,6 +153,8 @@ class Elasticity(Block):
         if self.solves_Q:
             body_force = _weights(solution, f) * traction(-solution.matrices["beta"][None, :, None])
             found.append([(strain, f.C @ f.N_T), (VECTOR, body_force - traction(f.S_T))])
+        if self.solves_chi:
+            found.append([(strain, f.C @ f.grad_chi), (VECTOR, -self._momenta(f))])
         if self.gradients:
             body_force = _weights(solution, f) * traction(solution.matrices["C"][:, :, None])
             found.append([(strain, f.CN), (VECTOR, body_force - f.S_c)])
@@ -152,12 +178,12 @@ def _weights(solution: BlockSolution, f: Fields) -> Array:
 
 
 def _solve_second_order(cell: Averages, stiffness: Cholesky, means: dict[str, Array]) -> list[str]:
-    """Finds ψ and Q, as far as `means` holds their loads, which it gives up. Returns their names."""
-    solved = []
+    """Finds ψ, Q and χ, as far as `means` holds their loads, which it gives up. Returns their names."""
     # ⟨S⟩ is C^M and ⟨S_T⟩ is −beta, and they balance the loads to the last digit.
     for name, mean_stress in (("psi", "S"), ("Q", "S_T")):
         if name in means:
             means[name] -= cell.w * traction(means[mean_stress][:, :, None]).T
-            cell.nodal[name] = stiffness.solve(means.pop(name))
-            solved.append(name)
+    solved = [name for name in ("psi", "Q", "chi") if name in means]
+    for name in solved:
+        cell.nodal[name] = stiffness.solve(means.pop(name))
     return solved

@@ -132,6 +132,10 @@ class Fields:
         return self.patch.evaluate(self.law.operator, self.nodal["Q"]) - dyads(self.P)
 
     @_once
+    def grad_chi(self) -> Array:
+        return self.patch.evaluate(self.law.operator, self.nodal["chi"])
+
+    @_once
     def M(self) -> Array:
         """M_abc = y_c L_ab + N_abc"""
         return (self.y[:, None] * self.L[:, None]).reshape(6, 3, -1) + self.N

@@ -21,6 +21,7 @@ from .law import PLANE_STRAINS, Law, Rows
 
 _CUT_DEPENDENT = ("G", "D", "gamma")
 _FIRST_ORDER = ("C", "beta", "alpha", "kappa")
+_OF_GRADIENTS = tuple(name for name in measure.NAMES if name not in (*_FIRST_ORDER, "inertia"))
 _THERMAL = ("beta", "alpha", "gamma", "gamma_invariant")
 
 
@@ -38,6 +39,8 @@ class Setup:
             self._refuse_if_asked(_THERMAL, "an expansion")
         if self.phases.kappa is None:
             self._refuse_if_asked(("kappa",), "a conductivity")
+        if not self.is_by_mass:
+            self._refuse_if_asked(("inertia",), 'a density, and weighting="mass"')
 
     def _refuse_if_asked(self, names: Collection[str], needed: str) -> None:
         asked = [name for name in self.only or () if name in names]
@@ -62,12 +65,17 @@ class Setup:
         )
 
     @property
+    def is_by_mass(self) -> bool:
+        """Whether the solids are weighted with their densities."""
+        return self.weighting == "mass" and self.phases.subset(self.phases.solids).has_mass
+
+    @property
     def gamma_has_own_adjoint(self) -> bool:
         """Whether the error of gamma takes Q to estimate. In one material, Q is a multiple of ψ."""
         return self.wants(("gamma", "gamma_invariant")) and len(self.phases.solids) > 1
 
     def mass(self, phases: Phases) -> Array:
-        by_mass = self.weighting == "mass" and phases.density is not None and phases.density.any()
+        by_mass = self.weighting == "mass" and phases.has_mass
         return np.asarray(phases.density) if by_mass else np.ones(len(phases.names))
 
     def conduction(self) -> list[Block]:
@@ -91,20 +99,24 @@ class Setup:
         return CellProblem(blocks, bearing, combine, wanted)
 
 
-def plane_problem(setup: Setup, heat_gradients: bool = False) -> tuple[CellProblem, str | None]:
+def plane_problem(
+    setup: Setup, heat_gradients: bool = False, inertia_adjoint: bool = False
+) -> tuple[CellProblem, str | None]:
     """The problem; and why some of its higher-order tensors will be None, if they will."""
     blocks = setup.conduction()
     if setup.bearing is None:
         return setup.problem(blocks, _plane_tensors), None
-    gradients = setup.wants(set(measure.NAMES) - set(_FIRST_ORDER))
+    gradients = setup.wants(_OF_GRADIENTS)
+    inertia = setup.wants(["inertia"]) and setup.is_by_mass
     paths = setup.bearing.path_count
     reason = None
     lacking: tuple[str, ...] = ()
-    if gradients and paths > 1:
-        gradients = False
+    if (gradients or inertia) and paths > 1:
+        undefined = "G, D, gamma and the inertia" if inertia else "G, D and gamma"
+        gradients = inertia = False
         reason = (
             f"the solid forms {paths} separate load paths, which can move apart at no cost: "
-            "G, D and gamma are not defined, and are None"
+            f"{undefined} are not defined, and are None"
         )
     elif setup.wants(_CUT_DEPENDENT) and has_other_outline(setup.solid.mesh):
         lacking = _CUT_DEPENDENT
@@ -112,8 +124,15 @@ def plane_problem(setup: Setup, heat_gradients: bool = False) -> tuple[CellProbl
             "the mesh's outline is no parallelogram, and the paper's G, D and gamma depend on the outline: "
             "they are None, and the invariant ones hold"
         )
-    blocks.append(setup.elasticity(PLANE_STRAINS, [0, 1, 2], gradients=gradients, heat_gradients=heat_gradients))
-    return setup.problem(blocks, _plane_tensors, lacking), reason
+    elasticity = setup.elasticity(
+        PLANE_STRAINS,
+        [0, 1, 2],
+        gradients=gradients,
+        heat_gradients=heat_gradients,
+        inertia=inertia,
+        inertia_adjoint=inertia_adjoint,
+    )
+    return setup.problem([*blocks, elasticity], _plane_tensors, lacking), reason
 
 
 def _plane_tensors(parts: list[BlockSolution]) -> dict[str, Array]:

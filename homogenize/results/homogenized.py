@@ -64,7 +64,8 @@ class Homogenized(NamedTensors, ABC):
     rtol: float | None
     # Why tensors are None that the materials have data for.
     _remark: str | None = None
-    # The largest entries of C and beta, which give a scale to the higher-order tensors even where `only` hides them.
+    # The largest entries of C and beta, which give a scale to the higher-order tensors even where `only` hides them;
+    # and beside an inertia, the density of the solid that carries load.
     _parents: dict[str, float] = field(default_factory=dict)
     # Whether the solid has a free surface. A loaded result has None, and asks its mesh.
     _has_surface: bool | None = None

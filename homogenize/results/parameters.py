@@ -16,12 +16,21 @@ from .correctors import Correctors
 from .homogenized import Homogenized, NamedTensors
 
 # What `Invariant` calls the tensors that it holds.
-_IN_INVARIANT = {"G_invariant": "G", "D_invariant": "D", "gamma_invariant": "gamma", "D_positive": "D_positive"}
+_IN_INVARIANT = {
+    "G_invariant": "G",
+    "D_invariant": "D",
+    "gamma_invariant": "gamma",
+    "D_positive": "D_positive",
+    "inertia": "inertia",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Invariant(NamedTensors):
-    """The higher-order parameters that do not depend on where the cell is cut. Those not defined are None."""
+    """The higher-order parameters that do not depend on where the cell is cut. Those not defined are None.
+
+    With the micro-inertia `inertia`, the kinetic energy per volume is ½ density U̇·U̇ + ½ inertia_abde ε̇_ab ε̇_de.
+    """
 
     G: Array | None
     D: Array | None
@@ -29,8 +38,9 @@ class Invariant(NamedTensors):
     D_positive: Array | None
     D_is_positive_definite: bool | None
     D_positive_is_positive_definite: bool | None
+    inertia: Array | None = None
 
-    _NAMES = ("G", "D", "gamma", "D_positive")
+    _NAMES = ("G", "D", "gamma", "D_positive", "inertia")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,6 +131,7 @@ def tensor_fields(matrices: Mapping[str, Array], area: float, parents: dict[str,
         D=tensors.pop("D_invariant"),
         gamma=tensors.pop("gamma_invariant"),
         D_positive=tensors.pop("D_positive"),
+        inertia=tensors.pop("inertia"),
         D_is_positive_definite=definite("D_invariant"),
         D_positive_is_positive_definite=definite("D_positive"),
     )

@@ -20,6 +20,7 @@ NAMES = (
     "D_invariant",
     "gamma_invariant",
     "D_positive",
+    "inertia",
 )
 # The first-order parent of a higher-order tensor, and the power of length between them.
 _PARENTS = {
@@ -30,7 +31,9 @@ _PARENTS = {
     "D_positive": ("C", 2),
     "gamma": ("beta", 1),
     "gamma_invariant": ("beta", 1),
+    "inertia": ("density", 2),
 }
+PARENTS = ("C", "beta", "density")
 
 
 def scale(name: str, matrices: Matrices, area: float) -> float:

@@ -40,7 +40,9 @@ def test_the_references_meet_rtol_and_the_estimate_is_close(rtol, max_degree):
         true, accuracy = errors(result, case["expected"]), max(case["accuracy"], 1e-8)
         assert all(true[tensor] < result.error[tensor] + accuracy for tensor in true), name
         assert max(result.error.values()) <= rtol
-        ratios += [max(result.error.values()) / max(true.values())] if max(true.values()) > accuracy else []
+        # These references hold no inertia.
+        estimate = max(error for tensor, error in result.error.items() if tensor != "inertia")
+        ratios += [estimate / max(true.values())] if max(true.values()) > accuracy else []
         worst = max(worst, *true.values())
     if ratios:
         print(
@@ -53,7 +55,7 @@ def test_the_references_meet_rtol_and_the_estimate_is_close(rtol, max_degree):
 
 def test_the_default_is_a_tolerance():
     result = hz.solve(PORE, ALUMINIUM, plane="stress")
-    assert result.rtol == 1e-3 and set(result.error) == {*TENSORS, "alpha"}
+    assert result.rtol == 1e-3 and set(result.error) == {*TENSORS, "alpha", "inertia"}
     assert f"error {result.error['D']:.1e}" in str(result)
 
 

@@ -22,7 +22,7 @@ def oddly_named():
 def test_print_shows_round_off_as_zero():
     text = str(hz.solve(hz.Cell((1, 1)), ALUMINIUM, plane="stress", size=0.3))
     assert re.search(r"11 +84165.6 +27774.7 +0\n", text)
-    assert len(re.findall(r"\): zero\n", text)) == 7 and not re.search(r"e-1\d", text)
+    assert len(re.findall(r"\): zero\n", text)) == 8 and not re.search(r"e-1\d", text)
 
 
 def test_print_keeps_a_soft_shear_modulus():
