@@ -7,10 +7,10 @@ import numpy as np
 
 from fem2d.elements import Layout
 from fem2d.solver import Cholesky, Connectivity, ElementMatrices, bytes_to_factorize, dissect
-from meshing.mesh import Mesh, as_complex, opposite_half_edges
+from meshing.mesh import Mesh, opposite_half_edges
 from meshing.support import Array, check_memory
 
-from .space import element_matrices
+from .space import element_centers, element_matrices
 
 # A dense extension with more entries takes more memory than its speed is worth.
 _MOST_EXTENSION_ENTRIES = 30e6
@@ -28,7 +28,7 @@ def _connectivity(mesh: Mesh) -> Connectivity:
         nodes=mesh.triangles.ravel(),
         node_at=6 * np.arange(len(mesh.phase) + 1),
         node_count=len(mesh.points),
-        centers=as_complex(mesh.points)[mesh.triangles[:, :3]].mean(axis=1),
+        centers=element_centers(mesh),
         neighbours=opposite_half_edges(mesh).reshape(-1, 3) // 3,
     )
 

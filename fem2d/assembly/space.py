@@ -10,7 +10,7 @@ import numpy as np
 from fem2d.elements import Layout, Patch, function_count, point_counts
 from fem2d.runtime import map_threads, serial_blas, stop_if_abandoned, thread_count
 from fem2d.solver import Cholesky, Connectivity, ElementMatrices, Tree, dissect
-from meshing.mesh import Solid, as_complex
+from meshing.mesh import Mesh, Solid, as_complex
 from meshing.support import Array
 
 # Patches, and the fields computed on them, are kept for meshes of up to so many points.
@@ -31,27 +31,25 @@ class Space:
     def __init__(self, solid: Solid, degrees: Array, firmness: Array | None = None) -> None:
         self.solid = solid
         self.mesh = solid.mesh
-        self.layout = Layout.periodic(solid, degrees)
-        self.size = self.layout.size
-        # A mid-side node, as no other load path can share it.
-        fixed = self.layout.rows[_anchor_elements(solid, firmness), 3]
         self._centers = _centers(solid)
-        self.tree, number = self.dissected(self.layout.rows, function_count(degrees), self.size, fixed)
-        # From here on, rows are numbered in the order of elimination.
-        self.layout.rows = number[self.layout.rows]
+        self.layout, self.tree = self._in_order_of_elimination(Layout.periodic(solid, degrees), firmness)
+        self.size = self.layout.size
         self.batches = self.layout.batches(self.tree.elements, mixing=True)
         points = int(point_counts()[degrees].sum())
         self._threads = min(thread_count(), 4, max(1, points // _POINTS_PER_THREAD))
         self._keeps_patches = points <= _KEPT_POINTS
         self._kept: dict[int, Patch] = {}
 
+    def _in_order_of_elimination(self, periodic: Layout, firmness: Array | None) -> tuple[Layout, Tree]:
+        # A mid-side node, as no other load path can share it.
+        fixed = periodic.rows[anchor_elements(self.solid, firmness, np.arange(len(periodic.degrees))), 3]
+        tree, number = self.dissected(periodic.rows, function_count(periodic.degrees), periodic.size, fixed)
+        return periodic.with_rows(number[periodic.rows], periodic.size), tree
+
     def dissected(self, rows: Array, counts: Array, size: int, fixed: Array) -> tuple[Tree, Array]:
-        """`dissect` for `size` unknowns, of which each element has the first so many `counts` of its `rows`."""
-        width = rows.shape[1]
-        nodes = rows.ravel() if counts.min() == width else rows[np.arange(width) < counts[:, None]]
+        """`dissect` for `size` periodic unknowns, of which each element has the first so many `counts` of its `rows`."""
         neighbours = self.solid.across.reshape(-1, 3) // 3
-        graph = Connectivity(nodes, np.append(0, np.cumsum(counts)), size, self._centers, neighbours)
-        return dissect(graph, fixed, self.mesh.lattice)
+        return dissect(graph_of(rows, counts, size, self._centers, neighbours), fixed, self.mesh.lattice)
 
     def _patch(self, batch: int) -> Patch:
         if not self._keeps_patches:
@@ -85,14 +83,17 @@ class Space:
 
     def factorize(self, coefficients: Array) -> Cholesky:
         """The factor of the operator with `coefficients` by phase, as `Patch.fill_matrices` takes them."""
+        return Cholesky(self.tree, coefficients.shape[1], self.matrix_source(coefficients))
+
+    def matrix_source(self, coefficients: Array) -> Callable[[Array], ElementMatrices]:
         phases, d, kinds = coefficients.shape[:3]
         if coefficients.shape != (phases, d, kinds, d, kinds) or phases != len(self.mesh.phase_names) or kinds > 3:
             raise ValueError(f"coefficients of shape {coefficients.shape} do not fit this mesh")
         if not self._keeps_patches:
-            return Cholesky(self.tree, d, lambda elements: element_matrices(self.layout, elements, coefficients))
+            return lambda elements: element_matrices(self.layout, elements, coefficients)
         values, starts = room_for_matrices(function_count(self.layout.degrees), d)
         self.visit(lambda patch: patch.fill_matrices(coefficients, values, starts[patch.elements]))
-        return Cholesky(self.tree, d, lambda elements: ElementMatrices(values, starts[elements]))
+        return lambda elements: ElementMatrices(values, starts[elements])
 
     def share_out(self, work: Callable[[Iterator[Patch]], Any]) -> list[Any]:
         """Fixed shares, returned in a fixed order, keep sums the same from run to run."""
@@ -148,13 +149,25 @@ def room_for_matrices(counts: Array, d: int) -> ElementMatrices:
     return ElementMatrices(np.empty(sizes.sum()), np.cumsum(sizes) - sizes)
 
 
-def _anchor_elements(solid: Solid, firmness: Array | None) -> Array:
-    """By load path: its last element in its firmest phase."""
-    phase = solid.mesh.phase
-    ranked = np.arange(len(phase)) if firmness is None else np.argsort(firmness[phase], kind="stable")
+def graph_of(rows: Array, counts: Array, size: int, centers: Array, neighbours: Array) -> Connectivity:
+    width = rows.shape[1]
+    nodes = rows.ravel() if counts.min() == width else rows[np.arange(width) < counts[:, None]]
+    return Connectivity(nodes, np.append(0, np.cumsum(counts)), size, centers, neighbours)
+
+
+def anchor_elements(solid: Solid, firmness: Array | None, candidates: Array) -> Array:
+    """By load path: the last of its elements among the `candidates` that are in the firmest phase."""
+    if firmness is not None:
+        candidates = candidates[np.argsort(firmness[solid.mesh.phase[candidates]], kind="stable")]
     anchors = np.zeros(solid.path_count, np.int64)
-    anchors[solid.path[ranked]] = ranked
+    anchors[solid.path[candidates]] = candidates
     return anchors
+
+
+def element_centers(mesh: Mesh) -> Array:
+    """As complex numbers."""
+    z = as_complex(mesh.points)
+    return (z[mesh.triangles[:, 0]] + z[mesh.triangles[:, 1]] + z[mesh.triangles[:, 2]]) / 3
 
 
 def _centers(solid: Solid) -> Array:
@@ -163,9 +176,8 @@ def _centers(solid: Solid) -> Array:
     Where the cell's own edge runs along a thin gap, every separator through it would be long.
     """
     mesh = solid.mesh
-    z = as_complex(mesh.points)
-    centers = (z[mesh.triangles[:, 0]] + z[mesh.triangles[:, 1]] + z[mesh.triangles[:, 2]]) / 3
-    image_count = np.count_nonzero(mesh.master != np.arange(len(z)))
+    centers = element_centers(mesh)
+    image_count = np.count_nonzero(mesh.master != np.arange(len(mesh.points)))
     edges_are_sparse = image_count < 4 * math.sqrt(len(centers)) + 200
     if edges_are_sparse:
         return centers

@@ -44,23 +44,87 @@ class Surplus:
     def energies(self, coefficients: Array, residuals: Callable[[Patch], Residuals], fields: int) -> Array:
         """(elements, fields, fields): the products of the errors z = S̃⁻¹ r, in each element's part of S̃."""
         d = coefficients.shape[1]
-        values, starts = self._room_for_matrices(d)
+        matrices = self.matrices(coefficients)
+        r = self._assembled(residuals, (d, fields), lambda patch, loads: loads)
+        products = np.empty((len(self._counts), fields, fields))
+        for elements, errors, forces in self._errors(matrices, r):
+            products[elements] = errors.transpose(0, 2, 1) @ forces
+        return products
+
+    def wave_energies(
+        self, matrices: ElementMatrices, residuals: Callable[[Patch], Residuals], shape: tuple[int, int], phases: Array
+    ) -> Array:
+        """(elements, waves): the energies of the errors of complex fields, whose `shape` is (components, waves).
+
+        `residuals` has their real parts, and then their imaginary parts. On each edge of each element, a field is the
+        periodic one times `phases` (elements, 3). So are its errors, whose two parts are solved for as components.
+        """
+        d, waves = shape
+
+        def closed(patch: Patch, loads: Array) -> Array:
+            on_functions = _on_functions(phases[patch.elements], patch.degree, loads.shape[2])
+            periodic = (loads[:, :waves] + 1j * loads[:, waves:]) * on_functions.conj().T
+            return np.concatenate([periodic.real, periodic.imag])
+
+        r = self._assembled(residuals, (2 * d, waves), closed)
+        energies = np.empty((len(self._counts), waves))
+        for elements, errors, forces in self._errors(self._with_phases(matrices, d, phases), r):
+            energies[elements] = np.einsum("kaw,kaw->kw", errors, forces)
+        return energies
+
+    def matrices(self, coefficients: Array) -> ElementMatrices:
+        """The elements' parts of S̃."""
+        d = coefficients.shape[1]
+        matrices = self._room_for_matrices(d)
+
+        def fill(patch: Patch) -> None:
+            remainders = patch.with_functions(surplus_remainders(patch.degree), self._rows_of(patch))
+            remainders.fill_matrices(coefficients, matrices.values, matrices.starts[patch.elements])
+
+        self.space.visit(fill)
+        for _, stored in self._by_batch(matrices, d):
+            np.einsum("kiiaa->kia", stored)[...] *= 1 + _SHIFT
+        return matrices
+
+    def _with_phases(self, matrices: ElementMatrices, d: int, phases: Array) -> ElementMatrices:
+        """The complex matrices A + iB, as the real ones [A, −B; B, A]."""
+        doubled = self._room_for_matrices(2 * d)
+        for (elements, single), (_, double) in zip(self._by_batch(matrices, d), self._by_batch(doubled, 2 * d)):
+            n = single.shape[-1]
+            on_functions = _on_functions(phases[elements], n - 2, n)[:, None, None]
+            turns = on_functions.conj()[..., :, None] * on_functions[..., None, :]
+            double[:, :d, :d] = double[:, d:, d:] = single * turns.real
+            double[:, d:, :d] = single * turns.imag
+            double[:, :d, d:] = -double[:, d:, :d]
+        return doubled
+
+    def _assembled(
+        self, residuals: Callable[[Patch], Residuals], shape: tuple[int, int], closed: Callable[[Patch, Array], Array]
+    ) -> Array:
+        """r, with this `shape` at each node. The elements' loads pass through `closed`."""
 
         def assemble(patches: Iterator[Patch]) -> Array:
-            total = np.zeros((self._size, d, fields))
+            total = np.zeros((self._size, *shape))
             for patch in patches:
-                rows = self._rows[patch.elements, : patch.degree + 2]
-                remainders = patch.with_functions(surplus_remainders(patch.degree), rows)
-                remainders.fill_matrices(coefficients, values, starts[patch.elements])
-                tested = self._tested(patch, rows)
-                tested.add_loads(np.concatenate([tested.loads(*parts) for parts in residuals(patch)], axis=1), total)
+                tested = self._tested(patch)
+                loads = np.concatenate([tested.loads(*parts) for parts in residuals(patch)], axis=1)
+                tested.add_loads(closed(patch, loads), total)
             return total
 
-        r = reduce(np.add, self.space.share_out(assemble))
-        for _, stored in self._by_batch(ElementMatrices(values, starts), d):
-            np.einsum("kiiaa->kia", stored)[...] *= 1 + _SHIFT
+        return reduce(np.add, self.space.share_out(assemble))
+
+    def _errors(self, matrices: ElementMatrices, r: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """By batch: its elements, their errors z (elements, unknowns, fields), and their parts of S̃ times these."""
+        _, d, fields = r.shape
+        values, starts = matrices
         z = Cholesky(self._tree, d, lambda elements: ElementMatrices(values, starts[elements])).solve(r)
-        return self._products(z, ElementMatrices(values, starts))
+        # Row −1 is zero, for the functions that an element lacks.
+        z = np.concatenate([z, np.zeros((1, d, fields))])
+        for elements, stored in self._by_batch(matrices, d):
+            n = stored.shape[-1]
+            stiffness = stored.transpose(0, 3, 1, 4, 2).reshape(-1, n * d, n * d)
+            local = z[self._rows[elements, :n]].reshape(-1, n * d, fields)
+            yield elements, local, stiffness @ local
 
     def _room_for_matrices(self, d: int) -> ElementMatrices:
         """Those of each batch lie together."""
@@ -77,33 +141,31 @@ class Surplus:
             stored = matrices.values[matrices.starts[elements[0]] :][: len(elements) * (d * n) ** 2]
             yield elements, stored.reshape(-1, d, d, n, n)
 
-    def _tested(self, patch: Patch, rows: Array) -> Patch:
-        """The patch with the surplus functions in place of its own: those of `rows`, and those of edges that lag."""
+    def _rows_of(self, patch: Patch) -> Array:
+        return self._rows[patch.elements, : patch.degree + 2]
+
+    def _tested(self, patch: Patch) -> Patch:
+        """The patch with the surplus functions in place of its own: the element's, and those of edges that lag."""
         lags = self._lags[patch.elements]
         deepest = int(lags.max())
         lagging = [np.where(lags == lag, self._edge_rows[patch.elements], -1) for lag in range(1, deepest + 1)]
         functions = surplus_functions(patch.degree, patch.degree - deepest)
-        return patch.with_functions(functions, np.concatenate([rows, *lagging], axis=1))
+        return patch.with_functions(functions, np.concatenate([self._rows_of(patch), *lagging], axis=1))
 
-    def _products(self, z: Array, matrices: ElementMatrices) -> Array:
-        _, d, fields = z.shape
-        # Row −1 is zero, for the functions that an element lacks.
-        z = np.concatenate([z, np.zeros((1, d, fields))])
-        products = np.empty((len(self._counts), fields, fields))
-        for elements, stored in self._by_batch(matrices, d):
-            n = stored.shape[-1]
-            stiffness = stored.transpose(0, 3, 1, 4, 2).reshape(-1, n * d, n * d)
-            local = z[self._rows[elements, :n]].reshape(-1, n * d, fields)
-            products[elements] = local.transpose(0, 2, 1) @ (stiffness @ local)
-        return products
+
+def _on_functions(on_edges: Array, degree: int, count: int) -> Array:
+    """(elements, count): the factors of the edges for the surplus functions, and 1 for those inside an element."""
+    inside = np.ones((len(on_edges), degree - 1))
+    lagging = np.tile(on_edges, (count - degree - 2) // 3)
+    return np.hstack([on_edges, inside, lagging])
 
 
 def _number_surplus(space: Space) -> tuple[Array, int]:
     """The rows of each element's three edge modes and then of its interior ones, padded with -1; and their number."""
     degrees = space.layout.degrees
     # An edge is known by its mid-side node.
-    middles = space.layout.rows[:, 3:6]
-    is_middle = np.zeros(space.size, bool)
+    middles = space.mesh.master[space.mesh.triangles[:, 3:]]
+    is_middle = np.zeros(len(space.mesh.points), bool)
     is_middle[middles] = True
     edge_number = np.cumsum(is_middle) - 1
     ends = edge_number[-1] + 1 + np.cumsum(degrees - 1)

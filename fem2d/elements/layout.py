@@ -1,5 +1,6 @@
 """The shape functions of a whole mesh, with a degree for each element."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cache
@@ -64,6 +65,20 @@ class Layout:
         layout = cls(mesh, degrees, np.hstack([node_rows, mode_rows]), backwards @ (1, 2, 4), size)
         layout._bend(edge_degrees)
         return layout
+
+    def with_rows(self, rows: Array, size: int) -> "Layout":
+        """The same functions on the same geometry, numbered otherwise."""
+        other = copy.copy(self)
+        other.rows = rows
+        other.size = size
+        return other
+
+    def places(self) -> Array:
+        """For each column of `rows`: the node of the element that the function belongs to, or 6 for its interior."""
+        if self.rows.shape[1] == 6:
+            return np.arange(6)
+        side, _, _ = _modes(int(self.degrees.max()))
+        return np.append(np.arange(6), 3 + side)
 
     def _bend(self, edge_degrees: Array) -> None:
         """Let the edges on ovals follow them as closely as their degrees allow."""

@@ -2,7 +2,7 @@
 Gives a sparse Cholesky factor, and solutions for many loads at once.
 """
 
-from .cholesky import Cholesky, NotPositiveDefiniteError, bytes_to_factorize
+from .cholesky import Cholesky, NotPositiveDefiniteError, PivotCount, bytes_to_factorize
 from .dissection import Connectivity, Tree, dissect
 from .fronts import ElementMatrices
 
@@ -11,6 +11,7 @@ __all__ = [
     "Connectivity",
     "ElementMatrices",
     "NotPositiveDefiniteError",
+    "PivotCount",
     "Tree",
     "bytes_to_factorize",
     "dissect",

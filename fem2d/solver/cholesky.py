@@ -57,6 +57,8 @@ class Cholesky:
     If the tree condenses, the upper triangle of `remainder` is the matrix that is left for the fixed nodes.
     """
 
+    _INDEFINITE = False
+
     def __init__(self, tree: Tree, d: int, source: MatrixSource) -> None:
         self._tree = tree
         self._d = d
@@ -126,8 +128,9 @@ class Cholesky:
             for columns in runs:
                 stop_if_abandoned()
                 failed = eliminate(
-                    tree, d, low, high, columns, matrices, children, updates, self._factor, self._at, rows, arguments
-                )
+                    tree, d, low, high, columns, self._INDEFINITE, matrices, children, updates,
+                    self._factor, self._at, rows, arguments,
+                )  # fmt: skip
                 if failed >= 0:
                     raise NotPositiveDefiniteError(failed)
             children = updates
@@ -144,25 +147,35 @@ class Cholesky:
 
         Fixed nodes get zero; or, if the tree condenses, the values `held`.
         """
-        columns = loads.shape[2]
-        solution = self._forwards(loads)
-        solution[self._tree.own[1] :, :, :columns] = held
-        with serial_blas():
-            self._solve_backwards(solution.reshape(len(loads), -1), *self._shared_out)
-        return solution[:, :, :columns]
+        solution = _in_pairs(loads)
+        self._forwards(solution)
+        solution[self._tree.own[1] :, :, : loads.shape[2]] = held
+        self._backwards(solution)
+        return solution[:, :, : loads.shape[2]]
 
     def condensed(self, loads: Array) -> Array:
         """What the fixed nodes of a tree that condenses feel of `loads`."""
-        return self._forwards(loads)[self._tree.own[1] :, :, : loads.shape[2]]
+        return self.first_half(loads)[self._tree.own[1] :]
 
-    def _forwards(self, loads: Array) -> Array:
-        columns = loads.shape[2]
-        # The kernels take columns in pairs.
-        solution = np.zeros((*loads.shape[:2], columns + columns % 2))
-        solution[:, :, :columns] = loads
+    def first_half(self, loads: Array) -> Array:
+        """L⁻¹ loads; and at the fixed nodes of a tree that condenses, what they feel."""
+        half = _in_pairs(loads)
+        self._forwards(half)
+        return half[:, :, : loads.shape[2]]
+
+    def second_half(self, half: Array) -> Array:
+        """The solution from a `first_half` whose fixed nodes have been given their values."""
+        solution = _in_pairs(half)
+        self._backwards(solution)
+        return solution[:, :, : half.shape[2]]
+
+    def _forwards(self, x: Array) -> None:
         with serial_blas():
-            self._solve_forwards(solution.reshape(len(loads), -1), *self._shared_out)
-        return solution
+            self._solve_forwards(x.reshape(len(x), -1), *self._shared_out)
+
+    def _backwards(self, x: Array) -> None:
+        with serial_blas():
+            self._solve_backwards(x.reshape(len(x), -1), *self._shared_out)
 
     @cached_property
     def _shared_out(self) -> tuple[list[Array], Array]:
@@ -204,3 +217,26 @@ class Cholesky:
             run = fronts[start : start + _FRONTS_TO_A_RUN]
             substitute(self._tree, self._d, run, forwards, self._factor, self._at, x, due, work, arguments)
         return due
+
+
+def _in_pairs(values: Array) -> Array:
+    """A copy with an even number of columns, as the kernels take them in pairs."""
+    columns = values.shape[2]
+    copy = np.zeros((*values.shape[:2], columns + columns % 2))
+    copy[:, :, :columns] = values
+    return copy
+
+
+class PivotCount(Cholesky):
+    """The same elimination for an indefinite matrix. It gives the `remainder`, and solves nothing.
+
+    By Sylvester's law, the eliminated unknowns have as many negative eigenvalues as negative pivots.
+    """
+
+    _INDEFINITE = True
+
+    def negative_pivots(self) -> int:
+        front = np.repeat(np.arange(len(self._own)), self._own)
+        column = np.arange(len(front)) - (np.cumsum(self._own) - self._own)[front]
+        diagonal = self._at[front + 1] + column * (self._own + self._border + 1)[front]
+        return int(np.count_nonzero(self._factor[diagonal] < 0))

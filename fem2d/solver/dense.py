@@ -20,41 +20,62 @@ STRIP = 24
 
 
 @vector_helper
-def factorize_front(panel: Array, update: Array, k: int, b: int, columns: tuple[int, int], arguments: Arguments) -> int:
+def factorize_front(
+    panel: Array, update: Array, k: int, b: int, columns: tuple[int, int], indefinite: bool, arguments: Arguments
+) -> int:
     """Turn the panel into columns of the factor, and take their square from the update.
 
     With the panel [A; B] and the update U: A = L Lᵀ, B ← B L⁻ᵀ, and U ← U − B Bᵀ.
     A wide panel can be taken in runs of `columns`, from left to right. Returns -1, or the column whose pivot
-    is not positive.
+    is not positive. If the matrix may be `indefinite`, a negative pivot stays on the diagonal.
     """
-    if k > _NARROW:
-        return _factorize_wide(panel, update, k, b, columns[0], min(k, columns[1]), arguments)
+    stop = min(k, columns[1])
+    if k > _NARROW and not indefinite:
+        return _factorize_wide(panel, update, k, b, columns[0], stop, arguments)
     h = k + b
-    for start in range(0, k, _BLOCK):
+    for start in range(columns[0], stop, _BLOCK):
+        end = min(start + _BLOCK, stop)
         # 1. Take from this block of columns what the blocks before it have left.
         if start:
             done = (address(panel, start), h)
             block = (address(panel, start * h + start), h)
-            product(block, ONE, MINUS, done, done, TRANSPOSED, (h - start, min(_BLOCK, k - start), start), arguments)
+            product(block, ONE, MINUS, done, done, TRANSPOSED, (h - start, end - start, start), arguments)
         # 2. Factorize it column by column.
-        for j in range(start, min(start + _BLOCK, k)):
+        for j in range(start, end):
             column = panel[j * h + j : j * h + h]
             for p in range(start, j):
                 earlier = panel[p * h + j : p * h + h]
                 factor = earlier[0]
                 for i in range(len(column)):
                     column[i] -= factor * earlier[i]
+            if indefinite and column[0] < 0:
+                _eliminate_at_once(panel, update, k, b, j)
+                continue
             if not column[0] > 0:
                 return j
             scale = 1 / math.sqrt(column[0])
             for i in range(len(column)):
                 column[i] *= scale
+    if stop < k:
+        return -1
     # 3. U ← U − B Bᵀ, on and below the diagonal.
     for j in range(0, b, STRIP):
         below = (address(panel, k + j), h)
         strip = (address(update, j * b + j), b)
         product(strip, ONE, MINUS, below, below, TRANSPOSED, (b - j, min(STRIP, b - j), k), arguments)
     return -1
+
+
+@helper
+def _eliminate_at_once(panel: Array, update: Array, k: int, b: int, j: int) -> None:
+    """Take column j from all that follows it. It is then cleared below its pivot, so that no later step takes it."""
+    h = k + b
+    for later in range(j + 1, h):
+        target, offset = (panel, later * h) if later < k else (update, (later - k) * b - k)
+        factor = panel[j * h + later] / panel[j * h + j]
+        for i in range(later, h):
+            target[np.uintp(offset + i)] -= factor * panel[np.uintp(j * h + i)]
+        panel[j * h + later] = 0
 
 
 @helper

@@ -72,6 +72,7 @@ def eliminate(
     low: int,
     high: int,
     columns: tuple[int, int],
+    indefinite: bool,
     matrices: ElementMatrices,
     children: Array,
     updates: Array,
@@ -113,7 +114,7 @@ def eliminate(
                 _add_update(panel, update, k, b, children[read : read + count * count], rows[:count])
                 read += count * count
         # 2. Eliminate its own unknowns.
-        failed = factorize_front(panel, update, k, b, columns, arguments) if k else -1
+        failed = factorize_front(panel, update, k, b, columns, indefinite, arguments) if k else -1
         if failed >= 0:
             return tree.own[f + 1] + failed // d
     return -1
