@@ -10,9 +10,9 @@ With a, t, b, q and c the norms of the errors of φ, P, ψ, Q and χ in an eleme
     gamma, both forms           as G, with t + τ a for its first a, and τ = beta / C; or a ∗ q, if that is more
     invariant and positive D    b b + (D / C) a a + L² a a
     the paper's D               b b + (D / C) a a + L a ∗ b + |y|² a a + L seam
-    inertia                     a c + (inertia / C) a a
+    inertia                     a ∗ c + (inertia / C) a a
 
-The products a ∗ b have either sign, and count by their sum. The terms in the cell's length L stand for adjoints that
+The products with ∗ have either sign, and count by their sum. The terms in the cell's length L stand for adjoints that
 are not solved for. The paper's tensors weigh the energy by the position y, and have an integral over the cell's edges:
 the seam. The constants were fitted on the tuning cells of benchmarks/robustness.py.
 """
@@ -35,6 +35,8 @@ SOFT = "soft"
 _SIGNED = 0.6
 # On the sum of their sizes, for what cancels in the estimate alone.
 _UNSIGNED = 0.06
+# The same for a ∗ c, whose sum counts in full.
+_UNSIGNED_OF_INERTIA = 0.3
 # On L a a.
 _LEVER = 0.1
 # On L² a a.
@@ -108,7 +110,10 @@ def _of_inertia(local: LocalErrors, block: Elasticity) -> Array:
     matrices = local.part.matrices
     a = local.norms[:, :3]
     c = local.norms[:, block.cases_of_chi]
-    return 2 * _product(a, c) + matrices["inertia"].max() / matrices["C"].max() * _product(a, a)
+    sizes = _product(a, c)
+    sums = local.products[:, :3, block.cases_of_chi].sum(axis=0)
+    mixed = _shared_out(np.abs(sums + sums.T).max(), sizes) + _UNSIGNED_OF_INERTIA * sizes
+    return mixed + matrices["inertia"].max() / matrices["C"].max() * _product(a, a)
 
 
 class _HigherOrder:
