@@ -12,6 +12,7 @@ from .parts import Bearing, Comparison, Heat, Part, Response, Walls
 from .results import Correctors, Invariant
 from .studies import Convergence, SizeEffect, convergence, size_effect
 from .sweeps import Failure, Sweep, sweep
+from .waves import Bands, bands
 
 __version__ = "0.2.0"
 
@@ -19,6 +20,7 @@ if _typing.TYPE_CHECKING:
     from . import plot
 
 __all__ = [
+    "Bands",
     "Bearing",
     "Bounds",
     "Cell",
@@ -46,6 +48,7 @@ __all__ = [
     "Sweep",
     "TooLargeError",
     "Walls",
+    "bands",
     "cells",
     "convergence",
     "load",

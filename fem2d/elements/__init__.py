@@ -4,7 +4,7 @@ Gives fields at quadrature points, element matrices, loads and integrals.
 
 from .basis import MAX_DEGREE, function_count
 from .layout import Layout, count_rows, degrees_of_edges
-from .operators import SCALAR, VECTOR, Operator, operator
+from .operators import SCALAR, VECTOR, Operator, operator, values_of
 from .patch import Patch
 from .quadrature import AT_NODES, area_rule, gauss, point_counts, surplus_functions, surplus_remainders
 from .splines import Window, control_values, square_rule
@@ -29,4 +29,5 @@ __all__ = [
     "square_rule",
     "surplus_functions",
     "surplus_remainders",
+    "values_of",
 ]

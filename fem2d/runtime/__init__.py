@@ -18,7 +18,7 @@ from .blas import (
     dtrsm,
     product,
 )
-from .threads import core_count, map_threads, serial_blas, single_threaded, stop_if_abandoned, thread_count
+from .threads import core_count, map_threads, serial_blas, serial_numpy, single_threaded, stop_if_abandoned, thread_count
 
 __all__ = [
     "Arguments",
@@ -38,6 +38,7 @@ __all__ = [
     "map_threads",
     "product",
     "serial_blas",
+    "serial_numpy",
     "single_threaded",
     "stop_if_abandoned",
     "thread_count",

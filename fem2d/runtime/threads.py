@@ -1,6 +1,8 @@
 """How many threads a solve uses, and keeping BLAS from adding its own on top."""
 
 import ctypes
+import importlib
+import itertools
 import math
 import os
 import threading
@@ -8,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 from meshing.support import cpu_quota
@@ -17,10 +19,6 @@ T = TypeVar("T")
 
 _alone: ContextVar[bool] = ContextVar("alone", default=False)
 _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
-# How many callers hold BLAS to one thread, and how many threads it had before.
-_lock = threading.Lock()
-_holders = 0
-_blas_threads = 1
 
 
 def core_count() -> int:
@@ -74,34 +72,44 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "gradhom")
 
 
-@cache
-def _openblas_controls() -> tuple[Callable[[], int], Callable[[int], None]]:
-    """The getter and setter of the thread count of SciPy's BLAS; they do nothing unless that is OpenBLAS."""
-    from scipy.linalg import cython_blas
+class _BlasThreads:
+    """Holds the BLAS that a compiled module links to to one thread, if it is OpenBLAS. NumPy and SciPy each have one."""
 
-    library = ctypes.CDLL(cython_blas.__file__)
-    for prefix in ("scipy_openblas", "openblas"):
-        if hasattr(library, f"{prefix}_set_num_threads"):
-            return library[f"{prefix}_get_num_threads"], library[f"{prefix}_set_num_threads"]
-    return lambda: 1, lambda count: None
+    def __init__(self, module: str) -> None:
+        self._module = module
+        self._lock = threading.Lock()
+        # How many callers hold it, and how many threads it had before.
+        self._holders = 0
+        self._threads = 1
+
+    @cached_property
+    def _controls(self) -> tuple[Callable[[], int], Callable[[int], None]]:
+        """The getter and the setter of the thread count."""
+        library = ctypes.CDLL(importlib.import_module(self._module).__file__)
+        for prefix, suffix in itertools.product(("scipy_openblas", "openblas"), ("", "64_")):
+            if hasattr(library, f"{prefix}_set_num_threads{suffix}"):
+                return library[f"{prefix}_get_num_threads{suffix}"], library[f"{prefix}_set_num_threads{suffix}"]
+        return lambda: 1, lambda count: None
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        get_threads, set_threads = self._controls
+        with self._lock:
+            if self._holders == 0:
+                self._threads = get_threads()
+                set_threads(1)
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if self._holders == 0:
+                    set_threads(self._threads)
 
 
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    global _holders, _blas_threads
-    get_threads, set_threads = _openblas_controls()
-    with _lock:
-        if _holders == 0:
-            _blas_threads = get_threads()
-            set_threads(1)
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if _holders == 0:
-                set_threads(_blas_threads)
+serial_blas = _BlasThreads("scipy.linalg.cython_blas")
+serial_numpy = _BlasThreads("numpy.linalg._umath_linalg")
 
 
 @contextmanager

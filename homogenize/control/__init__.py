@@ -3,18 +3,21 @@ Gives a solution with its estimated error, and its correctors on six-node triang
 """
 
 from .cell_task import CellTask
-from .local_errors import factors_for_all_degrees, missed_by_parabolas
+from .forecast import Forecast
+from .local_errors import factors_for_all_degrees, missed_by_parabolas, surplus_explained
 from .planning import Target
 from .progress import Progress, no_progress
 from .sampling import Sampler
-from .singularities import contrast_at_vertices, find_singularities
+from .singularities import Singularities, contrast_at_vertices, find_singularities
 from .tolerance import Estimate, solve_to_tolerance
 
 __all__ = [
     "CellTask",
     "Estimate",
+    "Forecast",
     "Progress",
     "Sampler",
+    "Singularities",
     "Target",
     "contrast_at_vertices",
     "factors_for_all_degrees",
@@ -22,4 +25,5 @@ __all__ = [
     "missed_by_parabolas",
     "no_progress",
     "solve_to_tolerance",
+    "surplus_explained",
 ]

@@ -14,6 +14,7 @@ from meshing.mesh import Solid
 from meshing.support import Array
 
 from .cell_errors import SOFT, Errors, errors_of_block
+from .forecast import Forecast
 from .local_errors import LocalErrors
 from .singularities import Singularities, contrast_at_vertices, find_singularities
 from .tolerance import Estimate
@@ -27,8 +28,8 @@ class CellTask:
     problem: CellProblem
     max_dofs: int
 
-    def exponents(self, solid: Solid) -> Array:
-        return _singularities(self.problem, solid).likely
+    def guess(self, solid: Solid) -> Forecast:
+        return Forecast.guess(solid.mesh, _singularities(self.problem, solid).likely)
 
     def step(self, solid: Solid, degrees: Array) -> "_CellStep":
         return _CellStep(self.problem, solid, degrees, self.max_dofs)

@@ -1,5 +1,7 @@
 """How far a block's correctors are from the exact ones, in each element and in the norm of energy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -69,11 +71,17 @@ class LocalErrors:
         def residuals(patch: Patch) -> Residuals:
             return self.block.residuals(self.part, self._fields(patch))
 
-        try:
+        with surplus_explained():
             gains = self.surplus.energies(law.operator.coefficients(law.moduli), residuals, self.block.load_cases)
-        except NotPositiveDefiniteError:
-            raise PrecisionError("the error cannot be estimated in double precision", PRECISION_ADVICE) from None
         return gains / self.part.solid.mesh.cell_area
+
+
+@contextmanager
+def surplus_explained() -> Iterator[None]:
+    try:
+        yield
+    except NotPositiveDefiniteError:
+        raise PrecisionError("the error cannot be estimated in double precision", PRECISION_ADVICE) from None
 
 
 def factors_for_all_degrees(degrees: Array, exponents: Array) -> Array:

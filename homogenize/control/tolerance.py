@@ -56,8 +56,8 @@ class Step(Protocol[S]):
 class Task(Protocol[S]):
     """A problem that can be solved to a tolerance."""
 
-    def exponents(self, solid: Solid) -> Array:
-        """(elements, 3): the likely exponent of the solution at each corner, or infinity where it is smooth."""
+    def guess(self, solid: Solid) -> Forecast:
+        """The errors that a first mesh is likely to have."""
 
     def step(self, solid: Solid, degrees: Array) -> Step[S]:
         """Raises TooLargeError if it does not fit."""
@@ -117,7 +117,7 @@ class _Loop(Generic[S]):
 
     def start(self, solid: Solid) -> _Outcome[S]:
         """A small mesh is refined by a guess at once. A large one is solved as it is, to see what it needs."""
-        guess = Forecast.guess(solid.mesh, self.task.exponents(solid))
+        guess = self.task.guess(solid)
         if len(solid.path) <= _GUESSED_ELEMENTS and self.target.max_degree > 3:
             with suppress(TooLargeError, MemoryError, PrecisionError):
                 return self.carry_out(refine(solid, guess, _AIM * self.target.rtol, self.target))

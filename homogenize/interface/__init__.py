@@ -9,7 +9,7 @@ from .local import LocalFields
 from .preparing import first_mesh, prepare, warn_of_unused
 from .request import Request, checked_rtol
 from .result import Result
-from .running import check_balance, memory_errors_explained, run
+from .running import check_balance, memory_errors_explained, refusals_explained, run
 from .solving import solve
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "memory_errors_explained",
     "plots",
     "prepare",
+    "refusals_explained",
     "run",
     "solve",
     "solve_extruded",

@@ -15,7 +15,7 @@ def run(
     request: Request, problem: CellProblem, solid: Solid, progress: Progress
 ) -> tuple[Solution, dict[str, float] | None]:
     """The solution; and after a solve to a tolerance, the estimated errors of its tensors."""
-    with _refusals_explained():
+    with refusals_explained():
         if request.target is None:
             step = Discretization.quadratic(problem, solid, request.max_dofs)
             progress.update("solving", step.dofs)
@@ -33,7 +33,7 @@ def run(
 
 
 @contextmanager
-def _refusals_explained() -> Iterator[None]:
+def refusals_explained() -> Iterator[None]:
     try:
         yield
     except OutOfMemoryError as error:

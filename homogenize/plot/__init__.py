@@ -10,5 +10,7 @@ from .maps import part_field as part_field
 from .maps import side_by_side as side_by_side
 from .meshes import mesh
 from .meshes import part_mesh as part_mesh
+from .waves import band_diagram as band_diagram
+from .waves import mode_picture as mode_picture
 
 __all__ = ["correctors", "field", "mesh", "polar"]

@@ -3,8 +3,8 @@ Gives the correctors and their integrals, on one mesh or to a tolerance.
 """
 
 from .bloch import BlochProblem
-from .block import PRECISION_ADVICE, Block, BlockSolution, PrecisionError, symmetric
-from .cell_problem import LEAST_BYTES_PER_UNKNOWN, CellProblem, Discretization, Solution, elements_within
+from .block import PRECISION_ADVICE, Block, BlockSolution, PrecisionError, pivots_explained, symmetric
+from .cell_problem import LEAST_BYTES_PER_UNKNOWN, CellProblem, Discretization, Solution, check_unknowns, elements_within
 from .conduction import Conduction
 from .elasticity import Elasticity
 from .fields import Fields
@@ -27,9 +27,11 @@ __all__ = [
     "PrecisionError",
     "Setup",
     "Solution",
+    "check_unknowns",
     "components_of",
     "elements_within",
     "extruded_problem",
+    "pivots_explained",
     "plane_problem",
     "symmetric",
 ]

@@ -1,7 +1,8 @@
 """What all cell problems share. A block is those that have one operator, and so one factorization."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -25,6 +26,16 @@ Form = Callable[[Fields], dict[str, Array]]
 
 class PrecisionError(InputError):
     """Round-off has broken the factorization, or the balance of the solution."""
+
+
+@contextmanager
+def pivots_explained(space: Space) -> Iterator[None]:
+    try:
+        yield
+    except NotPositiveDefiniteError as error:
+        where = place(space.position_of(error.node))
+        cause = f"the cell problem is not positive definite in double precision near {where}"
+        raise PrecisionError(cause, PRECISION_ADVICE) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,16 +114,10 @@ class Averages:
         self._w_by_phase = self.block.mass / self.mean_mass
         return means["loads"]
 
-    def factorize(self, coefficients: Array | None = None) -> Cholesky:
+    def factorize(self) -> Cholesky:
         law = self.block.law
-        if coefficients is None:
-            coefficients = law.operator.coefficients(law.moduli)
-        try:
-            return self.space.factorize(coefficients / self._area)
-        except NotPositiveDefiniteError as error:
-            where = place(self.space.position_of(error.node))
-            cause = f"the cell problem is not positive definite in double precision near {where}"
-            raise PrecisionError(cause, PRECISION_ADVICE) from None
+        with pivots_explained(self.space):
+            return self.space.factorize(law.operator.coefficients(law.moduli) / self._area)
 
     def centred(self, corrector: Array) -> Array:
         """Makes ⟨w · corrector⟩ = 0 on each load path."""

@@ -82,6 +82,15 @@ def elements_within(domain: Solid, solid: Solid) -> Any:
     return slice(None) if domain is solid else domain.source
 
 
+def check_unknowns(dofs: int, max_dofs: int) -> str:
+    """Refuse a solve that is too large before it is numbered. Returns its name for further messages."""
+    job = f"a solve with {dofs:,} unknowns"
+    if dofs > max_dofs:
+        raise TooLargeError(f"{job} is past max_dofs={max_dofs:,}")
+    check_memory(LEAST_BYTES_PER_UNKNOWN * dofs, job)
+    return job
+
+
 class Discretization:
     """A problem on one mesh, with a degree for each element. It is refused at once if it is too large."""
 
@@ -90,10 +99,7 @@ class Discretization:
         self.solid = solid
         self.degrees = degrees
         self.dofs = problem.count_unknowns(solid, degrees)
-        job = f"a solve with {self.dofs:,} unknowns"
-        if self.dofs > max_dofs:
-            raise TooLargeError(f"{job} is past max_dofs={max_dofs:,}")
-        check_memory(LEAST_BYTES_PER_UNKNOWN * self.dofs, job)
+        job = check_unknowns(self.dofs, max_dofs)
         self.spaces = _spaces_of(problem, solid, degrees)
         check_memory(max(map(_bytes_to_solve, problem.blocks, self.spaces)), job)
 

@@ -1,7 +1,8 @@
 """Takes what the cell problems found.
-Gives it as plain data, and the local fields under a macroscopic state.
+Gives it as plain data, the local fields under a macroscopic state, and the waves of the continuum.
 """
 
+from .continuum import Branches, checked_wave_vectors, gradient_stiffness, wave_form, wave_gradients, wave_strains
 from .correctors import PLANE_CORRECTORS, SPATIAL_CORRECTORS, Correctors, field_labels
 from .extruded import ExtrudedParameters, spatial_fields
 from .homogenized import Homogenized
@@ -21,6 +22,7 @@ from .parameters import Invariant, Parameters, tensor_fields
 
 __all__ = [
     "BY_ELEMENT",
+    "Branches",
     "CELL_MEANS",
     "Correctors",
     "ExtrudedParameters",
@@ -34,8 +36,10 @@ __all__ = [
     "Parameters",
     "SPATIAL_CORRECTORS",
     "Symbol",
+    "checked_wave_vectors",
     "field_labels",
     "gather_fields",
+    "gradient_stiffness",
     "lacks_out_of_plane_stress",
     "localize",
     "localize_in_space",
@@ -43,4 +47,7 @@ __all__ = [
     "spatial_fields",
     "tensor_fields",
     "von_mises",
+    "wave_form",
+    "wave_gradients",
+    "wave_strains",
 ]

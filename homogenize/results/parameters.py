@@ -10,8 +10,9 @@ import numpy as np
 from homogenize.materials import Phases, stack
 from homogenize.tensors import constants, measure, voigt
 from meshing.mesh import Mesh, rotated_mesh
-from meshing.support import Array, checks
+from meshing.support import Array, InputError, checks, listed, warn
 
+from .continuum import Continuum, checked_wave_vectors
 from .correctors import Correctors
 from .homogenized import Homogenized, NamedTensors
 
@@ -89,6 +90,35 @@ class Parameters(Homogenized):
     def shear_modulus(self, angle: Any = 0) -> Any:
         """σ12/2ε12 under pure shear stress, in axes turned by `angle` degrees."""
         return constants.shear_modulus(self._needed("C"), self.load_direction, angle)
+
+    def frequencies(self, wave_vectors: Any) -> Array:
+        """The two frequencies ω/2π of the gradient continuum with its inertia, the lower first, for each (kx, ky).
+
+        Their error falls as k⁴. It warns of waves that are too short for that, and where the energy is negative.
+        """
+        continuum = self._continuum()
+        return continuum.frequencies(checked_wave_vectors(wave_vectors, self.lattice))
+
+    def _continuum(self) -> Continuum:
+        names = ("C", "G_invariant", "D_invariant", "inertia")
+        matrices = self._matrices()
+        lacking = [name for name in names if name not in matrices]
+        if lacking:
+            raise InputError(f"waves need {listed(lacking)}, which this result lacks", self._way_to_waves())
+        fluids = [name for name, material in self.materials.items() if material and material._is_fluid]
+        if fluids:
+            warn(f"left out the fluids {listed(fluids)}: the waves are those of the solid, without their mass")
+        C, G, D, inertia = (matrices[name] for name in names)
+        return Continuum(C, G, D, inertia, self._parents["density"], self.lattice, self.load_direction)
+
+    def _way_to_waves(self) -> str:
+        if self.density is None:
+            return "give every solid phase a density"
+        if self.weighting != "mass":
+            return 'solve with weighting="mass"'
+        if self._remark and self.invariant.D is None:
+            return self._remark
+        return "solve the cell again, without only"
 
     def rotated(self, angle: float) -> Self:
         """The result for the cell and its materials turned `angle` degrees anticlockwise about (0, 0)."""

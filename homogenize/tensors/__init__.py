@@ -4,6 +4,7 @@ Gives the order of components, rotations, the measure of error and engineering c
 
 from . import constants, measure, spatial, voigt
 from .constants import float_or_array
+from .lattices import reduced_basis
 from .measure import NAMES
 from .voigt import DYAD, PAIR_OF, PAIRS, to_tensor, to_vector
 
@@ -15,6 +16,7 @@ __all__ = [
     "constants",
     "float_or_array",
     "measure",
+    "reduced_basis",
     "spatial",
     "to_tensor",
     "to_vector",

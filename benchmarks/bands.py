@@ -1,0 +1,114 @@
+"""Ten bands of steel in epoxy at 61 wave vectors, to 1e-4, beside NGSolve and ARPACK: python benchmarks/bands.py
+
+Both go from the geometry to the frequencies. The peer gets the fastest mesh and order that meet the tolerance at the
+wave vectors of tests/data/bands.json, and is not charged for finding them.
+"""
+
+import itertools
+import json
+import math
+import time
+from pathlib import Path
+
+import ngsolve as ng
+import numpy as np
+from netgen.geom2d import SplineGeometry
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigs, splu
+
+import homogenize as hz
+
+CASE = json.loads((Path(__file__).parents[1] / "tests/data/bands.json").read_text())["steel_in_epoxy"]
+RADIUS = CASE["shapes"][0]["radius"]
+RTOL = 1e-4
+COUNT = 10
+RUNS = 5
+
+
+def ours(wave_vectors=None):
+    cell = hz.Cell((1, 1), [hz.Circle((0.5, 0.5), RADIUS, "steel")])
+    materials = {phase: hz.Material.isotropic(**data) for phase, data in CASE["materials"].items()}
+    return hz.bands(cell, materials, plane="strain", wave_vectors=wave_vectors, count=COUNT, rtol=RTOL)
+
+
+def peer_mesh(size, order):
+    geometry = SplineGeometry()
+    corners = [geometry.AppendPoint(*corner) for corner in [(0, 0), (1, 0), (1, 1), (0, 1)]]
+    bottom = geometry.Append(["line", corners[0], corners[1]])
+    right = geometry.Append(["line", corners[1], corners[2]])
+    geometry.Append(["line", corners[3], corners[2]], leftdomain=0, rightdomain=1, copy=bottom)
+    geometry.Append(["line", corners[0], corners[3]], leftdomain=0, rightdomain=1, copy=right)
+    geometry.AddCircle((0.5, 0.5), RADIUS, leftdomain=2, rightdomain=1)
+    geometry.SetMaterial(1, "matrix")
+    geometry.SetMaterial(2, "steel")
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=size))
+    mesh.Curve(order)
+    return mesh
+
+
+def peer_matrices(mesh, order):
+    """K(k) = Σ conj(f_a) f_b K_ab with f = (1, i k_x, i k_y), from real matrices that are assembled once; and M."""
+    space = ng.Compress(ng.Periodic(ng.VectorH1(mesh, order=order)))
+    u, v = space.TnT()
+    E, nu, density = (
+        mesh.MaterialCF({phase: data[name] for phase, data in CASE["materials"].items()})
+        for name in ("E", "nu", "density")
+    )
+    mu = E / (2 + 2 * nu)
+    lame = 2 * mu * nu / (1 - 2 * nu)
+
+    def strains(field):
+        return [ng.Sym(g) for g in (ng.Grad(field), *(ng.OuterProduct(field, ng.CF(e)) for e in [(1, 0), (0, 1)]))]
+
+    def matrix(integrand):
+        form = ng.BilinearForm(integrand.Compile() * ng.dx).Assemble()
+        rows, columns, values = map(np.array, form.mat.COO())
+        return sparse.csc_matrix((values, (rows, columns)), shape=(space.ndof, space.ndof))
+
+    K = {}
+    for a, b in itertools.combinations_with_replacement(range(3), 2):
+        test, trial = strains(v)[a], strains(u)[b]
+        K[a, b] = matrix(2 * mu * ng.InnerProduct(test, trial) + lame * ng.Trace(test) * ng.Trace(trial))
+        K[b, a] = K[a, b].T.tocsc()
+    return K, matrix(density * u * v)
+
+
+def peer(wave_vectors, size, order):
+    """The frequencies, and the number of unknowns."""
+    with ng.TaskManager():
+        K, M = peer_matrices(peer_mesh(size, order), order)
+    shift = (math.tau * 2e5) ** 2
+    frequencies = []
+    for k in wave_vectors:
+        factors = (1, 1j * k[0], 1j * k[1])
+        shifted = sum(np.conj(factors[a]) * factors[b] * part for (a, b), part in K.items()) + shift * M
+        factor = splu(shifted.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        inverse = LinearOperator(M.shape, lambda x, factor=factor: factor.solve(M @ x), dtype=complex)
+        # A looser tolerance drops one of a double frequency.
+        values = eigs(inverse, COUNT, return_eigenvectors=False, tol=1e-10, v0=np.random.default_rng(0).random(M.shape[0]))
+        frequencies.append(np.sqrt(np.abs(np.sort(1 / values.real - shift))) / math.tau)
+    return np.array(frequencies), M.shape[0]
+
+
+def error_of(frequencies, exact):
+    moving = np.array(exact) > 0
+    return np.abs(frequencies[moving] / np.array(exact)[moving] - 1).max()
+
+
+def timed(job, *arguments):
+    start = time.perf_counter()
+    value = job(*arguments)
+    return value, time.perf_counter() - start
+
+
+def best_peer():
+    """The size and the order of the fastest mesh that is accurate enough."""
+    seconds = {}
+    for order in range(3, 8):
+        for size in (0.5, 0.35, 0.25, 0.2, 0.17, 0.14, 0.12, 0.1, 0.08, 0.06):
+            (frequencies, _), taken = timed(peer, CASE["wave_vectors"], size, order)
+            if error_of(frequencies, CASE["frequencies"]) < RTOL:
+                print(order, size, _, taken)
+                seconds[size, order] = taken
+                break
+    return min(seconds, key=seconds.get)

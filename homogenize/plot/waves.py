@@ -1,0 +1,84 @@
+"""Band diagrams, and pictures of modes."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from homogenize.results import Branches
+from meshing.mesh import Mesh
+from meshing.support import Array
+
+from .panels import Panel, draw_panels
+
+# A mode's largest displacement is drawn as this share of √(cell area).
+_AMPLITUDE = 0.1
+
+
+class _Bands(Protocol):
+    @property
+    def frequencies(self) -> Array: ...
+
+    @property
+    def labels(self) -> dict[int, str]: ...
+
+    @property
+    def gaps(self) -> list[tuple[float, float]]: ...
+
+
+def band_diagram(bands: _Bands, distances: Array, continuum: Branches | None) -> Figure:
+    figure, ax = plt.subplots(figsize=(6.5, 4.8), layout="constrained")
+    lines = ax.plot(distances, bands.frequencies, color="C0", linewidth=1.3, marker="o" if len(distances) < 20 else "")
+    shades = [ax.axhspan(low, high, color="C1", alpha=0.25, linewidth=0) for low, high in bands.gaps]
+    for shade in shades[:1]:
+        shade.set_label("gap")
+    if continuum is not None:
+        lines[0].set_label("exact")
+        _draw_continuum(ax, distances, continuum)
+    _draw_path(ax, distances, bands.labels)
+    ax.set(ylabel="frequency ω/2π", ylim=(0, 1.03 * bands.frequencies.max() or 1))
+    ax.yaxis.set_major_formatter(EngFormatter(sep=" ") if bands.frequencies.max() > 1e4 else "{x:g}")
+    if shades or continuum is not None:
+        figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def _draw_path(ax: Axes, distances: Array, labels: dict[int, str]) -> None:
+    if distances[-1] > 0:
+        ax.set_xlim(0, distances[-1])
+    if len(labels) < 2:
+        ax.set_xlabel("distance along the wave vectors, in radians per length")
+        return
+    ax.set_xticks(distances[list(labels)], list(labels.values()))
+    ax.set_xlabel("wave vector")
+    ax.grid(axis="x", color="0.7", linewidth=0.6)
+
+
+def _draw_continuum(ax: Axes, distances: Array, continuum: Branches) -> None:
+    """The gradient model is faint where the wave is too short for it, and absent where its energy is negative."""
+    gradient = np.ma.masked_where(continuum.is_unstable, continuum.gradient)
+    trusted = np.ma.masked_where(np.tile(continuum.is_too_short[:, None], 2), gradient)
+    classical, _ = ax.plot(distances, continuum.classical, ":", color="0.3", linewidth=1.2)
+    ax.plot(distances, gradient, "--", color="C3", linewidth=1.2, alpha=0.4)
+    strong, _ = ax.plot(distances, trusted, "--", color="C3", linewidth=1.6)
+    classical.set_label("classical")
+    strong.set_label("gradient, with inertia")
+
+
+def mode_picture(mesh: Mesh, motion: Array, title: str, repeat: Sequence[int]) -> Figure:
+    """`motion` is by node, with a peak of 1: two components in the plane, or one along z, which moves nothing here."""
+    if motion.shape[1] == 1:
+        values = motion[:, 0][mesh.triangles]
+        panel = Panel(mesh, title, "displacement along z, over its peak", values, np.zeros_like(mesh.points), 0)
+        return draw_panels([panel], False, 1)
+    amplitude = _AMPLITUDE * (mesh.cell_area / np.prod(repeat)) ** 0.5
+    values = np.linalg.norm(motion, axis=1)[mesh.triangles]
+    panel = Panel(mesh, title, "displacement, over its peak", values, amplitude * motion, 0, signed=False)
+    figure = draw_panels([panel], 1.0, 1)
+    # A mode has no size, so a factor on it would mean nothing.
+    figure.axes[0].set_title(title)
+    return figure

@@ -1,0 +1,119 @@
+"""A few real fields on the open cell, which hold the modes of all wave vectors in the mean square.
+
+Only the inertia forces of a mode are taken from them. Its response to these is exact, so the fields need no phases,
+and no stiff inclusion or slender wall can lock them.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from fem2d.assembly import BlochOperator, CondensedLoads
+from fem2d.elements import Patch
+from meshing.support import Array, check_memory
+
+from .medium import Medium
+
+# Random loads that measure what the fields miss. So many fall short of it by a factor of 4 once in a thousand times.
+_PROBES = 16
+# A basis seldom grows to more.
+_FIELDS_PER_BAND = 10
+# Arrays of the fields' size that are held at once, as they grow.
+_COPIES = 6
+
+
+def bytes_of_basis(unknowns: int, count: int) -> int:
+    """At its largest, for so many bands."""
+    return 8 * _COPIES * unknowns * (_FIELDS_PER_BAND * count + 3 * _PROBES)
+
+
+class Basis:
+    """With the mass matrix M, and Z the probes:
+
+    Attributes
+    ----------
+    fields : V (unknowns, size), with Vᵀ M V = 1.
+    loads : Z and then M V, condensed.
+    flexibility : [Z, M V]ᵀ K⁻¹ M V, with the seam held.
+    probed : Zᵀ V.
+    """
+
+    def __init__(self, operator: BlochOperator, medium: Medium) -> None:
+        self._operator = operator
+        self._medium = medium
+        self._random = np.random.default_rng(0)
+        self._probes = self.white_noise(_PROBES)
+        self.fields = np.empty((len(self._probes), 0))
+        self._momenta = self.fields
+        self.loads = operator.condense(self._probes)
+        self.add(np.kron(np.transpose(operator.space.constants), np.eye(medium.components)))
+
+    @property
+    def size(self) -> int:
+        return self.fields.shape[1]
+
+    def white_noise(self, count: int) -> Array:
+        """Random loads with the covariance M. The square of their work on a field is its mean square, on average."""
+        space = self._operator.space
+        d = self._medium.components
+        loads = np.zeros((space.size, d, count))
+        for patch in space.patches():
+            noise = self._random.standard_normal((count, d, len(patch.weights)))
+            noise *= np.sqrt(self._medium.density_at(patch) / patch.weights)
+            patch.add_loads(patch.loads((self._medium.values, noise)), loads)
+        return loads.reshape(-1, count)
+
+    def momenta(self, fields: Array) -> Array:
+        """M times the fields."""
+        space = self._operator.space
+        values = self._medium.values
+        nodal = np.ascontiguousarray(fields).reshape(space.size, values.components, -1)
+
+        def form(patch: Patch) -> dict[str, Array]:
+            return {"momenta": patch.loads((values, self._medium.density_at(patch) * patch.evaluate(values, nodal)))}
+
+        return space.assemble(form)["momenta"].reshape(fields.shape)
+
+    def add(self, fields: Array, least: float = 0.0) -> int:
+        """Take in those directions of the `fields` that are new by a mean square of `least`. Returns their number."""
+        wanted = self.size + fields.shape[1]
+        check_memory(8 * _COPIES * len(fields) * wanted, f"a basis of {wanted:,} modes with {len(fields):,} unknowns")
+        fields = self._without_known(fields)
+        momenta = self.momenta(fields)
+        mixing = _orthonormal(fields.T @ momenta, least)
+        fields, momenta = fields @ mixing, momenta @ mixing
+        # Once more, as what was left may have been mostly round-off.
+        known = self._momenta.T @ fields
+        fields -= self.fields @ known
+        momenta -= self._momenta @ known
+        mixing = _orthonormal(fields.T @ momenta, 0.25)
+        if mixing.size:
+            self._append(fields @ mixing, momenta @ mixing)
+        return mixing.shape[1]
+
+    def _without_known(self, fields: Array) -> Array:
+        return fields - self.fields @ (self._momenta.T @ fields)
+
+    def _append(self, fields: Array, momenta: Array) -> None:
+        self.fields = np.hstack([self.fields, fields])
+        self._momenta = np.hstack([self._momenta, momenta])
+        added = self._operator.condense(momenta)
+        self.loads = CondensedLoads(*map(np.hstack, zip(self.loads, added)))
+        self._update_products()
+
+    def keep(self, mixing: Array) -> None:
+        """Only these orthonormal mixtures of the fields."""
+        self.fields = self.fields @ mixing
+        self._momenta = self._momenta @ mixing
+        self.loads = CondensedLoads(*(np.hstack([part[:, :_PROBES], part[:, _PROBES:] @ mixing]) for part in self.loads))
+        self._update_products()
+
+    def _update_products(self) -> None:
+        self.flexibility = self.loads.interior.T @ self.loads.interior[:, _PROBES:]
+        self.probed = self._probes.T @ self.fields
+
+
+def _orthonormal(products: Array, least: float) -> Array:
+    """The mixtures that are orthonormal under these `products`, of the directions with `least` square."""
+    squares, directions = linalg.eigh(products, driver="evd")
+    kept = squares > max(least, 1e-13 * squares[-1])
+    return directions[:, kept] / np.sqrt(squares[kept])

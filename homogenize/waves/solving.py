@@ -1,0 +1,88 @@
+"""The entry point: from a geometry and its materials to `Bands`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from homogenize.control import Progress
+from homogenize.interface import Request, checked_rtol, memory_errors_explained
+from homogenize.materials import Material
+from homogenize.results import checked_wave_vectors
+from meshing.geometry import Cell
+from meshing.mesh import Mesh
+from meshing.support import InputError, check_memory, checks
+
+from .medium import PLANES, prepare_medium
+from .path import labels_of, usual_path
+from .solver import WaveSolver
+from .structure import Bands
+from .zone import Zone
+
+# For a frequency and its velocity, with their copies and their keys.
+_BYTES_PER_FREQUENCY = 120
+
+
+def bands(
+    geometry: Cell | Mesh,
+    materials: Material | Mapping[str, Material | None],
+    *,
+    plane: str,
+    wave_vectors: Any = None,
+    count: int = 10,
+    rtol: float = 1e-3,
+    size: float | None = None,
+    max_dofs: int = 10_000_000,
+    max_degree: int | None = None,
+    progress: bool | None = None,
+) -> Bands:
+    """Find the free waves u = ũ exp(i(k·x − ωt)) of the unbounded material, where ũ is periodic.
+
+    Parameters
+    ----------
+    geometry, materials : as for `solve`. Every solid phase needs a density.
+    plane : `"stress"` or `"strain"` for motion in the plane, or `"antiplane"` for motion along z.
+    wave_vectors : pairs (kx, ky), in radians per length. By default 61, along the usual path for the lattice.
+    count : how many of the lowest frequencies to find at each.
+    rtol : the mesh is refined until every frequency has at most this relative error.
+    size : the largest edge length of the first mesh of a `Cell`.
+    max_dofs, max_degree, progress : as for `solve`.
+
+    >>> from meshing import Circle
+    >>> cell = Cell((1, 1), [Circle((0.5, 0.5), 0.35, "steel")])
+    >>> steel, epoxy = Material.isotropic(210e3, 0.3, density=7.8e-9), Material.isotropic(3500, 0.35, density=1.2e-9)
+    >>> (gap,) = bands(cell, {"matrix": epoxy, "steel": steel}, plane="strain", count=4).gaps
+    >>> [round(edge / 1e6, 2) for edge in gap]
+    [0.63, 1.29]
+    """
+    if not isinstance(plane, str) or plane not in PLANES:
+        raise InputError(f'plane must be "stress", "strain" or "antiplane", got {plane!r}')
+    count = checks.whole_number(count, "count")
+    request = Request(
+        geometry=geometry,
+        materials=materials,
+        state=plane,
+        size=size,
+        rtol=checked_rtol(rtol),
+        max_dofs=max_dofs,
+        max_degree=max_degree,
+    )
+    lattice = geometry.lattice
+    k = usual_path(lattice) if wave_vectors is None else np.atleast_2d(checked_wave_vectors(wave_vectors, lattice))
+    check_memory(_BYTES_PER_FREQUENCY * len(k) * count, f"count={count:,} at {len(k):,} wave vectors")
+    with Progress(progress) as shown, memory_errors_explained():
+        solid, medium = prepare_medium(request)
+        coordinates = Zone.of(solid).coordinates(k)
+        solver = WaveSolver(request, solid, medium, count, coordinates, shown)
+        frequencies, group_velocities = solver.dispersion(coordinates, shown)
+    return Bands(
+        wave_vectors=k,
+        frequencies=frequencies,
+        group_velocities=group_velocities,
+        labels=labels_of(k, lattice),
+        error=solver.error,
+        dofs=solver.dofs,
+        plane=plane,
+        _solver=solver,
+        _progress=progress,
+    )

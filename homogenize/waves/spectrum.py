@@ -1,0 +1,157 @@
+"""The lowest modes of any wave vector on one mesh. The basis grows until they are accurate, and none is missed."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from scipy import linalg
+
+from fem2d.assembly import BlochCount, BlochOperator, Closure, OpenSpace
+from fem2d.runtime import map_threads, thread_count
+from homogenize.problems import PRECISION_ADVICE, PrecisionError, pivots_explained
+from meshing.support import Array
+
+from .basis import Basis, bytes_of_basis
+from .medium import Medium
+from .reduced import Modes, ReducedProblem
+
+T = TypeVar("T")
+
+# All modes are counted up to a level this far above the highest eigenvalue that is wanted. A higher one takes more
+# modes, and a lower one more accurate ones.
+_LEVEL = 1.35
+# The level is raised when it lies less far above.
+_LEAST_LEVEL = 1.12
+# The misfit of the modes between the wanted ones and the level, which only have to be there.
+_GUARD_MISFIT = 4e-3
+# They may then lie this far above the level.
+_GUARD_SLACK = 1.02
+# When the basis grows, it takes what exceeds this share of the misfit allowed, so that the next wave vectors need none.
+_FORESIGHT = 0.1
+# The basis is compressed when it has grown by this factor (benchmarks/bands.py).
+_GROWTH = 1.5
+# Each round gains a digit or so. More than these mean that round-off stands in the way.
+_MOST_ROUNDS = 60
+# Each holds the matrices of a seam, and more would wait for the interpreter.
+_MOST_THREADS = 2
+
+
+class Spectrum:
+    """`count` eigenvalues are wanted, with a relative error of `tolerance` against those of the mesh."""
+
+    def __init__(self, space: OpenSpace, medium: Medium, count: int, tolerance: float) -> None:
+        self.space = space
+        self.medium = medium
+        self._operator = BlochOperator(space, medium.stiffness)
+        self._basis = Basis(self._operator, medium)
+        # The modes whose frequencies vanish with k.
+        self.acoustic_count = self._operator.uniform.shape[1]
+        # One mode more than those keeps the level clear of round-off.
+        self._count = max(count, self.acoustic_count + 1)
+        self._tolerance = tolerance
+        self._level = 0.0
+        self._counter: BlochCount | None = None
+        # The modes that the basis grew for, as mixtures of its fields, over the root of the misfit allowed.
+        self._needed = np.empty((0, 0))
+        self._compressed_size = 0
+        self._add_noise(2 * self._count + 8)
+
+    @staticmethod
+    def bytes_needed(space: OpenSpace, medium: Medium, count: int) -> int:
+        """The count of modes and the estimate each take about as much as the operator, one after the other."""
+        d = medium.components
+        return 2 * BlochOperator.bytes_needed(space, d) + bytes_of_basis(d * space.size, count)
+
+    def solve(self, k: Array) -> tuple[ReducedProblem, Modes]:
+        """All the modes below the level, which are at least the `count`."""
+        problem = ReducedProblem(self._operator, self._basis, k)
+        below = self._count_below_level(k)
+        has_grown = False
+        for _ in range(_MOST_ROUNDS):
+            modes = problem.lowest(below)
+            allowed = self._allowed_misfits(modes.eigenvalues)
+            if self._grow_for(problem, modes, allowed):
+                has_grown = True
+            elif not self._is_well_below_level(modes):
+                self._raise_level(modes.eigenvalues[self._count - 1])
+                below = self._count_below_level(k)
+            elif not self._is_complete(modes, below):
+                self._add_noise(below - np.count_nonzero(modes.eigenvalues < self._level) + 4)
+                has_grown = True
+            elif has_grown and self._remember(modes, allowed):
+                has_grown = False
+            else:
+                return problem, modes
+        raise PrecisionError("the modes cannot be found in double precision", PRECISION_ADVICE)
+
+    def solve_each(self, wave_vectors: Array, measure: Callable[[ReducedProblem, Modes], T]) -> list[T]:
+        """What `measure` makes of each. Threads share those for which the basis will do as it is."""
+
+        def attempt(k: Array) -> list[T]:
+            problem = ReducedProblem(self._operator, self._basis, k)
+            below = self._count_below_level(k)
+            modes = problem.lowest(below)
+            is_accurate = (modes.misfits <= self._allowed_misfits(modes.eigenvalues)).all()
+            is_done = is_accurate and self._is_well_below_level(modes) and self._is_complete(modes, below)
+            return [measure(problem, modes)] if is_done else []
+
+        with pivots_explained(self.space):
+            attempts = map_threads(attempt, list(wave_vectors), min(thread_count(), _MOST_THREADS))
+            return [found[0] if found else measure(*self.solve(k)) for k, found in zip(wave_vectors, attempts)]
+
+    def _count_below_level(self, k: Array) -> int:
+        """Until there is a level, a guess."""
+        return self._count + 2 if self._counter is None else max(self._count, self._counter.at(k))
+
+    def _is_well_below_level(self, modes: Modes) -> bool:
+        return _LEAST_LEVEL * modes.eigenvalues[self._count - 1] <= self._level
+
+    def _is_complete(self, modes: Modes, below: int) -> bool:
+        """Whether as many were found as were counted."""
+        return len(modes.eigenvalues) == below and modes.eigenvalues[-1] <= _GUARD_SLACK * self._level
+
+    def _allowed_misfits(self, eigenvalues: Array) -> Array:
+        """As no mode below the level is missed, an eigenvalue's error is its misfit over its distance from that."""
+        level = max(self._level, _LEAST_LEVEL * eigenvalues[self._count - 1])
+        allowed = self._tolerance * (1 - eigenvalues / level)
+        allowed[self._count :] = _GUARD_MISFIT
+        return np.minimum(allowed, _GUARD_MISFIT)
+
+    def _grow_for(self, problem: ReducedProblem, modes: Modes, allowed: Array) -> bool:
+        """Add what the modes have beyond the basis, if that is too much."""
+        if (modes.misfits <= allowed).all():
+            return False
+        chosen = np.flatnonzero(modes.misfits > _FORESIGHT * allowed)
+        beyond = problem.fields(modes, chosen) - problem.in_basis(modes, chosen)
+        weighted = np.ascontiguousarray(beyond / np.sqrt(allowed[chosen]))
+        return self._basis.add(weighted.view(float), _FORESIGHT) > 0
+
+    def _add_noise(self, count: int | np.integer) -> None:
+        """The cell's response to random loads has a part of every mode, whatever its symmetry and its multiplicity."""
+        loads = self._operator.condense(self._basis.white_noise(int(count)))
+        closure = Closure(self._operator, np.linalg.solve(self.space.mesh.lattice, (2.1, 1.3)))
+        G, _ = closure.split(loads.seam)
+        seam = closure.deviation(G, np.zeros((self.acoustic_count, G.shape[1])))
+        self._basis.add(self._operator.extend(loads.interior, seam.real + seam.imag))
+
+    def _raise_level(self, highest: float) -> None:
+        self._level = _LEVEL * highest
+        self._counter = BlochCount(self.space, self.medium.dynamic_stiffness(self._level))
+
+    def _remember(self, modes: Modes, allowed: Array) -> bool:
+        """Returns whether the basis was then compressed."""
+        size = self._basis.size
+        earlier = np.pad(self._needed, ((0, size - len(self._needed)), (0, 0)))
+        weighted = np.ascontiguousarray(modes.mixtures / np.sqrt(allowed))
+        self._needed = np.hstack([earlier, weighted.view(float)])
+        if size < _GROWTH * self._compressed_size:
+            return False
+        # The uniform fields come first, and stay.
+        others = self._needed[self.acoustic_count :]
+        directions, weights, _ = linalg.svd(others, full_matrices=False)
+        kept = directions[:, weights**2 > _FORESIGHT / 2]
+        mixing = linalg.block_diag(np.eye(self.acoustic_count), kept)
+        self._basis.keep(mixing)
+        self._needed = mixing.T @ self._needed
+        self._compressed_size = self._basis.size
+        return True

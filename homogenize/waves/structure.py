@@ -1,0 +1,121 @@
+"""The band structure that users hold."""
+
+import io
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from homogenize.control import Progress
+from homogenize.interface import Result, plots
+from homogenize.results import Branches
+from meshing.support import Array, FilePath, InputError, atomic_write, checks, plural
+
+from .medium import ANTIPLANE
+from .solver import WaveSolver
+from .tiling import tiled_mode
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Bands:
+    """The lowest frequencies of a cell's free waves.
+
+    Attributes
+    ----------
+    wave_vectors : (n, 2), in radians per length.
+    frequencies : (n, count), as ω/2π in ascending order. A double one stands twice.
+    group_velocities : (n, count, 2), as dω/dk. Where bands touch, it is that of one of their modes; at rest, zero.
+    labels : by index, the names of the wave vectors that are corners of the usual path.
+    error : the largest estimated relative error of a frequency.
+    dofs, plane : the unknowns of the last mesh, and the argument.
+    """
+
+    wave_vectors: Array
+    frequencies: Array
+    group_velocities: Array
+    labels: dict[int, str]
+    error: float
+    dofs: int
+    plane: str
+    _solver: WaveSolver
+    _progress: bool | None
+
+    @cached_property
+    def gaps(self) -> list[tuple[float, float]]:
+        """The ranges (low, high) between the bands in which no wave runs, in any direction.
+
+        The whole zone is searched when they are first read. Gaps narrower than twice `rtol` are left out.
+        """
+        with Progress(self._progress) as shown:
+            return self._solver.gaps(self.frequencies, shown)
+
+    def __repr__(self) -> str:
+        n, count = self.frequencies.shape
+        return f"Bands({count} {plural('band', count)} at {n} {plural('wave vector', n)}, error {self.error:.1e})"
+
+    def __str__(self) -> str:
+        kind = "Antiplane" if self.plane == ANTIPLANE else f"Plane {self.plane}"
+        n, count = self.frequencies.shape
+        lines = [
+            f"{kind}, {self.dofs:,} unknowns: {count} {plural('band', count)} at {n} {plural('wave vector', n)}, "
+            f"up to a frequency of {self.frequencies.max():.6g}, with an error of {self.error:.1e}."
+        ]
+        for low, high in self.gaps:
+            width = 2 * (high - low) / (high + low)
+            lines.append(f"  gap from {low:.6g} to {high:.6g}, {100 * width:.3g}% of its middle")
+        return "\n".join(lines if self.gaps else [*lines, "  no gap between these bands"])
+
+    def plot(self, continuum: Result | None = None) -> "Figure":
+        """The band diagram, with its gaps shaded. `continuum`, a result of `solve`, adds its two models' branches."""
+        branches = None if continuum is None else self._branches_of(continuum)
+        return plots().band_diagram(self, self._distances(), branches)
+
+    def _branches_of(self, continuum: Any) -> Branches:
+        if not isinstance(continuum, Result):
+            raise InputError(f"continuum must be the Result of solve, got {type(continuum).__name__}")
+        if continuum.plane != self.plane:
+            raise InputError(f"continuum has plane={continuum.plane!r}, and the bands have plane={self.plane!r}")
+        return continuum._continuum().branches(self.wave_vectors)
+
+    def _distances(self) -> Array:
+        """Along the path."""
+        return np.append(0, np.linalg.norm(np.diff(self.wave_vectors, axis=0), axis=1).cumsum())
+
+    def plot_mode(self, index: int, band: int, *, repeat: Any = (3, 3)) -> "Figure":
+        """The wave of `frequencies[index, band]` at one instant, deformed, over so many cells along the lattice."""
+        index = _checked_place(index, "index", self.frequencies.shape[0])
+        band = _checked_place(band, "band", self.frequencies.shape[1])
+        repeat = [checks.whole_number(count, "repeat") for count in checks.positive_pair(repeat, "repeat")]
+        k = self.wave_vectors[index]
+        zone = self._solver.zone
+        point = zone.coordinates(k)
+        mode = self._solver.mode(point, band)
+        mesh, motion = tiled_mode(self._solver.spectrum.space, mode, point @ zone.reciprocal, repeat)
+        where = self.labels.get(index) or f"k = {checks.place(k.round(12 - int(np.log10(np.abs(k).max() or 1))))}"
+        title = f"band {band} at {where}, frequency {self.frequencies[index, band]:.4g}"
+        return plots().mode_picture(mesh, motion, title, repeat)
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write a row for each wave vector, with every digit: its place, its frequencies and their group velocities."""
+        n, count = self.frequencies.shape
+        names = ["kx", "ky", "distance", *(f"frequency_{band}" for band in range(count))]
+        names += [f"velocity_{band}_{axis}" for band in range(count) for axis in "xy"]
+        columns = [self.wave_vectors, self._distances(), self.frequencies, self.group_velocities.reshape(n, -1)]
+        text = io.StringIO()
+        print(*names, sep=",", file=text)
+        for row in np.column_stack(columns).tolist():
+            print(*row, sep=",", file=text)
+        with atomic_write(path) as file:
+            file.write(text.getvalue().encode())
+
+
+def _checked_place(value: Any, name: str, length: int) -> int:
+    """As in an array, a negative one counts from the end."""
+    place = checks.whole_number(value, name, least=-length)
+    if place >= length:
+        raise InputError(f"{name} counts from 0 and must be below {length}, got {place}")
+    return place % length

@@ -1,0 +1,97 @@
+"""The Brillouin zone: wave vectors up to those that give the same waves, and samples of them."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from homogenize.tensors import reduced_basis
+from meshing.mesh import Solid
+from meshing.support import Array
+
+# Coordinates this close to a whole number, for their size, differ from it by round-off.
+_ROUND_OFF = 1e-14
+# Waves whose coordinates agree to so many digits are solved once.
+_DIGITS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    """A wave has a coordinate for each of the `periods`: the turns of its phase along that. Strips have one period."""
+
+    periods: Array
+
+    @classmethod
+    def of(cls, solid: Solid) -> "Zone":
+        lattice = solid.mesh.lattice
+        if solid.direction is None:
+            return cls(reduced_basis(lattice))
+        return cls(_period_along(lattice, solid.direction)[None])
+
+    @property
+    def reciprocal(self) -> Array:
+        """The rows that take coordinates to wave vectors."""
+        return math.tau * np.linalg.pinv(self.periods).T
+
+    def coordinates(self, wave_vectors: Array) -> Array:
+        """They lie between −½ and ½."""
+        turns = wave_vectors @ self.periods.T / math.tau
+        noise = _ROUND_OFF * np.abs(wave_vectors) @ np.abs(self.periods).T
+        reduced = turns - np.rint(turns)
+        return np.where(np.abs(reduced) <= noise, 0.0, reduced)
+
+    def grid(self, divisions: int) -> Array:
+        """The coordinates of a periodic grid, with an axis for each of them and a last one that holds them."""
+        steps = np.fft.fftfreq(divisions)
+        return np.stack(np.meshgrid(*[steps] * len(self.periods), indexing="ij"), axis=-1)
+
+
+def _period_along(lattice: Array, direction: Array) -> Array:
+    steps = direction @ np.linalg.inv(lattice)
+    lesser, greater = np.argsort(np.abs(steps))
+    slope = Fraction(steps[lesser] / steps[greater]).limit_denominator(10_000)
+    return slope.denominator * lattice[greater] + slope.numerator * lattice[lesser]
+
+
+class Distinct(NamedTuple):
+    """The waves given are `signs` times the rows `source` of `coordinates`."""
+
+    coordinates: Array
+    source: Array
+    signs: Array
+
+
+def distinct(coordinates: Array) -> Distinct:
+    """Without repeats, of which a wave that runs the other way is one."""
+    seen: dict[tuple[float, ...], int] = {}
+    source = np.empty(len(coordinates), np.int64)
+    signs = np.empty(len(coordinates))
+    for index, point in enumerate(coordinates):
+        forwards, backwards = _key(point), _key(-point)
+        source[index] = seen.setdefault(max(forwards, backwards), len(seen))
+        signs[index] = 1 if forwards >= backwards else -1
+    first = np.unique(source, return_index=True)[1]
+    return Distinct(signs[first, None] * coordinates[first], source, signs)
+
+
+def _key(point: Array) -> tuple[float, ...]:
+    rounded = (float(f"{turns:.{_DIGITS}g}") for turns in point)
+    return tuple(0.5 if turns == -0.5 else turns for turns in rounded)
+
+
+def _apart(coordinates: Array, point: Array) -> Array:
+    """The distance of each wave from one other, or from its reverse."""
+    differences = np.array([coordinates - point, coordinates + point])
+    return np.linalg.norm(differences - np.rint(differences), axis=-1).min(axis=0)
+
+
+def spread_out(coordinates: Array, count: int) -> Array:
+    """The places of so many of the waves: first the shortest, and then each time the farthest from those before."""
+    chosen = [int(np.linalg.norm(coordinates, axis=1).argmax())]
+    distances = _apart(coordinates, coordinates[chosen[0]])
+    while len(chosen) < min(count, len(coordinates)):
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, _apart(coordinates, coordinates[chosen[-1]]))
+    return np.array(chosen)
