@@ -45,6 +45,8 @@ class Basis:
         self.fields = np.empty((len(self._probes), 0))
         self._momenta = self.fields
         self.loads = operator.condense(self._probes)
+        self.flexibility = np.empty((_PROBES, 0))
+        self.probed = np.empty((_PROBES, 0))
         self.add(np.kron(np.transpose(operator.space.constants), np.eye(medium.components)))
 
     @property
@@ -98,18 +100,19 @@ class Basis:
         self._momenta = np.hstack([self._momenta, momenta])
         added = self._operator.condense(momenta)
         self.loads = CondensedLoads(*map(np.hstack, zip(self.loads, added)))
-        self._update_products()
+        columns = self.loads.interior.T @ added.interior
+        earlier = np.vstack([self.flexibility, columns[_PROBES : len(self.flexibility)].T])
+        self.flexibility = np.hstack([earlier, columns])
+        self.probed = np.hstack([self.probed, self._probes.T @ fields])
 
     def keep(self, mixing: Array) -> None:
         """Only these orthonormal mixtures of the fields."""
         self.fields = self.fields @ mixing
         self._momenta = self._momenta @ mixing
-        self.loads = CondensedLoads(*(np.hstack([part[:, :_PROBES], part[:, _PROBES:] @ mixing]) for part in self.loads))
-        self._update_products()
-
-    def _update_products(self) -> None:
-        self.flexibility = self.loads.interior.T @ self.loads.interior[:, _PROBES:]
-        self.probed = self._probes.T @ self.fields
+        with_probes = linalg.block_diag(np.eye(_PROBES), mixing)
+        self.loads = CondensedLoads(*(part @ with_probes for part in self.loads))
+        self.flexibility = with_probes.T @ self.flexibility @ mixing
+        self.probed = self.probed @ mixing
 
 
 def _orthonormal(products: Array, least: float) -> Array:

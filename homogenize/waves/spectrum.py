@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 # All modes are counted up to a level this far above the highest eigenvalue that is wanted. A higher one takes more
 # modes, and a lower one more accurate ones.
-_LEVEL = 1.35
+_LEVEL = 1.25
 # The level is raised when it lies less far above.
 _LEAST_LEVEL = 1.12
 # The misfit of the modes between the wanted ones and the level, which only have to be there.
@@ -27,7 +27,7 @@ _GUARD_MISFIT = 4e-3
 # They may then lie this far above the level.
 _GUARD_SLACK = 1.02
 # When the basis grows, it takes what exceeds this share of the misfit allowed, so that the next wave vectors need none.
-_FORESIGHT = 0.1
+_FORESIGHT = 0.3
 # The basis is compressed when it has grown by this factor (benchmarks/bands.py).
 _GROWTH = 1.5
 # Each round gains a digit or so. More than these mean that round-off stands in the way.

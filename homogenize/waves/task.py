@@ -19,7 +19,7 @@ from .spectrum import Spectrum
 from .zone import Zone, spread_out
 
 # Of the tolerance, for the basis. More makes the basis smaller, and the mesh finer (benchmarks/bands.py).
-_BASIS_SHARE = 0.1
+_BASIS_SHARE = 0.25
 # Up to so many wave vectors, the error is estimated at each.
 _MOST_SAMPLES = 10
 # Of more, it is estimated at so many that lie far apart, and at two long waves (benchmarks/random_bands.py).
@@ -29,7 +29,7 @@ _SPARE_BANDS = 2
 # In turns. A longer wave has the error of one of this length, and its strains would drown in round-off.
 _LEAST_SAMPLE = 1e-6
 # On the phase across an element's longest edge. More makes the first mesh finer (benchmarks/random_bands.py).
-_GUESSED_PHASE = 1.0
+_GUESSED_PHASE = 1.35
 # No estimate is smaller, as double precision could not confirm it.
 _LEAST_ERROR = 1e-13
 

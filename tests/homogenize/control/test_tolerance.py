@@ -10,7 +10,7 @@ import scipy.linalg
 
 import homogenize as hz
 import meshing
-from homogenize.control import Estimate, Progress, Target, solve_to_tolerance
+from homogenize.control import Estimate, Forecast, Progress, Target, solve_to_tolerance
 from meshing.mesh import load_paths
 from tests.support import (
     ALUMINIUM,
@@ -192,8 +192,8 @@ def test_gamma_is_estimated_where_the_loads_of_psi_happen_to_balance(density, on
 class Interpolation:
     """A task that is no cell problem: the error of an element is (its length / 2)^(2 × degree)."""
 
-    def exponents(self, solid):
-        return np.full((len(solid.path), 3), np.inf)
+    def guess(self, solid):
+        return Forecast.guess(solid.mesh, np.full((len(solid.path), 3), np.inf))
 
     def step(self, solid, degrees):
         shares = (solid.mesh.element_areas() / 4) ** degrees
