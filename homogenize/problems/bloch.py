@@ -2,60 +2,54 @@
 
 import numpy as np
 
-from fem2d.assembly import Space
-from fem2d.elements import operator
-from homogenize.tensors import to_tensor
-from meshing.support import Array
+from fem2d.assembly import BlochOperator, Closure, OpenSpace, real_times
+from fem2d.elements import VECTOR, Patch
+from meshing.mesh import Solid
+from meshing.support import Array, check_memory
 
-from .block import Averages, Block
-
-# A complex displacement is four real components: Re ũ1, Re ũ2, Im ũ1, Im ũ2. Each has two derivatives and a value.
-_TO_COMPLEX = np.array([[1, 0, 1j, 0], [0, 1, 0, 1j]])
-_ALL_TERMS = operator(*([(k, i)] for i in range(4) for k in range(3)))
+from .block import Block, BlockSolution, pivots_explained
 
 
 class BlochProblem:
-    """The cell problem for u = ũ exp(ik·x), on one mesh of quadratic elements."""
+    """The elastic `block` under loads that vary as exp(ik·x), on the mesh and the degrees of its `solution`."""
 
-    def __init__(self, block: Block, space: Space) -> None:
+    def __init__(self, block: Block, solution: BlockSolution) -> None:
         self._law = block.law
-        self._cell = Averages(block, space)
-        self._fractions = np.array(list(space.mesh.phase_areas().values())) / space.mesh.cell_area
-        self._cell.loads_and_weights(lambda f: np.zeros(1))
-        self._w = self._cell.w[:, 0, 0]
+        self._w = solution.w
+        self._space = _open_space(solution.solid, solution.layout.degrees, block.law.firmness)
+        with pivots_explained(self._space):
+            self._operator = BlochOperator(self._space, self._law.operator.coefficients(self._law.moduli))
 
     def response(self, k: Array) -> tuple[Array, Array]:
         """The stiffness K with f = K ⟨w ũ⟩, and the force K ⟨w ũ⟩ that stands for the temperature wave exp(ik·x)."""
-        moduli, sources = self._coefficients(k)
-        means = self._mean_displacements(moduli, sources)
-        K = np.linalg.inv(means[:, 1:])
-        return K, K @ means[:, 0]
+        # A unit force's work on a response is its ⟨w ũ⟩.
+        means = self._works(k)[:2] / self._space.mesh.cell_area
+        K = np.linalg.inv(means[:, :2])
+        return K, K @ means[:, 2]
 
-    def _coefficients(self, k: Array) -> tuple[Array, Array]:
-        """By phase: the operator; and as loads, what it makes of the four uniform displacements, and the heat wave."""
-        law = self._law
-        gradient = np.einsum("ia,jk->ijak", _TO_COMPLEX, np.column_stack([np.eye(2), 1j * k]))  # (∇ + ik) ũ
-        C = np.array([to_tensor(matrix) for matrix in law.moduli])
-        moduli = np.einsum("ijak,pijmn,mnbl->pakbl", gradient.conj(), C, gradient).real
-        beta = np.zeros((len(C), 3)) if law.beta is None else law.beta
-        heating = np.einsum("ijak,pij->pak", gradient.conj(), np.array([to_tensor(b) for b in beta])).real
-        on_uniform = np.moveaxis(moduli[..., 2], 3, 1)
-        return moduli, np.concatenate([on_uniform, heating[:, None]], axis=1).reshape(-1, 5, 12)
+    def _works(self, k: Array) -> Array:
+        """(3, 3): fᴴ K⁻¹ f, for unit forces along x and y and for the temperature wave."""
+        loads = self._space.assemble(lambda patch: {"loads": self._loads(patch, k)})["loads"]
+        condensed = self._operator.condense(loads.reshape(-1, 6))
+        to_complex = np.kron(np.eye(3), [[1], [1j]])
+        interior = real_times(condensed.interior, to_complex)
+        with pivots_explained(self._space):
+            closure = Closure(self._operator, k)
+        G, W = (part @ to_complex for part in closure.split(condensed.seam))
+        return interior.conj().T @ interior + G.conj().T @ G + W.conj().T @ np.linalg.solve(closure.stiffness, W)
 
-    def _mean_displacements(self, moduli: Array, sources: Array) -> Array:
-        """(2, 3): the complex ⟨w ũ⟩ under the temperature wave, and under unit forces along x and y.
+    def _loads(self, patch: Patch, k: Array) -> Array:
+        """Of ⟨v · w e_j exp(ik·x)⟩ and of ⟨∇v : β exp(ik·x)⟩, each as its real and its imaginary part."""
+        angles = k @ (patch.positions - self._space.mesh.center[:, None])
+        wave = np.array([np.cos(angles), np.sin(angles)])[:, None]
+        forces = patch.field(self._w[:, None, None] * np.eye(2))[:, None] * wave
+        beta = np.zeros((len(self._w), 3)) if self._law.beta is None else self._law.beta
+        heating = patch.field(beta[:, None]) * wave
+        parts = [patch.loads((VECTOR, forces.reshape(4, 2, -1))), patch.loads((self._law.operator, heating))]
+        return np.concatenate(parts, axis=1)
 
-        ũ is a uniform part plus a part that vanishes at one node. Eliminating the second keeps the small stiffness of
-        long waves from drowning in round-off.
-        """
-        forces = np.eye(4)[:, :2]
-        # Seven columns: four for the uniform displacements, then the three loads.
-        columns = self._cell.mean(lambda f: {"load": f.patch.loads((_ALL_TERMS, f.patch.field(sources)))})["load"]
-        columns = np.concatenate([columns, self._w[:, None, None] * forces], axis=2)
-        pinned = self._cell.factorize(moduli).solve(columns)
-        # The Schur complement on the uniform part, beside its loads.
-        totals = np.hstack([np.einsum("p,pfa->af", self._fractions, sources[:, :, 2::3]), forces])
-        reduced = totals - np.tensordot(columns[:, :, :4], pinned, ((0, 1), (0, 1)))
-        uniform = np.linalg.solve(reduced[:, :4], reduced[:, 4:])
-        means = np.tensordot(self._w, pinned, 1)
-        return _TO_COMPLEX @ (means[:, 4:] + (np.eye(4) - means[:, :4]) @ uniform)
+
+def _open_space(solid: Solid, degrees: Array, firmness: Array) -> OpenSpace:
+    space = OpenSpace(solid, degrees, firmness)
+    check_memory(BlochOperator.bytes_needed(space, 2), f"the exact response with {2 * space.size:,} unknowns")
+    return space

@@ -1,6 +1,7 @@
 """The wavelength at which each macroscopic model stops being enough."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,8 @@ import numpy as np
 
 from homogenize.interface import Request, Result, plots, prepare
 from homogenize.problems import BlochProblem, Discretization, plane_problem
-from homogenize.tensors import DYAD, to_vector
+from homogenize.results import gradient_stiffness, wave_form, wave_gradients, wave_strains
+from homogenize.tensors import to_vector
 from meshing.support import Array, InputError, checks
 
 if TYPE_CHECKING:
@@ -30,6 +32,12 @@ _GRADIENT_MODELS = {
     "invariant": _Model("G_invariant", "D_invariant", "gamma_invariant"),
 }
 _MODELS = ("classical", *_GRADIENT_MODELS)
+# The exact response is a corrector times the wave, so it takes a higher degree than they do: one that gives about so
+# many unknowns. More cost time, and resolve smaller errors.
+_UNKNOWNS = 40_000
+_HIGHEST_DEGREE = 8
+# With more unknowns, the elements are so small that quadratic ones do.
+_FINE_ENOUGH = 500_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -132,7 +140,7 @@ class _WaveTest:
     """The models beside the exact response, for waves along `normal`. Each wavelength is solved once."""
 
     def __init__(self, result: Result, normal: Array) -> None:
-        self._problem, self._matrices = _on_the_mesh_of(result)
+        self._matrices, self._finer, self._problem = _on_the_mesh_of(result)
         self._normal = normal
         self._solved: dict[float, tuple[Array, Array]] = {}
         self.is_thermal = "beta" in self._matrices and bool(self._matrices["beta"].any())
@@ -143,8 +151,15 @@ class _WaveTest:
     def exact(self, wavelength: float) -> tuple[Array, Array]:
         """The stiffness and the thermal force."""
         if wavelength not in self._solved:
-            self._solved[wavelength] = self._problem.response(self._wave_vector(wavelength))
+            self._solved[wavelength] = self._with_errors_of_mesh(self._wave_vector(wavelength))
         return self._solved[wavelength]
+
+    def _with_errors_of_mesh(self, k: Array) -> tuple[Array, Array]:
+        """The response of the finer elements, with the errors of the models' tensors, so that these cancel."""
+        K, force = self._problem.response(k)
+        coarse_K, coarse_force = _predict(self._matrices, "invariant", k)
+        fine_K, fine_force = _predict(self._finer, "invariant", k)
+        return K + (coarse_K - fine_K), force + (coarse_force - fine_force)
 
     def error(self, model: str, wavelength: float) -> float:
         K, _ = _predict(self._matrices, model, self._wave_vector(wavelength))
@@ -157,15 +172,18 @@ class _WaveTest:
         return _relative(force, exact_force)
 
 
-def _on_the_mesh_of(result: Result) -> tuple[BlochProblem, dict[str, Array]]:
-    """The exact problem, and the tensors from the same quadratic elements, so that the mesh's own error cancels."""
+def _on_the_mesh_of(result: Result) -> tuple[dict[str, Array], dict[str, Array], BlochProblem]:
+    """The tensors from quadratic elements; and from those of a higher degree, with the exact problem on these."""
     mesh, _ = result._fields()
     request = Request(geometry=mesh, materials=result.materials, state=result.plane, weighting=result.weighting)
     with checks.collected_warnings():
         setup = prepare(request)
         problem, _ = plane_problem(setup)
-    step = Discretization.quadratic(problem, setup.solid)
-    return BlochProblem(problem.blocks[-1], step.spaces[-1]), step.solve().matrices
+    quadratic = Discretization.quadratic(problem, setup.solid).solve()
+    lowest = 3 if quadratic.dofs < _FINE_ENOUGH else 2
+    degree = int(np.clip(2 * math.sqrt(_UNKNOWNS / quadratic.dofs), lowest, _HIGHEST_DEGREE))
+    finer = Discretization(problem, setup.solid, np.full(len(setup.solid.path), degree), sys.maxsize).solve()
+    return quadratic.matrices, finer.matrices, BlochProblem(problem.blocks[-1], finer.parts[-1])
 
 
 def _relative(value: Array, exact: Array) -> float:
@@ -174,15 +192,12 @@ def _relative(value: Array, exact: Array) -> float:
 
 def _predict(matrices: dict[str, Array], model: str, k: Array) -> tuple[Array, Array]:
     """A model's stiffness and thermal force, from its energy under u = exp(ik·x)."""
-    strain = 1j * np.tensordot(k, DYAD, 1)
-    gradient = np.kron(strain, 1j * k[:, None])
-    K = strain.conj().T @ matrices["C"] @ strain
-    force = strain.conj().T @ to_vector(matrices.get("beta", np.zeros((2, 2))))
+    K = wave_form(matrices["C"], k)
+    force = wave_strains(k).conj().T @ to_vector(matrices.get("beta", np.zeros((2, 2))))
     if model in _GRADIENT_MODELS:
         names = _GRADIENT_MODELS[model]
-        coupling = strain.conj().T @ matrices[names.G] @ gradient
-        K += coupling + coupling.conj().T + gradient.conj().T @ matrices[names.D] @ gradient
-        force -= gradient.conj().T @ matrices.get(names.gamma, np.zeros(6)).ravel()
+        K += gradient_stiffness(matrices[names.G], matrices[names.D], k)
+        force -= wave_gradients(k).conj().T @ matrices.get(names.gamma, np.zeros(6)).ravel()
     return K, force
 
 
