@@ -40,7 +40,8 @@ class BlochProblem:
 
     def _loads(self, patch: Patch, k: Array) -> Array:
         """Of ⟨v · w e_j exp(ik·x)⟩ and of ⟨∇v : β exp(ik·x)⟩, each as its real and its imaginary part."""
-        angles = k @ (patch.positions - self._space.mesh.center[:, None])
+        in_cell = k @ (patch.positions - self._space.mesh.center[:, None])
+        angles = (in_cell.reshape(-1, len(patch.elements)) + self._space.shifts[patch.elements] @ k).ravel()
         wave = np.array([np.cos(angles), np.sin(angles)])[:, None]
         forces = patch.field(self._w[:, None, None] * np.eye(2))[:, None] * wave
         beta = np.zeros((len(self._w), 3)) if self._law.beta is None else self._law.beta

@@ -36,7 +36,6 @@ class ModeErrors:
         self._medium = medium
         self._surplus = Surplus(space)
         self._matrices = self._surplus.matrices(medium.stiffness)
-        self._offsets = space.edge_offsets()
         exponents = singularities_of(space.solid, medium).least.min(axis=1)
         self._factors = factors_for_all_degrees(space.layout.degrees, exponents)
         self._missed = missed_by_parabolas(space.layout)
@@ -63,8 +62,9 @@ class ModeErrors:
             return [[(law.operator, stresses), (medium.values, -forces)]]
 
         shape = (medium.components, len(eigenvalues))
+        phases = np.exp(1j * (self._space.edge_offsets @ k))
         with surplus_explained():
-            gains = self._surplus.wave_energies(self._matrices, residuals, shape, np.exp(1j * self._offsets @ k))
+            gains = self._surplus.wave_energies(self._matrices, residuals, shape, phases)
         potential, kinetic = energies.reshape(2, -1, 2, len(eigenvalues)).sum(axis=2) / eigenvalues
         of_geometry = self._missed[:, None] * (potential + kinetic / eigenvalues)
         errors = self._factors[:, None] * np.abs(gains) / eigenvalues + of_geometry

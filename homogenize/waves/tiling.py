@@ -17,7 +17,7 @@ _BYTES_PER_ELEMENT = 3000
 
 def tiled_mode(space: OpenSpace, mode: Array, k: Array, repeat: Sequence[int]) -> tuple[Mesh, Array]:
     """The mesh of all the cells, and the motion of its nodes at the instant when that is largest. Its peak is 1."""
-    mesh, values = _sampled(space, mode)
+    mesh, values = _sampled(space, mode, k)
     cells = repeat[0] * repeat[1]
     check_memory(_BYTES_PER_ELEMENT * cells * len(mesh.phase), f"a picture of {cells:,} cells")
     steps = np.indices(repeat).reshape(2, -1).T
@@ -27,7 +27,7 @@ def tiled_mode(space: OpenSpace, mode: Array, k: Array, repeat: Sequence[int]) -
     return _repeated(mesh, steps, repeat), motion / np.linalg.norm(motion, axis=1).max()
 
 
-def _sampled(space: OpenSpace, mode: Array) -> tuple[Mesh, Array]:
+def _sampled(space: OpenSpace, mode: Array, k: Array) -> tuple[Mesh, Array]:
     refinement = Refinement.none(space.mesh)
     while True:
         mesh = refinement.mesh
@@ -38,8 +38,9 @@ def _sampled(space: OpenSpace, mode: Array) -> tuple[Mesh, Array]:
         refinement = refinement.then(split(mesh, marked))
     element, node = np.divmod(np.unique(mesh.triangles, return_index=True)[1], 6)
     reference = refinement.nodes()[element, node]
-    _, (real, imaginary) = space.layout.sample(refinement.parent[element], reference, [mode.real, mode.imag])
-    return mesh, real + 1j * imaginary
+    parent = refinement.parent[element]
+    _, (real, imaginary) = space.layout.sample(parent, reference, [mode.real, mode.imag])
+    return mesh, (real + 1j * imaginary) * np.exp(-1j * (space.shifts[parent] @ k))[:, None]
 
 
 def _repeated(mesh: Mesh, steps: Array, repeat: Sequence[int]) -> Mesh:
