@@ -10,9 +10,11 @@ from homogenize.tensors import DYAD, reduced_basis
 from meshing.support import Array, InputError, checks, plural, warn
 
 # A wave is too short if the gradient terms change its stiffness or its mass by this share (benchmarks/random_bands.py).
-_LARGEST_CORRECTION = 0.1
+_LARGEST_CORRECTION = 0.07
 # Or if it has fewer cells to a wavelength, as it then nears the Bragg reflection at two.
 _LEAST_CELLS = 3
+# The same for strips. D is all the stiffness of their bending waves, whose error falls as k² alone.
+_LEAST_CELLS_OF_STRIPS = 20
 # Smaller shares are round-off, as in a homogeneous cell.
 _ROUND_OFF = 1e-9
 # Of a wave's phase over one cell. More would leave no digits of what is over a whole turn.
@@ -71,6 +73,7 @@ class Continuum:
     C: Array
     G: Array
     D: Array
+    D_positive: Array
     inertia: Array
     density: float
     lattice: Array
@@ -86,17 +89,24 @@ class Continuum:
         halved = np.linalg.inv(np.linalg.cholesky(np.eye(2) + added_mass))
         squares = np.linalg.eigvalsh(halved @ stiffness @ _adjoint(halved))
         classical_squares = np.linalg.eigvalsh(classical)
-        corrections = np.maximum(
+        # The terms of D can cancel where those of the next order do not, and those of D_positive cannot.
+        positive = classical + gradient_stiffness(0 * self.G, self.D_positive, k) / self.density
+        corrections = [
             self._relative_change(classical_squares, np.linalg.eigvalsh(stiffness)),
+            self._relative_change(classical_squares, np.linalg.eigvalsh(positive)),
             np.linalg.eigvalsh(added_mass)[..., -1],
-        )
-        is_near_bragg = np.abs(k @ reduced_basis(self.lattice).T).max(axis=-1) > math.tau / _LEAST_CELLS
+        ]
         return Branches(
             gradient=_frequencies(squares),
             classical=_frequencies(classical_squares),
             is_unstable=squares < -_ROUND_OFF * classical_squares[..., 1:],
-            is_too_short=corrections > np.where(is_near_bragg, _ROUND_OFF, _LARGEST_CORRECTION),
+            is_too_short=np.max(corrections, axis=0) > self._allowed_corrections(k),
         )
+
+    def _allowed_corrections(self, k: Array) -> Array:
+        least_cells = _LEAST_CELLS if self.direction is None else _LEAST_CELLS_OF_STRIPS
+        turns_to_a_cell = np.abs(k @ reduced_basis(self.lattice).T).max(axis=-1) / math.tau
+        return np.where(turns_to_a_cell * least_cells > 1, _ROUND_OFF, _LARGEST_CORRECTION)
 
     def _relative_change(self, before: Array, after: Array) -> Array:
         """The largest of the branches. The bending of strips has no classical stiffness to compare with."""

@@ -100,7 +100,7 @@ class Parameters(Homogenized):
         return continuum.frequencies(checked_wave_vectors(wave_vectors, self.lattice))
 
     def _continuum(self) -> Continuum:
-        names = ("C", "G_invariant", "D_invariant", "inertia")
+        names = ("C", "G_invariant", "D_invariant", "D_positive", "inertia")
         matrices = self._matrices()
         lacking = [name for name in names if name not in matrices]
         if lacking:
@@ -108,8 +108,8 @@ class Parameters(Homogenized):
         fluids = [name for name, material in self.materials.items() if material and material._is_fluid]
         if fluids:
             warn(f"left out the fluids {listed(fluids)}: the waves are those of the solid, without their mass")
-        C, G, D, inertia = (matrices[name] for name in names)
-        return Continuum(C, G, D, inertia, self._parents["density"], self.lattice, self.load_direction)
+        C, G, D, D_positive, inertia = (matrices[name] for name in names)
+        return Continuum(C, G, D, D_positive, inertia, self._parents["density"], self.lattice, self.load_direction)
 
     def _way_to_waves(self) -> str:
         if self.density is None:

@@ -11,7 +11,6 @@ Each eigenvalue is an upper bound. Its relative error is about the mean square o
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from fem2d.assembly import BlochOperator, Closure, real_times
 from meshing.support import Array
@@ -88,17 +87,27 @@ class ReducedProblem:
 
 
 def _eigenpairs(B: Array, W: Array, stiffness: Array, count: int) -> tuple[Array, Array, Array]:
-    """λ, v and the amplitudes a = λ Σ⁻¹ Wᴴ v.
-
-    With a shift σ, the matrix (1 + σ B + σ W Σ⁻¹ Wᴴ)⁻¹ has the eigenvalues λ / (λ + σ). By Woodbury's identity it
-    needs no inverse of Σ.
-    """
+    """λ, v and the amplitudes a = λ Σ⁻¹ Wᴴ v. To find all eigenvalues of a small matrix takes no longer than a few."""
     shift = 1 / B.trace().real
-    E = _inverse(np.eye(len(B)) + shift * B)
+    if np.linalg.eigvalsh(stiffness)[0] < _SMALL * shift * np.vdot(W, W).real:
+        return _eigenpairs_of_long_waves(B, W, stiffness, shift, count)
+    to_amplitudes = np.linalg.solve(stiffness, W.conj().T)
+    flexibilities, mixtures = (part[..., : -count - 1 : -1] for part in np.linalg.eigh(B + W @ to_amplitudes))
+    eigenvalues = 1 / np.maximum(flexibilities, _LOST / shift)
+    return eigenvalues, np.ascontiguousarray(mixtures), to_amplitudes @ mixtures * eigenvalues
+
+
+def _eigenpairs_of_long_waves(
+    B: Array, W: Array, stiffness: Array, shift: float, count: int
+) -> tuple[Array, Array, Array]:
+    """The matrix (1 + σ B + σ W Σ⁻¹ Wᴴ)⁻¹ has the eigenvalues λ / (λ + σ), for a `shift` σ.
+
+    By Woodbury's identity it needs no inverse of Σ, which would drown the other modes.
+    """
+    E = np.linalg.inv(np.eye(len(B)) + shift * B)
     EW = E @ W
     to_amplitudes = np.linalg.solve(stiffness + shift * W.conj().T @ EW, EW.conj().T)
     shifted = E - shift * EW @ to_amplitudes
-    # All eigenvalues take no longer than a few.
     shares, mixtures = (part[..., :count] for part in np.linalg.eigh(shifted))
     eigenvalues = np.where(shares > _LOST, shift * shares / np.maximum(1 - shares, _LOST), 0)
     amplitudes = to_amplitudes @ mixtures * (eigenvalues + shift)
@@ -110,10 +119,3 @@ def _eigenpairs(B: Array, W: Array, stiffness: Array, count: int) -> tuple[Array
         mixtures[:, small] = mixtures[:, small] @ turn
         amplitudes[:, small] = amplitudes[:, small] @ turn
     return np.maximum(eigenvalues, 0), mixtures, amplitudes
-
-
-def _inverse(matrix: Array) -> Array:
-    """Of a Hermitian matrix that is positive definite."""
-    factor, _ = lapack.zpotrf(matrix, lower=True)
-    halved, _ = lapack.ztrtri(factor, lower=True, overwrite_c=True)
-    return halved.conj().T @ halved

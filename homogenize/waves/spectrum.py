@@ -26,6 +26,8 @@ _LEAST_LEVEL = 1.12
 _GUARD_MISFIT = 4e-3
 # They may then lie this far above the level.
 _GUARD_SLACK = 1.02
+# More than the missed modes are sought, as the nearest to the level come last.
+_SPARE_SCOUTS = 4
 # When the basis grows, it takes what exceeds this share of the misfit allowed, so that the next wave vectors need none.
 _FORESIGHT = 0.3
 # The basis is compressed when it has grown by this factor (benchmarks/bands.py).
@@ -66,17 +68,23 @@ class Spectrum:
         """All the modes below the level, which are at least the `count`."""
         problem = ReducedProblem(self._operator, self._basis, k)
         below = self._count_below_level(k)
+        # Modes beyond those, which lead to any that are missed.
+        scouts = 0
         has_grown = False
         for _ in range(_MOST_ROUNDS):
-            modes = problem.lowest(below)
+            modes = problem.lowest(below + scouts)
             allowed = self._allowed_misfits(modes.eigenvalues)
-            if self._grow_for(problem, modes, allowed):
+            missed = self._missed(modes, below)
+            if scouts and not missed:
+                scouts = 0
+            elif self._grow_for(problem, modes, allowed):
                 has_grown = True
             elif not self._is_well_below_level(modes):
                 self._raise_level(modes.eigenvalues[self._count - 1])
                 below = self._count_below_level(k)
-            elif not self._is_complete(modes, below):
-                self._add_noise(below - np.count_nonzero(modes.eigenvalues < self._level) + 4)
+            elif missed:
+                scouts += missed + _SPARE_SCOUTS
+                self._add_noise(missed + _SPARE_SCOUTS)
                 has_grown = True
             elif has_grown and self._remember(modes, allowed):
                 has_grown = False
@@ -92,7 +100,7 @@ class Spectrum:
             below = self._count_below_level(k)
             modes = problem.lowest(below)
             is_accurate = (modes.misfits <= self._allowed_misfits(modes.eigenvalues)).all()
-            is_done = is_accurate and self._is_well_below_level(modes) and self._is_complete(modes, below)
+            is_done = is_accurate and self._is_well_below_level(modes) and not self._missed(modes, below)
             return [measure(problem, modes)] if is_done else []
 
         with pivots_explained(self.space):
@@ -106,9 +114,9 @@ class Spectrum:
     def _is_well_below_level(self, modes: Modes) -> bool:
         return _LEAST_LEVEL * modes.eigenvalues[self._count - 1] <= self._level
 
-    def _is_complete(self, modes: Modes, below: int) -> bool:
-        """Whether as many were found as were counted."""
-        return len(modes.eigenvalues) == below and modes.eigenvalues[-1] <= _GUARD_SLACK * self._level
+    def _missed(self, modes: Modes, below: int) -> int:
+        """How many more modes were counted below the level than were found there."""
+        return max(0, below - int(np.count_nonzero(modes.eigenvalues <= _GUARD_SLACK * self._level)))
 
     def _allowed_misfits(self, eigenvalues: Array) -> Array:
         """As no mode below the level is missed, an eigenvalue's error is its misfit over its distance from that."""
@@ -126,9 +134,9 @@ class Spectrum:
         weighted = np.ascontiguousarray(beyond / np.sqrt(allowed[chosen]))
         return self._basis.add(weighted.view(float), _FORESIGHT) > 0
 
-    def _add_noise(self, count: int | np.integer) -> None:
+    def _add_noise(self, count: int) -> None:
         """The cell's response to random loads has a part of every mode, whatever its symmetry and its multiplicity."""
-        loads = self._operator.condense(self._basis.white_noise(int(count)))
+        loads = self._operator.condense(self._basis.white_noise(count))
         closure = Closure(self._operator, np.linalg.solve(self.space.mesh.lattice, (2.1, 1.3)))
         G, _ = closure.split(loads.seam)
         seam = closure.deviation(G, np.zeros((self.acoustic_count, G.shape[1])))
