@@ -1,20 +1,22 @@
 """Ten bands of steel in epoxy at 61 wave vectors, to 1e-4, beside NGSolve and ARPACK: python benchmarks/bands.py
 
-Both go from the geometry to the frequencies. The peer gets the fastest mesh and order that meet the tolerance at the
-wave vectors of tests/data/bands.json, and is not charged for finding them.
+Both go from the geometry to the frequencies. The peer gets the fastest mesh and order that meet the tolerance, and is
+not charged for finding them. It runs with SciPy's defaults, and with a factorization that is tuned for it.
 """
 
 import itertools
 import json
 import math
 import time
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 import ngsolve as ng
 import numpy as np
 from netgen.geom2d import SplineGeometry
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigs, splu
+from scipy.sparse.linalg import LinearOperator, eigs, eigsh, splu
 
 import homogenize as hz
 
@@ -23,12 +25,14 @@ RADIUS = CASE["shapes"][0]["radius"]
 RTOL = 1e-4
 COUNT = 10
 RUNS = 5
+# ARPACK finds the eigenvalues nearest to minus this.
+SHIFT = (math.tau * 2e5) ** 2
 
 
-def ours(wave_vectors=None):
+def ours(rtol=RTOL):
     cell = hz.Cell((1, 1), [hz.Circle((0.5, 0.5), RADIUS, "steel")])
     materials = {phase: hz.Material.isotropic(**data) for phase, data in CASE["materials"].items()}
-    return hz.bands(cell, materials, plane="strain", wave_vectors=wave_vectors, count=COUNT, rtol=RTOL)
+    return hz.bands(cell, materials, plane="strain", count=COUNT, rtol=rtol, progress=False)
 
 
 def peer_mesh(size, order):
@@ -73,21 +77,28 @@ def peer_matrices(mesh, order):
     return K, matrix(density * u * v)
 
 
-def peer(wave_vectors, size, order):
+def with_defaults(K, M):
+    return eigsh(K, COUNT, M.astype(complex), sigma=-SHIFT, return_eigenvectors=False)
+
+
+def tuned(K, M):
+    """A symmetric ordering without pivoting. A looser tolerance would drop one of a double frequency."""
+    factor = splu((K + SHIFT * M).tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    inverse = LinearOperator(M.shape, lambda x: factor.solve(M @ x), dtype=complex)
+    start = np.random.default_rng(0).random(M.shape[0])
+    return 1 / eigs(inverse, COUNT, return_eigenvectors=False, tol=1e-10, v0=start).real - SHIFT
+
+
+def peer(eigenvalues, wave_vectors, size, order):
     """The frequencies, and the number of unknowns."""
     with ng.TaskManager():
-        K, M = peer_matrices(peer_mesh(size, order), order)
-    shift = (math.tau * 2e5) ** 2
-    frequencies = []
+        parts, M = peer_matrices(peer_mesh(size, order), order)
+    squares = []
     for k in wave_vectors:
         factors = (1, 1j * k[0], 1j * k[1])
-        shifted = sum(np.conj(factors[a]) * factors[b] * part for (a, b), part in K.items()) + shift * M
-        factor = splu(shifted.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        inverse = LinearOperator(M.shape, lambda x, factor=factor: factor.solve(M @ x), dtype=complex)
-        # A looser tolerance drops one of a double frequency.
-        values = eigs(inverse, COUNT, return_eigenvectors=False, tol=1e-10, v0=np.random.default_rng(0).random(M.shape[0]))
-        frequencies.append(np.sqrt(np.abs(np.sort(1 / values.real - shift))) / math.tau)
-    return np.array(frequencies), M.shape[0]
+        K = sum(np.conj(factors[a]) * factors[b] * part for (a, b), part in parts.items())
+        squares.append(np.sort(eigenvalues(K, M)))
+    return np.sqrt(np.abs(squares)) / math.tau, M.shape[0]
 
 
 def error_of(frequencies, exact):
@@ -101,14 +112,47 @@ def timed(job, *arguments):
     return value, time.perf_counter() - start
 
 
-def best_peer():
+def best_peer(exact):
     """The size and the order of the fastest mesh that is accurate enough."""
     seconds = {}
-    for order in range(3, 8):
-        for size in (0.5, 0.35, 0.25, 0.2, 0.17, 0.14, 0.12, 0.1, 0.08, 0.06):
-            (frequencies, _), taken = timed(peer, CASE["wave_vectors"], size, order)
-            if error_of(frequencies, CASE["frequencies"]) < RTOL:
-                print(order, size, _, taken)
-                seconds[size, order] = taken
-                break
+    for order in range(3, 7):
+        for size in (0.5, 0.25, 0.2, 0.17, 0.14, 0.12, 0.1, 0.08, 0.06):
+            if error_of(peer(tuned, CASE["wave_vectors"], size, order)[0], CASE["frequencies"]) < RTOL:
+                (frequencies, _), taken = timed(peer, tuned, exact.wave_vectors, size, order)
+                if error_of(frequencies, exact.frequencies) < RTOL:
+                    seconds[size, order] = taken
+                    break
     return min(seconds, key=seconds.get)
+
+
+def ours_alone():
+    bands = ours()
+    return bands.frequencies, bands.dofs
+
+
+def ours_with_gaps():
+    bands = ours()
+    assert bands.gaps
+    return bands.frequencies, bands.dofs
+
+
+def main():
+    exact = ours(1e-7)
+    size, order = best_peer(exact)
+    jobs = {
+        "gradhom": ours_alone,
+        "gradhom, with the search for gaps": ours_with_gaps,
+        f"NGSolve at order {order}, eigsh": partial(peer, with_defaults, exact.wave_vectors, size, order),
+        "the same, tuned": partial(peer, tuned, exact.wave_vectors, size, order),
+    }
+    # Turns share out the noise.
+    turns = [{name: timed(job) for name, job in jobs.items()} for _ in range(RUNS)]
+    seconds = {name: median(turn[name][1] for turn in turns) for name in jobs}
+    print(f"{'':35}{'unknowns':>9}{'true error':>12}{'seconds':>9}{'over gradhom':>14}")
+    for name, ((frequencies, dofs), _) in turns[0].items():
+        error = error_of(frequencies, exact.frequencies)
+        print(f"{name:35}{dofs:9,}{error:12.0e}{seconds[name]:9.2f}{seconds[name] / seconds['gradhom']:14.1f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -74,7 +74,9 @@ def check_cell(seed):
         grid = 2 * np.pi * steps @ np.linalg.inv(cell.lattice).T
         shifted = cell.shifted(np.random.default_rng([seed, 1]).random(2) @ cell.lattice)
         wave_vectors = np.vstack([bands.wave_vectors, grid if gaps else grid[:0]])
-        tight, other_remarks = with_remarks(hz.bands, shifted, materials, wave_vectors=wave_vectors, rtol=TIGHT, **options)
+        tight, other_remarks = with_remarks(
+            hz.bands, shifted, materials, wave_vectors=wave_vectors, rtol=TIGHT, **options
+        )
     except ValueError as error:
         return f"refused: {type(error).__name__}", {}
     if any(word in remarks + more_remarks + other_remarks for word in ("cusp", "merging tolerance")):

@@ -16,6 +16,7 @@ from fem2d.solver import Cholesky
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 REFERENCES = json.loads((DATA / "references.json").read_text())
+BANDS = json.loads((DATA / "bands.json").read_text())
 TENSORS = "C G D beta gamma kappa G_invariant D_invariant gamma_invariant D_positive".split()
 CUT_FREE = [name for name in TENSORS if name not in ("G", "D", "gamma")]
 
@@ -39,6 +40,19 @@ def solve_reference(name, **options):
     materials = {phase: hz.Material.isotropic(**data) for phase, data in case["materials"].items()}
     settings = {key: case[key] for key in ("plane", "weighting", "temperature")}
     return hz.solve(reference_cell(name), materials, **settings, **options)
+
+
+def band_case(name):
+    """The cell, its materials and its plane state."""
+    case = BANDS[name]
+    materials = {phase: hz.Material.isotropic(**data) for phase, data in case["materials"].items()}
+    return {"geometry": reference_cell(name, BANDS), "materials": materials, "plane": case["plane"]}
+
+
+def frequency_error(frequencies, exact):
+    """The largest relative one. A frequency of zero must be met exactly."""
+    exact = np.asarray(exact)
+    return (np.abs(frequencies - exact) / np.where(exact > 0, exact, 1e-100)).max()
 
 
 @cache

@@ -85,7 +85,7 @@ class BlochOperator:
 
 
 class Closure:
-    """The operator K for one wave vector. A wave is a uniform motion of the seam, and a part that is zero at the anchors.
+    """The operator K for one wave vector. A wave is a uniform motion of the seam, and a part held at the anchors.
 
     Eliminating the second part leaves the `stiffness` Σ of the first. It vanishes as k², and keeps its digits however
     long the wave is, as only the departure of the phases from 1 enters it. With (G, W) from `split`, loads do the work
@@ -102,7 +102,8 @@ class Closure:
         self._free = self._seam.size - self._uniform.shape[1]
         self._factor = self._factorized(operator)
         forces = real_times(self._seam.matrix, self._departure)
-        self._coupling = self._halved(forces.real) + 1j * self._halved(forces.imag)
+        of_parts = self._halved(forces.view(float))
+        self._coupling = of_parts[:, ::2] + 1j * of_parts[:, 1::2]
         self.stiffness = self._departure.conj().T @ forces - self._coupling.conj().T @ self._coupling
 
     def _factorized(self, operator: BlochOperator) -> Array:

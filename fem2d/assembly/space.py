@@ -1,9 +1,10 @@
 """The periodic unknowns of a mesh, and assembly and solution with them."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Space:
         return periodic.with_rows(number[periodic.rows], periodic.size), tree
 
     def dissected(self, rows: Array, counts: Array, size: int, fixed: Array) -> tuple[Tree, Array]:
-        """`dissect` for `size` periodic unknowns, of which each element has the first so many `counts` of its `rows`."""
+        """`dissect` for `size` periodic unknowns. Each element has the first so many `counts` of its `rows`."""
         neighbours = self.solid.across.reshape(-1, 3) // 3
         return dissect(graph_of(rows, counts, size, self._centers, neighbours), fixed, self.mesh.lattice)
 
@@ -57,6 +58,12 @@ class Space:
         if batch not in self._kept:
             self._kept[batch] = self.layout.patch(self.batches[batch])
         return self._kept[batch]
+
+    def for_another_thread(self) -> Self:
+        """The same space with patches of its own, as these hold the room that their kernels work in."""
+        other = copy.copy(self)
+        other._kept = {}
+        return other
 
     def patches(self) -> Iterator[Patch]:
         return map(self._patch, range(len(self.batches)))

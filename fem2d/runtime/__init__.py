@@ -18,7 +18,16 @@ from .blas import (
     dtrsm,
     product,
 )
-from .threads import core_count, map_threads, serial_blas, serial_numpy, single_threaded, stop_if_abandoned, thread_count
+from .threads import (
+    core_count,
+    map_threads,
+    overlapped,
+    serial_blas,
+    serial_numpy,
+    single_threaded,
+    stop_if_abandoned,
+    thread_count,
+)
 
 __all__ = [
     "Arguments",
@@ -36,6 +45,7 @@ __all__ = [
     "dsyrk",
     "dtrsm",
     "map_threads",
+    "overlapped",
     "product",
     "serial_blas",
     "serial_numpy",

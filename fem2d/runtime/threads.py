@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, TypeVar
 
 from meshing.support import cpu_quota
@@ -60,6 +60,15 @@ def map_threads(function: Callable[[Any], T], items: Sequence[Any], threads: int
         wait([future for future in futures.values() if not future.cancel()])
 
 
+def overlapped(items: Iterator[Any], function: Callable[[Any], T]) -> Iterator[T]:
+    """`map`, in which another thread works on each item while the next one is made. No item may be None."""
+    item = next(items, None)
+    while item is not None:
+        jobs = [partial(next, items, None), partial(function, item)]
+        item, result = map_threads(lambda job: job(), jobs, min(2, thread_count()))
+        yield result
+
+
 def stop_if_abandoned() -> None:
     abandoned = _abandoned.get()
     if abandoned is not None and abandoned.is_set():
@@ -73,7 +82,7 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 
 
 class _BlasThreads:
-    """Holds the BLAS that a compiled module links to to one thread, if it is OpenBLAS. NumPy and SciPy each have one."""
+    """Holds the BLAS of a compiled module to one thread, if it is OpenBLAS. NumPy and SciPy each have their own."""
 
     def __init__(self, module: str) -> None:
         self._module = module

@@ -4,7 +4,14 @@ Gives the correctors and their integrals, on one mesh or to a tolerance.
 
 from .bloch import BlochProblem
 from .block import PRECISION_ADVICE, Block, BlockSolution, PrecisionError, pivots_explained, symmetric
-from .cell_problem import LEAST_BYTES_PER_UNKNOWN, CellProblem, Discretization, Solution, check_unknowns, elements_within
+from .cell_problem import (
+    LEAST_BYTES_PER_UNKNOWN,
+    CellProblem,
+    Discretization,
+    Solution,
+    check_unknowns,
+    elements_within,
+)
 from .conduction import Conduction
 from .elasticity import Elasticity
 from .fields import Fields

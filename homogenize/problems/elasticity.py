@@ -183,7 +183,7 @@ def _solve_second_order(cell: Averages, stiffness: Cholesky, means: dict[str, Ar
     for name, mean_stress in (("psi", "S"), ("Q", "S_T")):
         if name in means:
             means[name] -= cell.w * traction(means[mean_stress][:, :, None]).T
-    solved = [name for name in ("psi", "Q", "chi") if name in means]
+    solved: list[str] = [name for name in ("psi", "Q", "chi") if name in means]
     for name in solved:
         cell.nodal[name] = stiffness.solve(means.pop(name))
     return solved

@@ -1,128 +1,146 @@
-"""The waves of one cell: on a mesh that is refined for some wave vectors, and again if others need more."""
+"""The waves of one cell: on a mesh that is refined for some wave vectors, and again if the gaps need more."""
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from fem2d.assembly import OpenSpace
 from fem2d.elements import count_rows
 from fem2d.runtime import serial_blas, serial_numpy
-from homogenize.control import Progress, solve_to_tolerance
-from homogenize.interface import Request, check_balance, memory_errors_explained, refusals_explained
+from homogenize.control import Progress, Target, solve_to_tolerance
+from homogenize.interface import check_balance, memory_errors_explained, refusals_explained
 from homogenize.problems import check_unknowns
 from meshing.mesh import Solid, load_paths, refine
 from meshing.support import Array, check_memory
 
-from .basis import bytes_of_basis
-from .gaps import Search
-from .medium import Medium
-from .reduced import Modes, ReducedProblem
-from .spectrum import Spectrum
+from .modes import Medium, Modes, ReducedProblem, Spectrum, bytes_of_basis
 from .task import BandTask, Samples, Solved
-from .zone import Zone, distinct
+from .zones import Ranges, Zone, distinct, search_for_gaps
 
 # The first mesh has so many unknowns of quadratic elements to a band, so that it holds them all.
 _UNKNOWNS_PER_BAND = 8
-# Progress is shown after so many wave vectors.
-_WAVES_TO_A_RUN = 8
+# Threads share so many wave vectors, and then progress is shown. More fail together where the basis must grow.
+_WAVES_TO_A_RUN = 10
+# A finished solver goes on growing its basis, which two threads must not do at once.
+_later_work = threading.RLock()
+
+
+class Dispersion(NamedTuple):
+    """By wave and band: ω/2π, the vector dω/dk, and the relative error that the basis leaves in ω."""
+
+    frequencies: Array
+    velocities: Array
+    errors: Array
 
 
 class WaveSolver:
-    """It is made for the waves at these `coordinates` of the `zone`. `error` is that of their frequencies."""
+    """Its mesh is refined for `count` bands of the `wave_vectors`."""
 
     def __init__(
-        self, request: Request, solid: Solid, medium: Medium, count: int, coordinates: Array, progress: Progress
+        self, solid: Solid, medium: Medium, wave_vectors: Array, count: int, target: Target, progress: Progress
     ) -> None:
-        assert request.target is not None
-        self._target = request.target
         self._medium = medium
         self._count = count
-        self.zone = Zone.of(solid)
+        self._target = target
+        self._zone = Zone.of(solid)
         self._first_solid = self._with_room_for_bands(solid)
         with _solving():
-            self._solved = self._refined_for(self._task(coordinates), progress)
+            self._solved = self._refined_for(self._task(self._zone.coordinates(wave_vectors)), progress)
 
     @property
-    def spectrum(self) -> Spectrum:
-        return self._solved.spectrum
+    def space(self) -> OpenSpace:
+        return self._solved.spectrum.space
 
     @property
     def dofs(self) -> int:
-        return self._medium.components * count_rows(self.spectrum.space.solid, self.spectrum.space.layout.degrees)
+        return self._medium.components * count_rows(self.space.solid, self.space.layout.degrees)
 
     @property
-    def error(self) -> float:
-        return self._solved.estimate.errors["frequencies"]
+    def error_of_mesh(self) -> float:
+        return self._solved.error
 
     def _with_room_for_bands(self, solid: Solid) -> Solid:
         least = _UNKNOWNS_PER_BAND * self._count
-        check_unknowns(least, self._target.max_dofs)
         check_memory(bytes_of_basis(least, self._count), f"count={self._count:,}")
+        check_unknowns(least, self._target.max_dofs)
         while self._medium.components * count_rows(solid, np.full(len(solid.path), 2)) < least:
             solid = load_paths(refine(solid.mesh))
         return solid
 
     def _task(self, coordinates: Array) -> BandTask:
-        samples = Samples.standing_for(distinct(coordinates).coordinates, self.zone, self._count)
-        return BandTask(self._medium, samples, self._count, self._target.rtol, self._target.max_dofs)
+        samples = Samples.standing_for(distinct(coordinates).coordinates, self._zone, self._count)
+        return BandTask(self._medium, samples, self._count, self._target)
 
     def _refined_for(self, task: BandTask, progress: Progress) -> Solved:
         with refusals_explained():
             solved, _ = solve_to_tolerance(task, self._first_solid, self._target, progress)
-        check_balance(solved.estimate.round_off, "the modes")
+        are_strips = self._first_solid.direction is not None
+        check_balance(solved.estimate.round_off, "the longest bending waves" if are_strips else "the modes")
         return solved
 
-    def dispersion(self, coordinates: Array, progress: Progress) -> tuple[Array, Array]:
-        """The frequencies (waves, count), and the group velocities (waves, count, 2)."""
+    def dispersion(self, wave_vectors: Array, progress: Progress) -> Dispersion:
         with _solving():
-            return self._dispersion(self.spectrum, coordinates, progress)
+            return self._dispersion(self._solved.spectrum, self._zone.coordinates(wave_vectors), progress)
 
-    def _dispersion(self, spectrum: Spectrum, coordinates: Array, progress: Progress) -> tuple[Array, Array]:
+    def _dispersion(self, spectrum: Spectrum, coordinates: Array, progress: Progress) -> Dispersion:
         waves = distinct(coordinates)
-        wave_vectors = waves.coordinates @ self.zone.reciprocal
-        found: list[tuple[Array, Array]] = []
-        for start in range(0, len(wave_vectors), _WAVES_TO_A_RUN):
-            if len(wave_vectors) > _WAVES_TO_A_RUN:
-                progress.update(f"wave vector {start + 1} of {len(wave_vectors)}")
-            found += spectrum.solve_each(wave_vectors[start : start + _WAVES_TO_A_RUN], self._measured)
-        frequencies, velocities = (np.array(part)[waves.source] for part in zip(*found))
-        return frequencies, waves.signs[:, None, None] * velocities
+        wave_vectors = waves.coordinates @ self._zone.reciprocal
+        found: dict[int, Dispersion] = {}
+        for run in _interleaved_runs(len(wave_vectors)):
+            if len(run) < len(wave_vectors):
+                progress.update(f"{len(found):,} of {len(wave_vectors):,} wave vectors")
+            found |= zip(run, spectrum.solve_each(wave_vectors[run], partial(self._measured, spectrum)))
+        frequencies, velocities, errors = map(np.array, zip(*(found[source] for source in waves.source)))
+        return Dispersion(frequencies, waves.signs[:, None, None] * velocities, errors)
 
-    def _measured(self, problem: ReducedProblem, modes: Modes) -> tuple[Array, Array]:
-        """ω / 2π, and dω/dk = (dλ/dk) / 2ω. What does not oscillate does not travel."""
-        omega = np.sqrt(modes.eigenvalues[: self._count])
-        velocities = problem.slopes(modes)[: self._count] / np.where(omega > 0, 2 * omega, np.inf)[:, None]
-        return omega / math.tau, velocities
+    def _measured(self, spectrum: Spectrum, problem: ReducedProblem, modes: Modes) -> Dispersion:
+        """dω/dk = (dλ/dk) / 2ω, and what does not oscillate does not travel."""
+        bands = slice(self._count)
+        omega = np.sqrt(modes.eigenvalues[bands])
+        velocities = problem.slopes(modes)[bands] / np.where(omega > 0, 2 * omega, np.inf)[:, None]
+        return Dispersion(omega / math.tau, velocities, spectrum.errors_of(modes)[bands] / 2)
 
-    def mode(self, point: Array, band: int) -> Array:
-        """At these coordinates, as a complex nodal array of the spectrum's space."""
-        with _solving():
-            problem, modes = self.spectrum.solve(point @ self.zone.reciprocal)
-            return problem.fields(modes, np.array([band])).reshape(self.spectrum.space.size, -1)
+    def mode(self, k: Array, band: int) -> tuple[Array, Array]:
+        """A complex nodal array of the `space`, and the one of the equivalent wave vectors that it was solved for."""
+        solved_for = self._zone.coordinates(k) @ self._zone.reciprocal
+        with _later_work, _solving():
+            problem, modes = self._solved.spectrum.solve(solved_for)
+            return problem.fields(modes, np.array([band])).reshape(self.space.size, -1), solved_for
 
-    def gaps(self, known: Array, progress: Progress) -> list[tuple[float, float]]:
-        """`known` holds the frequencies found so far."""
-        if not Search(known, max(self.error, self._target.rtol)).candidates():
+    def gaps(self, frequencies: Array, progress: Progress) -> list[tuple[float, float]]:
+        """No gap holds one of these `frequencies`."""
+        if not Ranges(frequencies, self._target.rtol).gaps():
             return []
-        with _solving():
+        with _later_work, _solving():
             solved = self._for_whole_zone(progress)
-            error = max(self.error, solved.estimate.errors["frequencies"], self._target.rtol)
-            progress.update("searching the zone for gaps")
 
-            def dispersion(coordinates: Array) -> tuple[Array, Array]:
-                frequencies, velocities = self._dispersion(solved.spectrum, coordinates, progress)
-                return frequencies, velocities @ self.zone.reciprocal.T / math.tau
+            def dispersion(points: Array) -> tuple[Array, Array]:
+                progress.update("searching the zone for gaps")
+                found = self._dispersion(solved.spectrum, self._zone.reduced(points), progress)
+                return found.frequencies, found.velocities @ self._zone.reciprocal.T / math.tau
 
-            return Search(known, error).gaps(dispersion, self.zone)
+            ranges = Ranges(frequencies, max(self._target.rtol, solved.error))
+            search_for_gaps(ranges, dispersion, self._zone)
+        return ranges.gaps()
 
     def _for_whole_zone(self, progress: Progress) -> Solved:
         """The mesh at hand if that will do. If it fell short of the tolerance already, no other would do better."""
-        if self.error > self._target.rtol:
+        if self._solved.estimate.worst > self._target.rtol:
             return self._solved
-        task = self._task(self.zone.grid(2).reshape(-1, len(self.zone.periods)))
-        checked = task.checked(self.spectrum)
+        task = self._task(self._zone.grid(2).reshape(-1, len(self._zone.periods)))
+        checked = task.checked(self._solved.spectrum)
         return checked if checked.estimate.worst <= self._target.rtol else self._refined_for(task, progress)
+
+
+def _interleaved_runs(count: int) -> list[Array]:
+    """Each run spans the whole path, so that after the first the basis has grown to what all need."""
+    runs = math.ceil(count / _WAVES_TO_A_RUN)
+    return [np.arange(first, count, runs) for first in range(runs)]
 
 
 @contextmanager

@@ -13,14 +13,15 @@ from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import InputError, check_memory, checks
 
-from .medium import PLANES, prepare_medium
-from .path import labels_of, usual_path
+from .modes import PLANES, prepare_medium
 from .solver import WaveSolver
 from .structure import Bands
-from .zone import Zone
+from .zones import labels_of, usual_path
 
-# For a frequency and its velocity, with their copies and their keys.
-_BYTES_PER_FREQUENCY = 120
+# For a frequency and its velocity, with their copies.
+_BYTES_PER_FREQUENCY = 100
+# For the objects that hold those of one wave vector.
+_BYTES_PER_WAVE = 1000
 
 
 def bands(
@@ -67,20 +68,21 @@ def bands(
         max_dofs=max_dofs,
         max_degree=max_degree,
     )
+    assert request.target is not None
     lattice = geometry.lattice
     k = usual_path(lattice) if wave_vectors is None else np.atleast_2d(checked_wave_vectors(wave_vectors, lattice))
-    check_memory(_BYTES_PER_FREQUENCY * len(k) * count, f"count={count:,} at {len(k):,} wave vectors")
+    job = f"count={count:,} at {len(k):,} wave vectors"
+    check_memory(len(k) * (_BYTES_PER_WAVE + _BYTES_PER_FREQUENCY * count), job)
     with Progress(progress) as shown, memory_errors_explained():
         solid, medium = prepare_medium(request)
-        coordinates = Zone.of(solid).coordinates(k)
-        solver = WaveSolver(request, solid, medium, count, coordinates, shown)
-        frequencies, group_velocities = solver.dispersion(coordinates, shown)
+        solver = WaveSolver(solid, medium, k, count, request.target, shown)
+        dispersion = solver.dispersion(k, shown)
     return Bands(
         wave_vectors=k,
-        frequencies=frequencies,
-        group_velocities=group_velocities,
+        frequencies=dispersion.frequencies,
+        group_velocities=dispersion.velocities,
         labels=labels_of(k, lattice),
-        error=solver.error,
+        error=solver.error_of_mesh + float(dispersion.errors.max()),
         dofs=solver.dofs,
         plane=plane,
         _solver=solver,

@@ -12,7 +12,7 @@ from homogenize.interface import Result, plots
 from homogenize.results import Branches
 from meshing.support import Array, FilePath, InputError, atomic_write, checks, plural
 
-from .medium import ANTIPLANE
+from .modes import ANTIPLANE
 from .solver import WaveSolver
 from .tiling import tiled_mode
 
@@ -85,19 +85,27 @@ class Bands:
         """Along the path."""
         return np.append(0, np.linalg.norm(np.diff(self.wave_vectors, axis=0), axis=1).cumsum())
 
-    def plot_mode(self, index: int, band: int, *, repeat: Any = (3, 3)) -> "Figure":
-        """The wave of `frequencies[index, band]` at one instant, deformed, over so many cells along the lattice."""
-        index = _checked_place(index, "index", self.frequencies.shape[0])
+    def plot_mode(self, index: int | str, band: int, *, repeat: Any = (3, 3)) -> "Figure":
+        """The wave of `frequencies[index, band]` at one instant, deformed, over so many cells along the lattice.
+
+        `index` may also be one of the `labels`, such as "M".
+        """
+        index = (
+            self._index_of(index) if isinstance(index, str) else _checked_place(index, "index", len(self.frequencies))
+        )
         band = _checked_place(band, "band", self.frequencies.shape[1])
         repeat = [checks.whole_number(count, "repeat") for count in checks.positive_pair(repeat, "repeat")]
-        k = self.wave_vectors[index]
-        zone = self._solver.zone
-        point = zone.coordinates(k)
-        mode = self._solver.mode(point, band)
-        mesh, motion = tiled_mode(self._solver.spectrum.space, mode, point @ zone.reciprocal, repeat)
-        where = self.labels.get(index) or f"k = {checks.place(k.round(12 - int(np.log10(np.abs(k).max() or 1))))}"
+        mode, k = self._solver.mode(self.wave_vectors[index], band)
+        mesh, motion = tiled_mode(self._solver.space, mode, k, repeat)
+        where = self.labels.get(index) or "k = ({:.3g}, {:.3g})".format(*self.wave_vectors[index])
         title = f"band {band} at {where}, frequency {self.frequencies[index, band]:.4g}"
         return plots().mode_picture(mesh, motion, title, repeat)
+
+    def _index_of(self, label: str) -> int:
+        for index, name in self.labels.items():
+            if name == label:
+                return index
+        raise InputError(f"index must be a number or one of the labels {list(self.labels.values())}, got {label!r}")
 
     def to_csv(self, path: FilePath) -> None:
         """Write a row for each wave vector, with every digit: its place, its frequencies and their group velocities."""

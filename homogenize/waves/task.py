@@ -8,15 +8,14 @@ import numpy as np
 
 from fem2d.assembly import OpenSpace
 from fem2d.elements import count_rows
-from homogenize.control import Estimate, Forecast
-from homogenize.problems import check_unknowns, pivots_explained
+from fem2d.runtime import overlapped
+from homogenize.control import Estimate, Forecast, Target
+from homogenize.problems import PrecisionError, check_unknowns, pivots_explained
 from meshing.mesh import Solid, edge_chords
 from meshing.support import Array, check_memory
 
-from .errors import ModeErrors, singularities_of
-from .medium import Medium
-from .spectrum import Spectrum
-from .zone import Zone, spread_out
+from .modes import Medium, ModeErrors, Spectrum, Waves, singularities_of
+from .zones import Zone, spread_out
 
 # Of the tolerance, for the basis. More makes the basis smaller, and the mesh finer (benchmarks/bands.py).
 _BASIS_SHARE = 0.25
@@ -66,14 +65,18 @@ class Solved(NamedTuple):
     spectrum: Spectrum
     estimate: Estimate
 
+    @property
+    def error(self) -> float:
+        """That which the mesh leaves in the frequencies."""
+        return self.estimate.errors["frequencies"]
+
 
 @dataclass(frozen=True, eq=False)
 class BandTask:
     medium: Medium
     samples: Samples
     count: int
-    rtol: float
-    max_dofs: int
+    target: Target
 
     def guess(self, solid: Solid) -> Forecast:
         """By Weyl's law, a polarization with the wavenumber κ has κ² / 4π modes to each unit of area."""
@@ -90,32 +93,38 @@ class BandTask:
         return _BandStep(self, solid, degrees)
 
     def checked(self, spectrum: Spectrum) -> Solved:
-        """The estimate's shares leave room for the error of the basis, which its `errors` include."""
-        mode_errors = ModeErrors(spectrum.space, self.medium)
+        """The estimate's shares leave room for the error of the basis."""
+        mode_errors = ModeErrors(spectrum.space.for_another_thread(), self.medium)
         envelope = np.full(len(spectrum.space.layout.degrees), 1e-200)
         worst = 1e-200
         round_off = _LEAST_ERROR
-        for k in self.samples.wave_vectors:
-            problem, modes = spectrum.solve(k)
-            # Uniform motions have no error.
-            moving = np.arange(0 if k.any() else spectrum.acoustic_count, len(modes.eigenvalues))
-            eigenvalues = modes.eigenvalues[moving]
-            fields = problem.fields(modes, moving)
-            errors, imbalances = mode_errors.estimate(k, eigenvalues, fields, problem.in_basis(modes, moving))
-            weights = self._weights(modes.eigenvalues)[moving]
-            errors *= weights
+        waves = (self._waves_at(spectrum, k) for k in self.samples.wave_vectors)
+        for errors, imbalances in overlapped(waves, mode_errors.estimate):
             envelope = np.maximum(envelope, errors.max(axis=1))
             worst = max(worst, float(errors.sum(axis=0).max()))
-            round_off = max(round_off, float((weights * imbalances).max()))
+            round_off = max(round_off, float(imbalances.max()))
         shares = envelope * (worst / (1 - _BASIS_SHARE) / envelope.sum())
-        error = max(worst, round_off) + _BASIS_SHARE * self.rtol
-        return Solved(spectrum, Estimate({"frequencies": error}, shares, round_off))
+        return Solved(spectrum, Estimate({"frequencies": max(worst, round_off)}, shares, round_off))
+
+    def _waves_at(self, spectrum: Spectrum, k: Array) -> Waves:
+        problem, modes = spectrum.solve(k)
+        # Uniform motions have no error.
+        moving = np.arange(0 if k.any() else spectrum.acoustic_count, len(modes.eigenvalues))
+        if not modes.eigenvalues[moving].all():
+            raise PrecisionError("the longest waves have no stiffness left in double precision", "leave them out")
+        return Waves(
+            k=k,
+            eigenvalues=modes.eigenvalues[moving],
+            fields=problem.fields(modes, moving),
+            driving=problem.in_basis(modes, moving),
+            weights=self._weights(modes.eigenvalues)[moving],
+        )
 
     def _weights(self, eigenvalues: Array) -> Array:
         """By mode. One above the bands need only be accurate enough to stay above them."""
-        highest = eigenvalues[: max(self.samples.bands, 1)].max()
-        margins = np.maximum(np.sqrt(eigenvalues) - np.sqrt(highest), 0) / np.sqrt(eigenvalues.clip(1e-300))
-        return self.rtol / (self.rtol + margins / 2)
+        highest = eigenvalues[: self.samples.bands].max()
+        margins = 1 - np.sqrt(highest / np.maximum(eigenvalues, max(highest, 1e-300)))
+        return self.target.rtol / (self.target.rtol + margins / 2)
 
 
 class _BandStep:
@@ -125,7 +134,7 @@ class _BandStep:
         self._task = task
         medium = task.medium
         self.dofs = medium.components * count_rows(solid, degrees)
-        job = check_unknowns(self.dofs, task.max_dofs)
+        job = check_unknowns(self.dofs, task.target.max_dofs)
         self._space = OpenSpace(solid, degrees, medium.law.firmness)
         check_memory(Spectrum.bytes_needed(self._space, medium, task.count), job)
 
@@ -133,7 +142,7 @@ class _BandStep:
         task = self._task
         with pivots_explained(self._space):
             # An eigenvalue errs twice as much as its frequency.
-            return task.checked(Spectrum(self._space, task.medium, task.count, 2 * _BASIS_SHARE * task.rtol))
+            return task.checked(Spectrum(self._space, task.medium, task.count, 2 * _BASIS_SHARE * task.target.rtol))
 
     def estimate(self, solution: Solved) -> Estimate:
         return solution.estimate

@@ -4,6 +4,7 @@ An eigenvalue errs by the energy of its mode's error, over that of the mode. The
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,19 @@ def singularities_of(solid: Solid, medium: Medium) -> Singularities:
     return find_singularities(solid, partial(contrast_at_vertices, solid, slice(None), moduli))
 
 
+class Waves(NamedTuple):
+    """Modes of the wave vector `k`, whose errors count with these `weights`.
+
+    The complex `fields` have a mean square of 1. They are the responses to the inertia forces of `driving`.
+    """
+
+    k: Array
+    eigenvalues: Array
+    fields: Array
+    driving: Array
+    weights: Array
+
+
 class ModeErrors:
     """For the modes of one space, at any wave vector."""
 
@@ -40,15 +54,13 @@ class ModeErrors:
         self._factors = factors_for_all_degrees(space.layout.degrees, exponents)
         self._missed = missed_by_parabolas(space.layout)
 
-    def estimate(self, k: Array, eigenvalues: Array, fields: Array, driving: Array) -> tuple[Array, Array]:
-        """Each element's part in the relative error of each frequency, (elements, modes); and their round-off.
-
-        The complex `fields` have a mean square of 1. They are the responses to the inertia forces of `driving`.
-        """
+    def estimate(self, waves: Waves) -> tuple[Array, Array]:
+        """Each element's part in the relative error of each frequency, (elements, modes); and their round-off."""
         medium = self._medium
         law = medium.law
-        displacements = self._in_parts(fields)
-        accelerations = self._in_parts(driving * eigenvalues)
+        eigenvalues = waves.eigenvalues
+        displacements = self._in_parts(waves.fields)
+        accelerations = self._in_parts(waves.driving * eigenvalues)
         # By element, for the real parts and for the imaginary ones: twice the strain energy, and the kinetic energy.
         energies = np.empty((2, len(self._missed), 2 * len(eigenvalues)))
 
@@ -62,13 +74,14 @@ class ModeErrors:
             return [[(law.operator, stresses), (medium.values, -forces)]]
 
         shape = (medium.components, len(eigenvalues))
-        phases = np.exp(1j * (self._space.edge_offsets @ k))
+        phases = np.exp(1j * (self._space.edge_offsets @ waves.k))
         with surplus_explained():
             gains = self._surplus.wave_energies(self._matrices, residuals, shape, phases)
         potential, kinetic = energies.reshape(2, -1, 2, len(eigenvalues)).sum(axis=2) / eigenvalues
         of_geometry = self._missed[:, None] * (potential + kinetic / eigenvalues)
         errors = self._factors[:, None] * np.abs(gains) / eigenvalues + of_geometry
-        return errors / 2, np.abs(potential.sum(axis=0) - 1) / 2
+        imbalances = np.abs(potential.sum(axis=0) - 1)
+        return waves.weights * errors / 2, waves.weights * imbalances / 2
 
     def _in_parts(self, fields: Array) -> Array:
         """As a nodal array of the real parts, and then the imaginary ones."""

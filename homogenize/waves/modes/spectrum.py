@@ -118,10 +118,19 @@ class Spectrum:
         """How many more modes were counted below the level than were found there."""
         return max(0, below - int(np.count_nonzero(modes.eigenvalues <= _GUARD_SLACK * self._level)))
 
+    def errors_of(self, modes: Modes) -> Array:
+        """The relative ones of the eigenvalues that are wanted, against those of the mesh."""
+        wanted = slice(self._count)
+        errors = modes.misfits[wanted] / self._distances_from_level(modes.eigenvalues)[wanted]
+        # The probes can fall short. Where they go beyond the tolerance, the true misfits were found to be within it.
+        return np.minimum(2 * errors, self._tolerance)
+
+    def _distances_from_level(self, eigenvalues: Array) -> Array:
+        """As no mode below the level is missed, an eigenvalue's error is at most its misfit over this."""
+        return 1 - eigenvalues / max(self._level, _LEAST_LEVEL * eigenvalues[self._count - 1])
+
     def _allowed_misfits(self, eigenvalues: Array) -> Array:
-        """As no mode below the level is missed, an eigenvalue's error is its misfit over its distance from that."""
-        level = max(self._level, _LEAST_LEVEL * eigenvalues[self._count - 1])
-        allowed = self._tolerance * (1 - eigenvalues / level)
+        allowed = self._tolerance * self._distances_from_level(eigenvalues)
         allowed[self._count :] = _GUARD_MISFIT
         return np.minimum(allowed, _GUARD_MISFIT)
 

@@ -60,7 +60,7 @@ def usual_path(lattice: Array) -> Array:
 
 def labels_of(wave_vectors: Array, lattice: Array) -> dict[int, str]:
     """By index, the names of the wave vectors that are corners of the usual path."""
-    labels = {}
+    labels: dict[int, str] = {}
     for name, corner in corners_of_path(lattice):
         is_there = np.abs((wave_vectors - corner) @ lattice.T).max(axis=1) < 1e-6
         labels |= dict.fromkeys(np.flatnonzero(is_there).tolist(), name)

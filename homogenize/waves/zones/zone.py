@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,17 +31,20 @@ class Zone:
             return cls(reduced_basis(lattice))
         return cls(_period_along(lattice, solid.direction)[None])
 
-    @property
+    @cached_property
     def reciprocal(self) -> Array:
         """The rows that take coordinates to wave vectors."""
         return math.tau * np.linalg.pinv(self.periods).T
 
     def coordinates(self, wave_vectors: Array) -> Array:
         """They lie between −½ and ½."""
-        turns = wave_vectors @ self.periods.T / math.tau
+        reduced = self.reduced(wave_vectors @ self.periods.T / math.tau)
         noise = _ROUND_OFF * np.abs(wave_vectors) @ np.abs(self.periods).T
-        reduced = turns - np.rint(turns)
         return np.where(np.abs(reduced) <= noise, 0.0, reduced)
+
+    @staticmethod
+    def reduced(turns: Array) -> Array:
+        return turns - np.rint(turns)
 
     def grid(self, divisions: int) -> Array:
         """The coordinates of a periodic grid, with an axis for each of them and a last one that holds them."""
@@ -84,7 +88,7 @@ def _key(point: Array) -> tuple[float, ...]:
 def _apart(coordinates: Array, point: Array) -> Array:
     """The distance of each wave from one other, or from its reverse."""
     differences = np.array([coordinates - point, coordinates + point])
-    return np.linalg.norm(differences - np.rint(differences), axis=-1).min(axis=0)
+    return np.linalg.norm(Zone.reduced(differences), axis=-1).min(axis=0)
 
 
 def spread_out(coordinates: Array, count: int) -> Array:
