@@ -41,6 +41,11 @@ EXAMPLES = {
     "density_field": lambda v: (
         1 / np.mean(v["density"] ** -3) < v["result"].youngs_modulus() < np.mean(v["density"] ** 3)
     ),
+    "band_gaps": lambda v: v["bands"].gaps[0] == pytest.approx((628_264, 1_286_505), rel=1e-3),
+    "wave_mode": lambda v: list(v["bands"].labels.values()) == ["Γ", "X", "S", "Y", "Γ"],
+    "continuum_waves": lambda v: (
+        v["result"].frequencies(v["from_gamma_to_x"][5]) == pytest.approx(v["bands"].frequencies[5, :2], rel=1e-3)
+    ),
     "random_pores": lambda v: v["half_widths"][-1] < v["half_widths"][0] and v["means"].max() < 0.8 * 75e3,
 }
 

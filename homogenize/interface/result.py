@@ -15,7 +15,7 @@ class Result(Parameters, Printable):
     ----------
     C, G, D, beta, gamma, kappa, alpha : full-index tensors; G, D and gamma are the paper's, which depend on the cut.
         In plane strain `alpha` is the apparent in-plane expansion: (1 + ν)α for one isotropic phase.
-    invariant : G, D and gamma that do not.
+    invariant : G, D and gamma that do not, and the micro-inertia.
     a, density, heat_capacity : per volume of the whole cell. `specific_heat` is per mass.
     error : the estimated error by tensor name, after a solve to `rtol`.
     load_direction : for a solid that runs through in one direction only, that unit vector.

@@ -83,7 +83,7 @@ def size_effect(
 
     Parameters
     ----------
-    result : a solved cell. The exact problem uses its mesh.
+    result : a solved cell. The exact problem uses its mesh, with elements of a higher degree.
     direction : of the wave vector, in degrees anticlockwise from x.
     wavelengths : 2π/|k|, longer than the cell. By default twelve, from 2 to 50 times its longer lattice vector.
     tolerance : the relative error that `limits` refers to.

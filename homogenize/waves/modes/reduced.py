@@ -46,7 +46,6 @@ class ReducedProblem:
     """It follows the basis as that changes."""
 
     def __init__(self, operator: BlochOperator, basis: Basis, k: Array) -> None:
-        self.k = k
         self._operator = operator
         self._basis = basis
         self._closure = Closure(operator, k)

@@ -24,8 +24,10 @@ _LEVEL = 1.25
 _LEAST_LEVEL = 1.12
 # The misfit of the modes between the wanted ones and the level, which only have to be there.
 _GUARD_MISFIT = 4e-3
-# They may then lie this far above the level.
-_GUARD_SLACK = 1.02
+# While one is missed, that is this share of the tolerance instead, as it may only seem to lie above the level.
+_SCOUTING_SHARE = 0.01
+# Of the tolerance: a mode so little above the level is not told from one below it.
+_TIE = 0.1
 # More than the missed modes are sought, as the nearest to the level come last.
 _SPARE_SCOUTS = 4
 # When the basis grows, it takes what exceeds this share of the misfit allowed, so that the next wave vectors need none.
@@ -60,9 +62,9 @@ class Spectrum:
 
     @staticmethod
     def bytes_needed(space: OpenSpace, medium: Medium, count: int) -> int:
-        """The count of modes and the estimate each take about as much as the operator, one after the other."""
+        """The count of modes and the estimate of their errors each take about as much as the operator."""
         d = medium.components
-        return 2 * BlochOperator.bytes_needed(space, d) + bytes_of_basis(d * space.size, count)
+        return 3 * BlochOperator.bytes_needed(space, d) + bytes_of_basis(d * space.size, count)
 
     def solve(self, k: Array) -> tuple[ReducedProblem, Modes]:
         """All the modes below the level, which are at least the `count`."""
@@ -73,7 +75,7 @@ class Spectrum:
         has_grown = False
         for _ in range(_MOST_ROUNDS):
             modes = problem.lowest(below + scouts)
-            allowed = self._allowed_misfits(modes.eigenvalues)
+            allowed = self._allowed_misfits(modes.eigenvalues, is_scouting=scouts > 0)
             missed = self._missed(modes, below)
             if scouts and not missed:
                 scouts = 0
@@ -115,8 +117,9 @@ class Spectrum:
         return _LEAST_LEVEL * modes.eigenvalues[self._count - 1] <= self._level
 
     def _missed(self, modes: Modes, below: int) -> int:
-        """How many more modes were counted below the level than were found there."""
-        return max(0, below - int(np.count_nonzero(modes.eigenvalues <= _GUARD_SLACK * self._level)))
+        """How many more modes were counted below the level than were found there, but for ties with it."""
+        found = np.count_nonzero(modes.eigenvalues <= self._level * (1 + _TIE * self._tolerance))
+        return max(0, below - int(found))
 
     def errors_of(self, modes: Modes) -> Array:
         """The relative ones of the eigenvalues that are wanted, against those of the mesh."""
@@ -129,9 +132,9 @@ class Spectrum:
         """As no mode below the level is missed, an eigenvalue's error is at most its misfit over this."""
         return 1 - eigenvalues / max(self._level, _LEAST_LEVEL * eigenvalues[self._count - 1])
 
-    def _allowed_misfits(self, eigenvalues: Array) -> Array:
+    def _allowed_misfits(self, eigenvalues: Array, is_scouting: bool = False) -> Array:
         allowed = self._tolerance * self._distances_from_level(eigenvalues)
-        allowed[self._count :] = _GUARD_MISFIT
+        allowed[self._count :] = _SCOUTING_SHARE * self._tolerance if is_scouting else _GUARD_MISFIT
         return np.minimum(allowed, _GUARD_MISFIT)
 
     def _grow_for(self, problem: ReducedProblem, modes: Modes, allowed: Array) -> bool:
