@@ -136,6 +136,14 @@ def ours_with_gaps():
     return bands.frequencies, bands.dofs
 
 
+def in_one_turn(job):
+    """A short job is called for a second, so that the threads of the one before it come to rest."""
+    calls = [timed(job)]
+    while sum(seconds for _, seconds in calls) < 1:
+        calls.append(timed(job))
+    return calls[0][0], median(seconds for _, seconds in calls)
+
+
 def main():
     exact = ours(1e-7)
     size, order = best_peer(exact)
@@ -146,7 +154,7 @@ def main():
         "the same, tuned": partial(peer, tuned, exact.wave_vectors, size, order),
     }
     # Turns share out the noise.
-    turns = [{name: timed(job) for name, job in jobs.items()} for _ in range(RUNS)]
+    turns = [{name: in_one_turn(job) for name, job in jobs.items()} for _ in range(RUNS)]
     seconds = {name: median(turn[name][1] for turn in turns) for name in jobs}
     print(f"{'':35}{'unknowns':>9}{'true error':>12}{'seconds':>9}{'over gradhom':>14}")
     for name, ((frequencies, dofs), _) in turns[0].items():

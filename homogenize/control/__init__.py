@@ -9,12 +9,13 @@ from .planning import Target
 from .progress import Progress, no_progress
 from .sampling import Sampler
 from .singularities import Singularities, contrast_at_vertices, find_singularities
-from .tolerance import Estimate, solve_to_tolerance
+from .tolerance import LEAST_ERROR, Estimate, solve_to_tolerance
 
 __all__ = [
     "CellTask",
     "Estimate",
     "Forecast",
+    "LEAST_ERROR",
     "Progress",
     "Sampler",
     "Singularities",

@@ -17,10 +17,7 @@ from .cell_errors import SOFT, Errors, errors_of_block
 from .forecast import Forecast
 from .local_errors import LocalErrors
 from .singularities import Singularities, contrast_at_vertices, find_singularities
-from .tolerance import Estimate
-
-# No estimate is smaller, as double precision could not confirm it.
-_LEAST_ERROR = 1e-13
+from .tolerance import LEAST_ERROR, Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +35,7 @@ class CellTask:
 class _CellStep(Discretization):
     def estimate(self, solution: Solution) -> Estimate:
         """Blocks give different entries of a tensor, so its error is that of the worst."""
-        round_off = max(solution.round_off, _LEAST_ERROR)
+        round_off = max(solution.round_off, LEAST_ERROR)
         totals: dict[str, float] = {}
         envelope = np.full(len(self.degrees), 1e-200)
         for elements, errors in self._wanted_errors(solution):

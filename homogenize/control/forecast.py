@@ -76,8 +76,7 @@ class Forecast:
     def with_waves(self, phases: Array, shares: Array) -> "Forecast":
         """With a wave as well, whose phase turns by so many radians across each element, which holds a share of it.
 
-        Its error at degree p is ½ (p! / (2p)!)² phase²ᵖ / (2p + 1), as in Ainsworth,
-        SIAM J. Numer. Anal. 42 (2004) 553.
+        Its error at degree p is ½ (p! / (2p)!)² phase²ᵖ / (2p + 1), after Ainsworth.
         """
         factors = np.array([(math.factorial(p) / math.factorial(2 * p)) ** 2 / (4 * p + 2) for p in DEGREES])
         errors = shares[:, None] * factors * phases[:, None] ** (2 * DEGREES)

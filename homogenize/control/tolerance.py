@@ -16,6 +16,8 @@ from .progress import Progress
 
 S = TypeVar("S")
 
+# No estimate is smaller, as double precision could not confirm it.
+LEAST_ERROR = 1e-13
 # The next step aims this far below the tolerance, since a miss costs a whole step more.
 _AIM = 0.45
 # Where the step to the tolerance is too large, these shares of it, in decades, are tried.

@@ -116,15 +116,12 @@ class Continuum:
     def frequencies(self, k: Array) -> Array:
         """Those of the gradient model, with warnings where it fails."""
         branches = self.branches(k)
-        is_unstable = branches.is_unstable[..., 0]
         if branches.is_too_short.any():
             waves = _described(k, branches.is_too_short)
             warn(f"the wave is too short for the continuum at {waves}: use bands for such waves")
-        if is_unstable.any():
-            waves = _described(k, is_unstable)
-            warn(
-                f"the continuum's energy is negative at {waves}: it has no wave there, and the frequency is given as 0"
-            )
+        if branches.is_unstable.any():
+            waves = _described(k, branches.is_unstable[..., 0])
+            warn(f"the continuum's energy is negative at {waves}: it has no such wave, and the frequency is given as 0")
         return branches.gradient
 
 

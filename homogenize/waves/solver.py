@@ -26,7 +26,8 @@ from .zones import Ranges, Zone, distinct, search_for_gaps
 _UNKNOWNS_PER_BAND = 8
 # Threads share so many wave vectors, and then progress is shown. More fail together where the basis must grow.
 _WAVES_TO_A_RUN = 10
-# A finished solver goes on growing its basis, which two threads must not do at once.
+# Modes and gaps are found later, on forks of the spectrum, which an interruption cannot spoil. These share the room
+# that the kernels work in, so they take turns.
 _later_work = threading.RLock()
 
 
@@ -109,7 +110,7 @@ class WaveSolver:
         """A complex nodal array of the `space`, and the one of the equivalent wave vectors that it was solved for."""
         solved_for = self._zone.coordinates(k) @ self._zone.reciprocal
         with _later_work, _solving():
-            problem, modes = self._solved.spectrum.solve(solved_for)
+            problem, modes = self._solved.spectrum.fork().solve(solved_for)
             return problem.fields(modes, np.array([band])).reshape(self.space.size, -1), solved_for
 
     def gaps(self, frequencies: Array, progress: Progress) -> list[tuple[float, float]]:
@@ -130,10 +131,11 @@ class WaveSolver:
 
     def _for_whole_zone(self, progress: Progress) -> Solved:
         """The mesh at hand if that will do. If it fell short of the tolerance already, no other would do better."""
+        spectrum = self._solved.spectrum.fork()
         if self._solved.estimate.worst > self._target.rtol:
-            return self._solved
+            return Solved(spectrum, self._solved.estimate)
         task = self._task(self._zone.grid(2).reshape(-1, len(self._zone.periods)))
-        checked = task.checked(self._solved.spectrum)
+        checked = task.checked(spectrum)
         return checked if checked.estimate.worst <= self._target.rtol else self._refined_for(task, progress)
 
 

@@ -54,16 +54,16 @@ class Bands:
             return self._solver.gaps(self.frequencies, shown)
 
     def __repr__(self) -> str:
+        return f"Bands({self._extent()}, error {self.error:.1e})"
+
+    def _extent(self) -> str:
         n, count = self.frequencies.shape
-        return f"Bands({count} {plural('band', count)} at {n} {plural('wave vector', n)}, error {self.error:.1e})"
+        return f"{count} {plural('band', count)} at {n} {plural('wave vector', n)}"
 
     def __str__(self) -> str:
         kind = "Antiplane" if self.plane == ANTIPLANE else f"Plane {self.plane}"
-        n, count = self.frequencies.shape
-        lines = [
-            f"{kind}, {self.dofs:,} unknowns: {count} {plural('band', count)} at {n} {plural('wave vector', n)}, "
-            f"up to a frequency of {self.frequencies.max():.6g}, with an error of {self.error:.1e}."
-        ]
+        reach = f"up to a frequency of {self.frequencies.max():.6g}, with an error of {self.error:.1e}"
+        lines = [f"{kind}, {self.dofs:,} unknowns: {self._extent()}, {reach}."]
         for low, high in self.gaps:
             width = 2 * (high - low) / (high + low)
             lines.append(f"  gap from {low:.6g} to {high:.6g}, {100 * width:.3g}% of its middle")
@@ -90,9 +90,7 @@ class Bands:
 
         `index` may also be one of the `labels`, such as "M".
         """
-        index = (
-            self._index_of(index) if isinstance(index, str) else _checked_place(index, "index", len(self.frequencies))
-        )
+        index = self._checked_index(index)
         band = _checked_place(band, "band", self.frequencies.shape[1])
         repeat = [checks.whole_number(count, "repeat") for count in checks.positive_pair(repeat, "repeat")]
         mode, k = self._solver.mode(self.wave_vectors[index], band)
@@ -101,11 +99,13 @@ class Bands:
         title = f"band {band} at {where}, frequency {self.frequencies[index, band]:.4g}"
         return plots().mode_picture(mesh, motion, title, repeat)
 
-    def _index_of(self, label: str) -> int:
-        for index, name in self.labels.items():
-            if name == label:
-                return index
-        raise InputError(f"index must be a number or one of the labels {list(self.labels.values())}, got {label!r}")
+    def _checked_index(self, index: int | str) -> int:
+        if not isinstance(index, str):
+            return _checked_place(index, "index", len(self.frequencies))
+        for place, label in self.labels.items():
+            if label == index:
+                return place
+        raise InputError(f"index must be a number or one of the labels {list(self.labels.values())}, got {index!r}")
 
     def to_csv(self, path: FilePath) -> None:
         """Write a row for each wave vector, with every digit: its place, its frequencies and their group velocities."""

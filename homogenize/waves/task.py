@@ -9,7 +9,7 @@ import numpy as np
 from fem2d.assembly import OpenSpace
 from fem2d.elements import count_rows
 from fem2d.runtime import overlapped
-from homogenize.control import Estimate, Forecast, Target
+from homogenize.control import LEAST_ERROR, Estimate, Forecast, Target
 from homogenize.problems import PrecisionError, check_unknowns, pivots_explained
 from meshing.mesh import Solid, edge_chords
 from meshing.support import Array, check_memory
@@ -27,10 +27,8 @@ _SPREAD_SAMPLES = 6
 _SPARE_BANDS = 2
 # In turns. A longer wave has the error of one of this length, and its strains would drown in round-off.
 _LEAST_SAMPLE = 1e-6
-# On the phase across an element's longest edge. More makes the first mesh finer (benchmarks/random_bands.py).
+# On the phase across an element's longest edge. More makes the first mesh finer, and a second one rarer.
 _GUESSED_PHASE = 1.35
-# No estimate is smaller, as double precision could not confirm it.
-_LEAST_ERROR = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +95,7 @@ class BandTask:
         mode_errors = ModeErrors(spectrum.space.for_another_thread(), self.medium)
         envelope = np.full(len(spectrum.space.layout.degrees), 1e-200)
         worst = 1e-200
-        round_off = _LEAST_ERROR
+        round_off = LEAST_ERROR
         waves = (self._waves_at(spectrum, k) for k in self.samples.wave_vectors)
         for errors, imbalances in overlapped(waves, mode_errors.estimate):
             envelope = np.maximum(envelope, errors.max(axis=1))

@@ -19,6 +19,10 @@ _PROBES = 16
 _FIELDS_PER_BAND = 10
 # Arrays of the fields' size that are held at once, as they grow.
 _COPIES = 6
+# A direction with less than this share of the largest mean square has no digits.
+_ROUND_OFF = 1e-13
+# Of a new field, once the known ones are taken from it a second time. With less, it was not new.
+_LEAST_LEFT = 0.25
 
 
 def bytes_of_basis(unknowns: int, count: int) -> int:
@@ -79,27 +83,22 @@ class Basis:
         """Take in those directions of the `fields` that are new by a mean square of `least`. Returns their number."""
         wanted = self.size + fields.shape[1]
         check_memory(8 * _COPIES * len(fields) * wanted, f"a basis of {wanted:,} modes with {len(fields):,} unknowns")
-        fields = self._without_known(fields)
-        momenta = self.momenta(fields)
-        mixing = _orthonormal(fields.T @ momenta, least)
-        fields, momenta = fields @ mixing, momenta @ mixing
+        fields = fields - self.fields @ (self._momenta.T @ fields)
+        fields, momenta = _orthonormal(fields, self.momenta(fields), least)
+        if not fields.size:
+            return 0
         # Once more, as what was left may have been mostly round-off.
         known = self._momenta.T @ fields
-        fields -= self.fields @ known
-        momenta -= self._momenta @ known
-        mixing = _orthonormal(fields.T @ momenta, 0.25)
-        if mixing.size:
-            self._append(fields @ mixing, momenta @ mixing)
-        return mixing.shape[1]
-
-    def _without_known(self, fields: Array) -> Array:
-        return fields - self.fields @ (self._momenta.T @ fields)
+        fields, momenta = _orthonormal(fields - self.fields @ known, momenta - self._momenta @ known, _LEAST_LEFT)
+        if fields.size:
+            self._append(fields, momenta)
+        return fields.shape[1]
 
     def _append(self, fields: Array, momenta: Array) -> None:
-        self.fields = np.hstack([self.fields, fields])
-        self._momenta = np.hstack([self._momenta, momenta])
         added = self._operator.condense(momenta)
         self.loads = CondensedLoads(*map(np.hstack, zip(self.loads, added)))
+        self.fields = np.hstack([self.fields, fields])
+        self._momenta = np.hstack([self._momenta, momenta])
         columns = self.loads.interior.T @ added.interior
         earlier = np.vstack([self.flexibility, columns[_PROBES : len(self.flexibility)].T])
         self.flexibility = np.hstack([earlier, columns])
@@ -115,8 +114,9 @@ class Basis:
         self.probed = self.probed @ mixing
 
 
-def _orthonormal(products: Array, least: float) -> Array:
-    """The mixtures that are orthonormal under these `products`, of the directions with `least` square."""
-    squares, directions = linalg.eigh(products, driver="evd")
-    kept = squares > max(least, 1e-13 * squares[-1])
-    return directions[:, kept] / np.sqrt(squares[kept])
+def _orthonormal(fields: Array, momenta: Array, least: float) -> tuple[Array, Array]:
+    """Orthonormal mixtures of the fields, with their momenta: the directions whose mean square is above `least`."""
+    squares, directions = np.linalg.eigh(fields.T @ momenta)
+    kept = squares > max(least, _ROUND_OFF * squares[-1])
+    mixing = directions[:, kept] / np.sqrt(squares[kept])
+    return fields @ mixing, momenta @ mixing

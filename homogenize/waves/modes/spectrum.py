@@ -1,5 +1,6 @@
 """The lowest modes of any wave vector on one mesh. The basis grows until they are accurate, and none is missed."""
 
+import copy
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -65,6 +66,12 @@ class Spectrum:
         """The count of modes and the estimate of their errors each take about as much as the operator."""
         d = medium.components
         return 3 * BlochOperator.bytes_needed(space, d) + bytes_of_basis(d * space.size, count)
+
+    def fork(self) -> "Spectrum":
+        """One that grows a basis of its own. Arrays are replaced and never changed, so none is copied."""
+        other = copy.copy(self)
+        other._basis = copy.copy(self._basis)
+        return other
 
     def solve(self, k: Array) -> tuple[ReducedProblem, Modes]:
         """All the modes below the level, which are at least the `count`."""

@@ -1,8 +1,4 @@
-"""Climbing to a peak by BFGS.
-
-With Wolfe's weak conditions it reaches the tip of a cone too, where SciPy's line searches give up: see Lewis and
-Overton, Math. Program. 141 (2013) 135.
-"""
+"""Climbing to a peak by BFGS. Wolfe's weak conditions let it reach the tip of a cone, after Lewis and Overton."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

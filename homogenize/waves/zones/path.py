@@ -1,7 +1,4 @@
-"""The usual path around the Brillouin zone of each kind of lattice.
-
-The names of its corners are those of Setyawan and Curtarolo, Comput. Mater. Sci. 49 (2010) 299, taken to the plane.
-"""
+"""The usual path around the Brillouin zone of each kind of lattice."""
 
 import itertools
 import math

@@ -78,3 +78,11 @@ def test_the_estimate_bounds_what_one_degree_more_gains(seed):
     gains = np.sqrt(modes.eigenvalues[first] / finer.eigenvalues[first]) - 1
     assert (gains < errors.sum(axis=0)).all() and (errors.sum(axis=0) < 15 * gains).all()
     assert round_off.max() < 1e-11
+
+
+def test_the_basis_takes_in_nothing_that_it_has():
+    space, _ = random_space(0)
+    basis = Spectrum(space, MEDIUM, 4, 1e-4)._basis
+    size = basis.size
+    assert basis.add(3 * basis.fields[:, 2:6], least=1e-6) == basis.add(basis.fields[:, :3]) == 0
+    assert basis.fields.T @ basis.momenta(basis.fields) == pytest.approx(np.eye(size), abs=1e-9)

@@ -145,8 +145,23 @@ def test_the_inertia_prints_and_is_saved(tmp_path):
     assert np.array_equal(loaded.frequencies(WAVE_VECTORS[2:]), result.frequencies(WAVE_VECTORS[2:]))
 
 
+def test_an_older_file_opens_without_it():
+    loaded = hz.load(DATA / "store_v2" / min(path.name for path in (DATA / "store_v2").iterdir()))
+    assert loaded.invariant.inertia is None and "inertia" not in str(loaded)
+
+
 def test_a_file_of_version_3_opens_whole():
     loaded = hz.load(DATA / "result_v3.npz")
     again = hz.solve(loaded.mesh, METALS, plane="strain")
     assert_close(loaded.invariant.inertia, again.invariant.inertia, 1e-9)
     assert loaded.frequencies((0.2, 0.1)) == pytest.approx(again.frequencies((0.2, 0.1)), rel=1e-9)
+
+
+def test_the_results_of_a_sweep_have_waves(tmp_path):
+    def solved(radius):
+        return hz.solve(hz.Cell((1, 1), [hz.Circle((0.5, 0.5), radius)]), ALUMINIUM, plane="stress")
+
+    for _ in range(2):
+        swept = hz.sweep(solved, [0.2], store=tmp_path, workers=1, progress=False)
+        assert swept[0].frequencies((0.3, 0)) == pytest.approx(solved(0.2).frequencies((0.3, 0)))
+        assert swept.columns()["inertia_1212"][0] > 0

@@ -11,7 +11,7 @@ from tests.support import BANDS, DATA, band_case, frequency_error, with_remarks
 
 UNIT = hz.Material.isotropic(2.6, 0.3, density=1)  # Its shear wave has the speed 1.
 SPEEDS = {"stress": [1, (2 / 0.7) ** 0.5], "strain": [1, 3.5**0.5], "antiplane": [1]}
-# Lead in silicone rubber in epoxy, after Liu et al., Science 289 (2000) 1734, in mm, MPa and tonnes.
+# Lead in silicone rubber in epoxy, in mm, MPa and tonnes.
 RESONATOR = {
     "matrix": hz.Material.isotropic(4350, 0.368, density=1.18e-9),
     "rubber": hz.Material.isotropic(0.1175, 0.469, density=1.3e-9),
