@@ -93,7 +93,7 @@ def check_cell(seed):
         "error of the continuum": error_of_continuum(cell, materials, options["plane"], bands.wave_vectors, exact),
     }
     has_failed = any(value > 1 for value in figures.values())
-    if has_failed or figures["error of the continuum"] > 0.03:
+    if has_failed:
         print(f"seed {seed}: {figures}", flush=True)
     return "FAILED" if has_failed else f"solved, {'with' if gaps else 'without'} gaps", figures
 
@@ -106,8 +106,8 @@ def main(count=300, first=0):
         print(f"{cells:6}  {kind}")
     compared = [row for row in figures if row]
     for name in compared[0]:
-        median, most = np.percentile([row[name] for row in compared], [50, 100])
-        print(f"{name}: median {median:.2g}, most {most:.2g}")
+        median, high, most = np.percentile([row[name] for row in compared if row[name] > 0], [50, 95, 100])
+        print(f"{name}, where there is one: median {median:.2g}, 95% below {high:.2g}, most {most:.2g}")
     return int("FAILED" in kinds)
 
 

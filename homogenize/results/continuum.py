@@ -13,7 +13,8 @@ from meshing.support import Array, InputError, checks, plural, warn
 _LARGEST_CORRECTION = 0.07
 # Or if it has fewer cells to a wavelength, as it then nears the Bragg reflection at two.
 _LEAST_CELLS = 3
-# The same for strips. D is all the stiffness of their bending waves, whose error falls as k² alone.
+# The same two for strips. D is all the stiffness of their bending waves, whose error falls as k² alone.
+_LARGEST_CORRECTION_OF_STRIPS = 0.002
 _LEAST_CELLS_OF_STRIPS = 20
 # Smaller shares are round-off, as in a homogeneous cell.
 _ROUND_OFF = 1e-9
@@ -104,9 +105,10 @@ class Continuum:
         )
 
     def _allowed_corrections(self, k: Array) -> Array:
-        least_cells = _LEAST_CELLS if self.direction is None else _LEAST_CELLS_OF_STRIPS
         turns_to_a_cell = np.abs(k @ reduced_basis(self.lattice).T).max(axis=-1) / math.tau
-        return np.where(turns_to_a_cell * least_cells > 1, _ROUND_OFF, _LARGEST_CORRECTION)
+        if self.direction is None:
+            return np.where(turns_to_a_cell * _LEAST_CELLS > 1, _ROUND_OFF, _LARGEST_CORRECTION)
+        return np.where(turns_to_a_cell * _LEAST_CELLS_OF_STRIPS > 1, _ROUND_OFF, _LARGEST_CORRECTION_OF_STRIPS)
 
     def _relative_change(self, before: Array, after: Array) -> Array:
         """The largest of the branches. The bending of strips has no classical stiffness to compare with."""

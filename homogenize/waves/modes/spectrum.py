@@ -23,6 +23,8 @@ T = TypeVar("T")
 _LEVEL = 1.25
 # The level is raised when it lies less far above.
 _LEAST_LEVEL = 1.12
+# On the misfits, which random probes measure. More takes a larger basis (benchmarks/random_bands.py).
+_PROBE_SAFETY = 2
 # The misfit of the modes between the wanted ones and the level, which only have to be there.
 _GUARD_MISFIT = 4e-3
 # While one is missed, that is this share of the tolerance instead, as it may only seem to lie above the level.
@@ -132,15 +134,15 @@ class Spectrum:
         """The relative ones of the eigenvalues that are wanted, against those of the mesh."""
         wanted = slice(self._count)
         errors = modes.misfits[wanted] / self._distances_from_level(modes.eigenvalues)[wanted]
-        # The probes can fall short. Where they go beyond the tolerance, the true misfits were found to be within it.
-        return np.minimum(2 * errors, self._tolerance)
+        # Where the probes go beyond the tolerance, the true misfits were found to be within it.
+        return np.minimum(_PROBE_SAFETY * errors, self._tolerance)
 
     def _distances_from_level(self, eigenvalues: Array) -> Array:
         """As no mode below the level is missed, an eigenvalue's error is at most its misfit over this."""
         return 1 - eigenvalues / max(self._level, _LEAST_LEVEL * eigenvalues[self._count - 1])
 
     def _allowed_misfits(self, eigenvalues: Array, is_scouting: bool = False) -> Array:
-        allowed = self._tolerance * self._distances_from_level(eigenvalues)
+        allowed = self._tolerance / _PROBE_SAFETY * self._distances_from_level(eigenvalues)
         allowed[self._count :] = _SCOUTING_SHARE * self._tolerance if is_scouting else _GUARD_MISFIT
         return np.minimum(allowed, _GUARD_MISFIT)
 

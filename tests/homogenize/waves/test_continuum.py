@@ -165,3 +165,15 @@ def test_the_results_of_a_sweep_have_waves(tmp_path):
         swept = hz.sweep(solved, [0.2], store=tmp_path, workers=1, progress=False)
         assert swept[0].frequencies((0.3, 0)) == pytest.approx(solved(0.2).frequencies((0.3, 0)))
         assert swept.columns()["inertia_1212"][0] > 0
+
+
+def test_a_strip_with_a_soft_joint_warns_before_its_bending_wave_is_far_off():
+    shapes = [hz.Strut((0, 0.5), (1, 0.5), 0.3), hz.Rectangle((0.5, 0.5), (0.1, 0.3), phase="joint")]
+    materials = {name: hz.Material.isotropic(E, 0.3, density=1) for name, E in (("matrix", 1), ("joint", 1e-4))}
+    case = {"geometry": hz.Cell((1, 1), shapes, background=None), "materials": materials, "plane": "stress"}
+    result, _ = with_remarks(hz.solve, **case)
+    k = np.outer([0.05, 0.1, 0.3], (1, 0))
+    exact = hz.bands(**case, wave_vectors=k, count=2).frequencies
+    outcomes = [with_remarks(result.frequencies, wave) for wave in k]
+    assert ["too short" in remarks for _, remarks in outcomes] == [False, False, True]
+    assert frequency_error(outcomes[1][0], exact[1]) < 0.01
