@@ -16,6 +16,7 @@ import numpy as np
 from random_cells import random_cell
 
 import homogenize as hz
+from homogenize.problems import PrecisionError
 
 RTOL = 1e-3
 TIGHT = 3e-5
@@ -78,6 +79,8 @@ def check_cell(seed):
             hz.bands, shifted, materials, wave_vectors=wave_vectors, rtol=TIGHT, **options
         )
     except ValueError as error:
+        if isinstance(error, PrecisionError):
+            print(f"seed {seed}: {error.cause}", flush=True)
         return f"refused: {type(error).__name__}", {}
     if any(word in remarks + more_remarks + other_remarks for word in ("cusp", "merging tolerance")):
         return "not compared: a cusp, or a gap as narrow as the merging tolerance", {}

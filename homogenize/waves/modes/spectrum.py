@@ -27,7 +27,7 @@ _LEAST_LEVEL = 1.12
 _PROBE_SAFETY = 2
 # The misfit of the modes between the wanted ones and the level, which only have to be there.
 _GUARD_MISFIT = 4e-3
-# While one is missed, that is this share of the tolerance instead, as it may only seem to lie above the level.
+# Once one was missed, that is this share of the tolerance instead: it may only have seemed to lie above the level.
 _SCOUTING_SHARE = 0.01
 # Of the tolerance: a mode so little above the level is not told from one below it.
 _TIE = 0.1
@@ -81,10 +81,11 @@ class Spectrum:
         below = self._count_below_level(k)
         # Modes beyond those, which lead to any that are missed.
         scouts = 0
+        has_missed = False
         has_grown = False
         for _ in range(_MOST_ROUNDS):
             modes = problem.lowest(below + scouts)
-            allowed = self._allowed_misfits(modes.eigenvalues, is_scouting=scouts > 0)
+            allowed = self._allowed_misfits(modes.eigenvalues, has_missed)
             missed = self._missed(modes, below)
             if scouts and not missed:
                 scouts = 0
@@ -96,6 +97,7 @@ class Spectrum:
             elif missed:
                 scouts += missed + _SPARE_SCOUTS
                 self._add_noise(missed + _SPARE_SCOUTS)
+                has_missed = True
                 has_grown = True
             elif has_grown and self._remember(modes, allowed):
                 has_grown = False
@@ -141,9 +143,9 @@ class Spectrum:
         """As no mode below the level is missed, an eigenvalue's error is at most its misfit over this."""
         return 1 - eigenvalues / max(self._level, _LEAST_LEVEL * eigenvalues[self._count - 1])
 
-    def _allowed_misfits(self, eigenvalues: Array, is_scouting: bool = False) -> Array:
+    def _allowed_misfits(self, eigenvalues: Array, has_missed: bool = False) -> Array:
         allowed = self._tolerance / _PROBE_SAFETY * self._distances_from_level(eigenvalues)
-        allowed[self._count :] = _SCOUTING_SHARE * self._tolerance if is_scouting else _GUARD_MISFIT
+        allowed[self._count :] = _SCOUTING_SHARE * self._tolerance if has_missed else _GUARD_MISFIT
         return np.minimum(allowed, _GUARD_MISFIT)
 
     def _grow_for(self, problem: ReducedProblem, modes: Modes, allowed: Array) -> bool:

@@ -9,6 +9,7 @@ from fem2d.assembly import BlochCount, BlochOperator, Closure, OpenSpace, Space,
 from fem2d.elements import function_count
 from homogenize.problems import PLANE_STRAINS, Law
 from homogenize.waves.modes import Medium, ModeErrors, Spectrum, Waves
+from homogenize.waves.modes.spectrum import _LEVEL as LEVEL
 from meshing.mesh import load_paths
 
 MEDIUM = Medium(Law(PLANE_STRAINS, np.array([np.eye(3) + 0.3, 9 * np.eye(3)])), np.array([1.0, 3]))
@@ -86,3 +87,11 @@ def test_the_basis_takes_in_nothing_that_it_has():
     size = basis.size
     assert basis.add(3 * basis.fields[:, 2:6], least=1e-6) == basis.add(basis.fields[:, :3]) == 0
     assert basis.fields.T @ basis.momenta(basis.fields) == pytest.approx(np.eye(size), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mode_just_below_the_level_is_found(seed):
+    space, k = random_space(seed)
+    spectrum = Spectrum(space, MEDIUM, 3, 1e-7)
+    spectrum._raise_level(eigenvalues(space, k)[7] * (1 + 1e-7) / LEVEL)
+    assert len(spectrum.solve(k)[1].eigenvalues) == 8
