@@ -24,7 +24,7 @@ CASE = json.loads((Path(__file__).parents[1] / "tests/data/bands.json").read_tex
 RADIUS = CASE["shapes"][0]["radius"]
 RTOL = 1e-4
 COUNT = 10
-RUNS = 5
+RUNS = 3
 # ARPACK finds the eigenvalues nearest to minus this.
 SHIFT = (math.tau * 2e5) ** 2
 

@@ -31,6 +31,9 @@ _GUARD_MISFIT = 4e-3
 _SCOUTING_SHARE = 0.01
 # Of the tolerance: a mode so little above the level is not told from one below it.
 _TIE = 0.1
+# Round-off may count a mode that lies this little above the level. The level then moves on, where a mode that is truly
+# missed still shows.
+_NEAR = 0.005
 # More than the missed modes are sought, as the nearest to the level come last.
 _SPARE_SCOUTS = 4
 # When the basis grows, it takes what exceeds this share of the misfit allowed, so that the next wave vectors need none.
@@ -92,7 +95,10 @@ class Spectrum:
             elif self._grow_for(problem, modes, allowed):
                 has_grown = True
             elif not self._is_well_below_level(modes):
-                self._raise_level(modes.eigenvalues[self._count - 1])
+                self._raise_level(_LEVEL * modes.eigenvalues[self._count - 1])
+                below = self._count_below_level(k)
+            elif missed and scouts and self._is_near_level(modes.eigenvalues[below - 1]):
+                self._raise_level(self._level * (1 + 2 * _NEAR))
                 below = self._count_below_level(k)
             elif missed:
                 scouts += missed + _SPARE_SCOUTS
@@ -126,6 +132,9 @@ class Spectrum:
 
     def _is_well_below_level(self, modes: Modes) -> bool:
         return _LEAST_LEVEL * modes.eigenvalues[self._count - 1] <= self._level
+
+    def _is_near_level(self, eigenvalue: float) -> bool:
+        return eigenvalue < self._level * (1 + _NEAR)
 
     def _missed(self, modes: Modes, below: int) -> int:
         """How many more modes were counted below the level than were found there, but for ties with it."""
@@ -165,8 +174,8 @@ class Spectrum:
         seam = closure.deviation(G, np.zeros((self.acoustic_count, G.shape[1])))
         self._basis.add(self._operator.extend(loads.interior, seam.real + seam.imag))
 
-    def _raise_level(self, highest: float) -> None:
-        self._level = _LEVEL * highest
+    def _raise_level(self, level: float) -> None:
+        self._level = level
         self._counter = BlochCount(self.space, self.medium.dynamic_stiffness(self._level))
 
     def _remember(self, modes: Modes, allowed: Array) -> bool:

@@ -9,7 +9,6 @@ from fem2d.assembly import BlochCount, BlochOperator, Closure, OpenSpace, Space,
 from fem2d.elements import function_count
 from homogenize.problems import PLANE_STRAINS, Law
 from homogenize.waves.modes import Medium, ModeErrors, Spectrum, Waves
-from homogenize.waves.modes.spectrum import _LEVEL as LEVEL
 from meshing.mesh import load_paths
 
 MEDIUM = Medium(Law(PLANE_STRAINS, np.array([np.eye(3) + 0.3, 9 * np.eye(3)])), np.array([1.0, 3]))
@@ -93,5 +92,14 @@ def test_the_basis_takes_in_nothing_that_it_has():
 def test_a_mode_just_below_the_level_is_found(seed):
     space, k = random_space(seed)
     spectrum = Spectrum(space, MEDIUM, 3, 1e-7)
-    spectrum._raise_level(eigenvalues(space, k)[7] * (1 + 1e-7) / LEVEL)
+    spectrum._raise_level(eigenvalues(space, k)[7] * (1 + 1e-7))
     assert len(spectrum.solve(k)[1].eigenvalues) == 8
+
+
+def test_a_count_that_round_off_has_spoilt_is_taken_again():
+    space, k = random_space(0)
+    exact = eigenvalues(space, k)
+    spectrum = Spectrum(space, MEDIUM, 3, 1e-7)
+    spectrum._raise_level(exact[7] * 1.0001)
+    spectrum._level = exact[7] * 0.9999
+    assert spectrum.solve(k)[1].eigenvalues[:3] == pytest.approx(exact[:3], rel=1e-7)
