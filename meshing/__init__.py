@@ -3,10 +3,11 @@
 from . import cells
 from .arrays import from_arrays
 from .delaunay import triangulate
-from .geometry import Cell, Circle, Ellipse, Polygon, Rectangle, Strut, random_circles
+from .geometry import Circle, Ellipse, Polygon, Rectangle, Strut
 from .images import from_image
 from .mesh import Mesh, refine, structured
 from .readers import read
+from .unit_cell import Cell, random_circles
 
 __all__ = [
     "Cell",

@@ -3,9 +3,10 @@
 import math as _math
 from collections.abc import Mapping as _Mapping
 
-from meshing.geometry import Cell, Circle, Polygon, Rectangle
+from meshing.geometry import Circle, Polygon, Rectangle
 from meshing.support import InputError as _InputError
 from meshing.support import checks as _checks
+from meshing.unit_cell import Cell
 
 __all__ = ["hexagonal_fibres", "honeycomb", "laminate", "reentrant_honeycomb", "square_lattice"]
 

@@ -3,29 +3,49 @@ Gives fields at quadrature points, element matrices, loads and integrals.
 """
 
 from .basis import MAX_DEGREE, function_count
+from .bending import edge_projection, edge_samples
+from .kernels import add_products
 from .layout import Layout, count_rows, degrees_of_edges
 from .operators import SCALAR, VECTOR, Operator, operator, values_of
 from .patch import Patch
-from .quadrature import AT_NODES, area_rule, gauss, point_counts, surplus_functions, surplus_remainders
+from .quadrature import (
+    AT_NODES,
+    ON_SIDES,
+    area_rule,
+    gauss,
+    linear_functions,
+    outline_functions,
+    point_counts,
+    side_rule,
+    surplus_functions,
+    surplus_remainders,
+)
 from .splines import Window, control_values, square_rule
 
 __all__ = [
     "AT_NODES",
     "Layout",
     "MAX_DEGREE",
+    "ON_SIDES",
     "Operator",
     "Patch",
     "SCALAR",
     "VECTOR",
     "Window",
+    "add_products",
     "area_rule",
     "control_values",
     "count_rows",
     "degrees_of_edges",
+    "edge_projection",
+    "edge_samples",
     "function_count",
     "gauss",
+    "linear_functions",
     "operator",
+    "outline_functions",
     "point_counts",
+    "side_rule",
     "square_rule",
     "surplus_functions",
     "surplus_remainders",

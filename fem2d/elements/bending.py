@@ -17,27 +17,28 @@ _SAMPLES = MAX_DEGREE + 4
 
 
 @cache
-def _projection(degree: int) -> Array:
+def edge_projection(degree: int) -> Array:
     """From an offset at Gauss points to the `edge_modes` of degree 2 to MAX_DEGREE that have the same moments.
 
     Matching moments makes the error of integrals fall as fast as that of the energy.
     """
-    t, weights = gauss(_SAMPLES)
+    t, weights = edge_samples()
     moments = np.array(jacobi(degree - 1, 0, 0, 2 * t - 1)) * weights
     modes = shape_values(degree, t, 0 * t)[:, edge_modes(0, degree)]
     return np.pad(np.linalg.solve(moments @ modes, moments), ((0, MAX_DEGREE - degree), (0, 0)))
 
 
 @cache
-def _sample_points() -> Array:
-    return gauss(_SAMPLES)[0]
+def edge_samples() -> tuple[Array, Array]:
+    """The points and the weights of `edge_projection`."""
+    return gauss(_SAMPLES)
 
 
 def edge_bends(mesh: Mesh, element: Array, side: Array, degrees: Array) -> Array:
     """(edges, MAX_DEGREE − 1): the complex coefficients of the `edge_modes` of these edges, which lie on ovals."""
-    offsets = offsets_to_curves(mesh, element, side, _sample_points())
+    offsets = offsets_to_curves(mesh, element, side, edge_samples()[0])
     bends = np.empty((len(element), MAX_DEGREE - 1), complex)
     for degree in set(degrees.tolist()):
         chosen = degrees == degree
-        bends[chosen] = np.einsum("eq,nq->en", offsets[chosen], _projection(degree))
+        bends[chosen] = np.einsum("eq,nq->en", offsets[chosen], edge_projection(degree))
     return bends

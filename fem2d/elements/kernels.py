@@ -267,3 +267,23 @@ def inner_products(first: Array, second: Array, weights: Array, out: Array) -> N
                     sum_z = sum_z + value * z[p]
                 for k in range(min(3, len(second) - g)):
                     out[f, g + k] += (sum_x, sum_y, sum_z)[k]
+
+
+@lean_vector_kernel
+def add_products(first: Array, second: Array, pairs: Array, factors: Array, products: Array, out: Array) -> None:
+    """For fields (count, rows, points), each of the `pairs` (f, g, o), and each of the `products` (r, s, t):
+
+        out[o, t] += factors[pair] first[f, r] second[g, s]
+
+    The last axis of `out` runs over the points; or over the elements, whose points are then summed.
+    """
+    width = out.shape[2]
+    for pair in range(len(pairs)):
+        factor = factors[pair]
+        for k in range(len(products)):
+            target = out[pairs[pair, 2], products[k, 2]]
+            for start in range(0, first.shape[2], width):
+                a = first[pairs[pair, 0], products[k, 0], start : start + width]
+                b = second[pairs[pair, 1], products[k, 1], start : start + width]
+                for p in range(width):
+                    target[p] += factor * a[p] * b[p]

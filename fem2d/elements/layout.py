@@ -125,7 +125,7 @@ class Layout:
         return Unknowns(rows, self.backwards.take(elements), ODD_ON_EDGE)
 
     def patch(self, elements: Array, rule: int | None = None) -> Patch:
-        """The elements must have one degree. `rule` is the degree of the area rule, if not theirs, or AT_NODES."""
+        """The elements must have one degree. `rule` is the degree of the area rule, if not theirs; see `table`."""
         degree = int(self.degrees[elements[0]])
         rule = degree if rule is None else rule
         return Patch(self.mesh, elements, degree, rule, self.unknowns(elements, degree), self.bends(elements, degree))

@@ -10,7 +10,7 @@ import numpy as np
 from meshing.mesh import NODES
 from meshing.support import Array
 
-from .basis import MAX_DEGREE, ODD_ON_EDGE, function_count, orthogonal_polynomials, shape_table
+from .basis import MAX_DEGREE, ODD_ON_EDGE, edge_modes, function_count, orthogonal_polynomials, shape_table
 from .orbits import ORBITS
 
 
@@ -61,6 +61,14 @@ def _orbit(a: float, b: float) -> list[tuple[float, ...]]:
 # The nodes, drawn in a hair's breadth, because the Jacobian can vanish at the tip of a cusp.
 _AT_NODES = Rule(NODES + 1e-9 * (1 / 3 - NODES), np.full(6, 0.5 / 6))
 AT_NODES = 0
+ON_SIDES = 1
+
+
+def side_rule() -> Rule:
+    """Gauss points along the sides 01, 12 and 20 in turn. The weights of each side sum to one."""
+    t, weights = gauss(MAX_DEGREE + 1)
+    points = [NODES[side] + t[:, None] * (NODES[(side + 1) % 3] - NODES[side]) for side in range(3)]
+    return Rule(np.concatenate(points), np.tile(weights, 3))
 
 
 class Table(NamedTuple):
@@ -73,9 +81,15 @@ class Table(NamedTuple):
 
 @cache
 def table(degree: int, rule_degree: int) -> Table:
-    """`rule_degree` is that of an `area_rule`, or AT_NODES."""
-    rule = _AT_NODES if rule_degree == AT_NODES else area_rule(rule_degree)
+    """`rule_degree` is that of an `area_rule`, or AT_NODES, or ON_SIDES."""
+    rule = _rule(rule_degree)
     return Table(*rule, shape_table(degree, rule.points))
+
+
+def _rule(degree: int) -> Rule:
+    if degree == AT_NODES:
+        return _AT_NODES
+    return side_rule() if degree == ON_SIDES else area_rule(degree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +111,24 @@ class Functions:
 def all_functions(degree: int, rule_degree: int) -> Functions:
     _, weights, shapes = table(degree, rule_degree)
     return Functions(shapes, weights, ODD_ON_EDGE[: function_count(degree)].copy())
+
+
+@cache
+def linear_functions(degree: int) -> Functions:
+    """Those of the three corners, at the points of an element of `degree`."""
+    _, weights, quadratic = table(2, degree)
+    middles = quadratic[:, :, 3:]
+    shapes = quadratic[:, :, :3] + (middles + middles[:, :, [2, 0, 1]]) / 2
+    return Functions(np.ascontiguousarray(shapes), weights, np.zeros(3, np.int64))
+
+
+@cache
+def outline_functions(degree: int) -> Functions:
+    """Those that move an element's outline: the linear ones, then the `edge_modes` of each side in its own sense."""
+    _, weights, shapes = table(degree, degree)
+    modes = [mode for side in range(3) for mode in edge_modes(side, degree)]
+    chosen = np.concatenate([linear_functions(degree).shapes, shapes[:, :, modes]], axis=2)
+    return Functions(np.ascontiguousarray(chosen), weights, np.zeros(3 * degree, np.int64))
 
 
 @cache

@@ -18,7 +18,7 @@ from homogenize.results import (
     tensor_fields,
 )
 from homogenize.tensors import NAMES
-from meshing.geometry import Cell, Shape
+from meshing.geometry import Shape
 from meshing.mesh import Arcs, Mesh
 from meshing.support import (
     Array,
@@ -30,6 +30,7 @@ from meshing.support import (
     lattice_area,
     lattice_vectors,
 )
+from meshing.unit_cell import Cell
 
 FORMAT = "gradhom result"
 VERSION = 3

@@ -11,9 +11,9 @@ from homogenize.materials import IN_SPACE, Material
 from homogenize.problems import components_of, extruded_problem
 from homogenize.results import SPATIAL_CORRECTORS, Correctors, ExtrudedParameters, localize_in_space, spatial_fields
 from homogenize.tensors import spatial
-from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import Array, FilePath
+from meshing.unit_cell import Cell
 
 from .local import LocalFields
 from .preparing import prepare

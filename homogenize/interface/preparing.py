@@ -7,9 +7,10 @@ from typing import Any
 from homogenize.materials import IN_SPACE, pores_among, stack
 from homogenize.problems import LEAST_BYTES_PER_UNKNOWN, Setup
 from meshing.delaunay import triangulate
-from meshing.geometry import Cell, Polygon, thinned, with_pores
+from meshing.geometry import Polygon, thinned
 from meshing.mesh import Mesh, load_paths, only_phases
 from meshing.support import OutOfMemoryError, TooLargeError, available_memory, listed, warn
+from meshing.unit_cell import Cell, with_pores
 
 from .request import Request
 

@@ -7,9 +7,9 @@ from fem2d.elements import MAX_DEGREE
 from homogenize.control import Target
 from homogenize.materials import IN_SPACE
 from homogenize.tensors import measure
-from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import InputError, checks
+from meshing.unit_cell import Cell
 
 _DEFAULT_RTOL = 1e-3
 

@@ -11,9 +11,9 @@ from homogenize.materials import Material, check_plane
 from homogenize.problems import CellProblem, Solution, plane_problem
 from homogenize.results import Correctors, tensor_fields
 from homogenize.tensors import measure
-from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import checks, warn
+from meshing.unit_cell import Cell
 
 from .preparing import prepare
 from .request import Request

@@ -4,8 +4,8 @@ from typing import Any
 
 from homogenize.materials import Phases, assign, pores_among
 from homogenize.problems import Solution
-from meshing.geometry import Cell
 from meshing.support import Array
+from meshing.unit_cell import Cell
 
 from .request import Request
 

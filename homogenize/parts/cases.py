@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from homogenize.control import Progress
 from homogenize.materials import check_plane
-from meshing.geometry import Cell
 from meshing.support import InputError, checks, warn
+from meshing.unit_cell import Cell
 
 from .bases import Source, ThermalAndGravity
 from .fields import Elastic, Thermal

@@ -7,9 +7,9 @@ from homogenize.control import Progress
 from homogenize.interface import checked_rtol, memory_errors_explained, plots
 from homogenize.materials import Material
 from homogenize.results import Overlay
-from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import InputError, checks
+from meshing.unit_cell import Cell
 
 from .cases import Cases, Mechanical, Thermic
 from .comparison import Comparison, compare_models

@@ -16,9 +16,9 @@ from matplotlib.patches import Patch
 from homogenize.results import Homogenized, Overlay
 from meshing.arrays import crack_faces
 from meshing.delaunay import triangulate
-from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import MOST_NAMED, Array, InputError
+from meshing.unit_cell import Cell
 
 from .canvas import along_edges, draw_frame, edge_lines, figure_of, figure_size
 from .overlay import draw_legend, draw_overlay

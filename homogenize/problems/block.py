@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -43,7 +43,7 @@ class BlockSolution:
     """The correctors, as nodal arrays of `layout`, and their integrals.
 
     `round_off` is the relative imbalance of the cell problems, which vanishes in exact arithmetic. `w` is by phase.
-    `auxiliary` holds correctors that are no part of a result.
+    `auxiliary` holds correctors that are no part of a result. `averages` is there if the block keeps its factor.
     """
 
     solid: Solid
@@ -53,6 +53,7 @@ class BlockSolution:
     round_off: float
     w: Array
     auxiliary: dict[str, Array]
+    averages: "Averages | None" = None
 
     @property
     def all_correctors(self) -> dict[str, Array]:
@@ -61,10 +62,11 @@ class BlockSolution:
 
 @dataclass(frozen=True, eq=False)
 class Block(ABC):
-    """`mass` is by phase, like the law: w is in proportion to it."""
+    """`mass` is by phase, like the law: w is in proportion to it. `keeps_factor` is for derivatives."""
 
     law: Law
     mass: Array
+    keeps_factor: bool = field(default=False, kw_only=True)
     # The name of the homogenized law among its matrices.
     tensor: ClassVar[str]
 
@@ -117,7 +119,10 @@ class Averages:
     def factorize(self) -> Cholesky:
         law = self.block.law
         with pivots_explained(self.space):
-            return self.space.factorize(law.operator.coefficients(law.moduli) / self._area)
+            factor = self.space.factorize(law.operator.coefficients(law.moduli) / self._area)
+        if self.block.keeps_factor:
+            self.factor = factor
+        return factor
 
     def centred(self, corrector: Array) -> Array:
         """Makes ⟨w · corrector⟩ = 0 on each load path."""
@@ -129,9 +134,11 @@ class Averages:
         return flat.reshape(corrector.shape)
 
     def solution(self, matrices: dict[str, Array], round_off: float, auxiliary: Collection[str] = ()) -> BlockSolution:
-        kept = {name: field for name, field in self.nodal.items() if name not in auxiliary}
-        others = {name: field for name, field in self.nodal.items() if name in auxiliary}
-        return BlockSolution(self.space.solid, self.space.layout, kept, matrices, round_off, self._w_by_phase, others)
+        kept = {name: nodal for name, nodal in self.nodal.items() if name not in auxiliary}
+        others = {name: nodal for name, nodal in self.nodal.items() if name in auxiliary}
+        space = self.space
+        averages = self if self.block.keeps_factor else None
+        return BlockSolution(space.solid, space.layout, kept, matrices, round_off, self._w_by_phase, others, averages)
 
 
 def symmetric(matrix: Array) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from homogenize.materials import Bounds, Interval, Material, Phases, elementary_bounds, hashin_shtrikman, porosity
 from homogenize.tensors import measure, voigt
-from meshing.geometry import Cell
 from meshing.mesh import Mesh, opposite_half_edges
 from meshing.support import Array, InputError, checks, warn
+from meshing.unit_cell import Cell
 
 from .correctors import Correctors
 from .deferred import Deferred

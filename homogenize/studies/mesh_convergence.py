@@ -11,9 +11,9 @@ from homogenize.interface import Result, plots, solve
 from homogenize.materials import Material
 from homogenize.tensors import measure
 from meshing.delaunay import triangulate
-from meshing.geometry import Cell
 from meshing.mesh import Mesh, refine
 from meshing.support import Array, InputError, checks
+from meshing.unit_cell import Cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,9 +9,9 @@ from homogenize.control import Progress
 from homogenize.interface import Request, checked_rtol, memory_errors_explained
 from homogenize.materials import Material
 from homogenize.results import checked_wave_vectors
-from meshing.geometry import Cell
 from meshing.mesh import Mesh
 from meshing.support import InputError, check_memory, checks
+from meshing.unit_cell import Cell
 
 from .modes import PLANES, prepare_medium
 from .solver import WaveSolver

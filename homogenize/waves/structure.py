@@ -92,7 +92,7 @@ class Bands:
         """
         index = self._checked_index(index)
         band = _checked_place(band, "band", self.frequencies.shape[1])
-        repeat = [checks.whole_number(count, "repeat") for count in checks.positive_pair(repeat, "repeat")]
+        repeat = checks.repeat_counts(repeat)
         mode, k = self._solver.mode(self.wave_vectors[index], band)
         mesh, motion = tiled_mode(self._solver.space, mode, k, repeat)
         where = self.labels.get(index) or "k = ({:.3g}, {:.3g})".format(*self.wave_vectors[index])

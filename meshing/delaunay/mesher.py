@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from meshing.drawing import Drawing, classify, doubtful_gaps, paint, rounded
-from meshing.geometry import Cell
+from meshing.drawing import MERGING_TOLERANCE, Drawing, classify, doubtful_gaps, paint, rounded
 from meshing.mesh import (
     MAX_TRIANGLES,
     Mesh,
@@ -15,6 +14,7 @@ from meshing.mesh import (
     no_solid,
 )
 from meshing.support import InputError, checks
+from meshing.unit_cell import Cell
 
 from .constrained import build, fill_regions
 from .curving import to_mesh
@@ -24,9 +24,9 @@ from .seeding import seed
 from .segments import divide_marked, mark_arcs
 from .sizing import FILL, spread_spacing
 
-# Points closer than this share of the cell's length are one. Geometry that lies right at one tolerance can be drawn
-# inconsistently, which shows, and is plain at the next; benchmarks/robustness.py counts the cells that fail at all.
-_TOLERANCES = (1e-9, 1.3e-8, 1.7e-7, 7e-11)
+# Geometry that lies right at one merging tolerance can be drawn inconsistently, which shows, and is plain at the next;
+# benchmarks/robustness.py counts the cells that fail at all.
+_TOLERANCES = (MERGING_TOLERANCE, 1.3e-8, 1.7e-7, 7e-11)
 # So many shapes take seconds to draw, so their triangles are estimated first.
 _MANY_SHAPES = 10_000
 # What a circle takes on the coarsest mesh. A larger figure would refuse cells that fit.

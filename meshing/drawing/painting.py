@@ -2,20 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from meshing.geometry import (
-    Cell,
-    Oval,
-    cross,
-    points_in_boxes,
-)
+from meshing.geometry import Oval, Shape, cross, points_in_boxes
 from meshing.support import Array
 
 from .arrangement import PORE, Arrangement, arrange, keep_interfaces
 from .frame import CELL_EDGES, RIGHT, TOP, Frame
 from .outlines import Outline, bounding_box, check_near, contains, periodic_images, runs_backwards
+
+# Points closer than this share of the cell's length are one.
+MERGING_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,23 @@ class Drawing:
     traced: bool = False
 
 
-def paint(cell: Cell, tolerance: float) -> Drawing:
+class Painting(Protocol):
+    """What a `Cell` describes."""
+
+    @property
+    def lattice(self) -> Array: ...
+
+    @property
+    def origin(self) -> Array: ...
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]: ...
+
+    @property
+    def background(self) -> str | None: ...
+
+
+def paint(cell: Painting, tolerance: float = MERGING_TOLERANCE) -> Drawing:
     """Points closer than `tolerance` times the cell's length are one point."""
     frame = Frame(cell.lattice, cell.origin)
     check_near(frame, [complex(*cell.origin)], "the cell's origin")

@@ -1,17 +1,30 @@
-"""Takes lattices, positions and sizes.
-Gives shapes, cells and random packings, and the lines and ovals that bound the shapes.
+"""Takes positions and sizes.
+Gives shapes, and the lines and ovals that bound them.
 """
 
 from .boxes import overlapping_pairs, points_in_boxes
-from .cell import Cell, with_pores
 from .curves import Arc, Curve, Line, Oval, cross, dot, is_closed, meeting_points
 from .fillets import filleted
-from .packing import random_circles
-from .shapes import Circle, Ellipse, Polygon, Rectangle, Shape, Strut, corners_of, oval_of, sides, thinned
+from .shapes import (
+    Circle,
+    Ellipse,
+    Polygon,
+    Rectangle,
+    Shape,
+    Strut,
+    as_pore,
+    corners_of,
+    curves_of,
+    distances_to_chords,
+    oval_of,
+    sides,
+    thinned,
+    translated,
+    turned,
+)
 
 __all__ = [
     "Arc",
-    "Cell",
     "Circle",
     "Curve",
     "Ellipse",
@@ -21,8 +34,11 @@ __all__ = [
     "Rectangle",
     "Shape",
     "Strut",
+    "as_pore",
     "corners_of",
     "cross",
+    "curves_of",
+    "distances_to_chords",
     "dot",
     "filleted",
     "is_closed",
@@ -30,8 +46,8 @@ __all__ = [
     "oval_of",
     "overlapping_pairs",
     "points_in_boxes",
-    "random_circles",
     "sides",
     "thinned",
-    "with_pores",
+    "translated",
+    "turned",
 ]

@@ -17,6 +17,13 @@ def overlapping_pairs(boxes: Array, margin: float) -> Array:
     return np.sort(order[pairs[:count]], axis=1)
 
 
+def boxes_of_lines(starts: Array, ends: Array) -> Array:
+    """Of segments between complex points."""
+    x = np.stack([starts.real, ends.real])
+    y = np.stack([starts.imag, ends.imag])
+    return np.column_stack([x.min(axis=0), y.min(axis=0), x.max(axis=0), y.max(axis=0)])
+
+
 def points_in_boxes(points: Array, boxes: Array, margin: float) -> Array:
     """Rows (box, point) for complex `points` within `margin` of a box."""
     dots = np.column_stack([points.real, points.imag, points.real, points.imag])

@@ -11,9 +11,9 @@ import numpy as np
 
 from meshing.support import Array, InputError, Point, checks
 
-from .boxes import overlapping_pairs
-from .curves import Line, Oval, cross, meeting_points
-from .fillets import check_fillet
+from .boxes import boxes_of_lines, overlapping_pairs
+from .curves import Curve, Line, Oval, cross
+from .fillets import check_fillet, filleted
 
 
 def _validate(shape: Any, **rules: Any) -> None:
@@ -187,6 +187,15 @@ def sides(corners: Sequence[complex]) -> list[Line]:
     return [Line(corner, corners[(k + 1) % len(corners)]) for k, corner in enumerate(corners)]
 
 
+def curves_of(shape: Shape, shortest: float) -> Sequence[Curve]:
+    """Its outline. Fillets, and the sides between them, are left out if they are not longer than `shortest`."""
+    if isinstance(shape, Circle | Ellipse):
+        return [oval_of(shape)]
+    if isinstance(shape, Strut) or not shape.fillet:
+        return sides(corners_of(shape))
+    return filleted(corners_of(shape), shape.fillet, shortest)
+
+
 def _simple_polygon(value: Any, name: str) -> tuple[Point, ...]:
     """The points without repeats, if they bound an area."""
     points = checks.finite_array(value, name, (-1, 2))
@@ -195,28 +204,30 @@ def _simple_polygon(value: Any, name: str) -> tuple[Point, ...]:
     points = points[to_next > tolerance]
     if len(points) < 3:
         raise InputError(f"{name} must hold at least three different points")
-    lines = sides([complex(*point) for point in points])
-    boxes = np.array([line.box() for line in lines])
-    for i, j in overlapping_pairs(boxes, tolerance).tolist():
-        contacts = meeting_points(lines[i], lines[j], tolerance)
-        contacts += _corners_on_side(lines, i, j, tolerance)
-        contacts += _corners_on_side(lines, j, i, tolerance)
-        if contacts:
-            raise InputError(
-                f"Polygon is self-crossing or touches itself at {checks.place(contacts[0])}",
-                "list its points in order around an area, or use several polygons",
-            )
-    return tuple((x, y) for x, y in points.tolist())
+    contacts = _self_contacts(points @ (1, 1j), tolerance)
+    if len(contacts):
+        raise InputError(
+            f"Polygon is self-crossing or touches itself at {checks.place(complex(contacts[0]))}",
+            "list its points in order around an area, or use several polygons",
+        )
+    return tuple(zip(*points.T.tolist()))
 
 
-def _corners_on_side(lines: list[Line], own: int, other: int, tolerance: float) -> list[complex]:
-    """The ends of the side `own` that lie on the side `other` without being its ends."""
-    contacts = []
-    for corner in (own, (own + 1) % len(lines)):
-        shared = corner in (other, (other + 1) % len(lines))
-        if not shared and lines[other].nearest(lines[corner].start)[1] <= tolerance:
-            contacts.append(lines[corner].start)
-    return contacts
+def _self_contacts(corners: Array, tolerance: float) -> Array:
+    """The corners that lie on a side which does not end in them, and then the crossings of sides."""
+    ends = np.roll(corners, -1)
+    chords = ends - corners
+    pairs = overlapping_pairs(boxes_of_lines(corners, ends), tolerance)
+    # (2, 2, pairs): each side of a pair, and both ends of the other one.
+    side = pairs.T[:, None]
+    corner = (side[::-1] + [[0], [1]]) % len(corners)
+    is_foreign = (corner - side) % len(corners) > 1
+    touches = is_foreign & (distances_to_chords(corners[corner], corners[side], chords[side]) <= tolerance)
+    heights = (np.conj(chords[side]) * (corners[corner] - corners[side])).imag
+    crosses = (is_foreign.all(axis=1) & (np.sign(heights).prod(axis=1) < 0)).all(axis=0)
+    at_start, at_end = heights[0][:, crosses]
+    second = pairs[crosses, 1]
+    return np.append(corners[corner[touches]], corners[second] + chords[second] * at_start / (at_start - at_end))
 
 
 def thinned(polygon: Polygon, tolerance: float) -> Polygon:
@@ -228,7 +239,7 @@ def thinned(polygon: Polygon, tolerance: float) -> Polygon:
         ends = np.flatnonzero(kept)
         # By point: the chord between kept points that stands for it.
         span = np.cumsum(kept)[:-1] - 1
-        gaps = _distances_to_chords(z[:-1], z[ends[span]], np.diff(z[ends])[span])
+        gaps = distances_to_chords(z[:-1], z[ends[span]], np.diff(z[ends])[span])
         if gaps.max() <= tolerance:
             with suppress(ValueError):  # It may now cross itself.
                 return replace(polygon, points=np.array(polygon.points)[kept[:-1]].tolist())
@@ -238,6 +249,6 @@ def thinned(polygon: Polygon, tolerance: float) -> Polygon:
     return polygon
 
 
-def _distances_to_chords(points: Array, starts: Array, chords: Array) -> Array:
+def distances_to_chords(points: Array, starts: Array, chords: Array) -> Array:
     along = (points - starts) / chords
     return np.abs(along - np.clip(along.real, 0, 1)) * np.abs(chords)

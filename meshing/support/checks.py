@@ -83,6 +83,11 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
+def repeat_counts(value: Any) -> tuple[int, int]:
+    nx, ny = (whole_number(count, "repeat") for count in positive_pair(value, "repeat"))
+    return nx, ny
+
+
 def phase_name(value: Any, name: str) -> str | None:
     if value is None:
         return None

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from meshing.geometry import Cell
 from meshing.mesh import Mesh, has_other_outline
 from meshing.support import Array, InputError
+from meshing.unit_cell import Cell
 
 from .arrangement import Arrangement, check_layout
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from homogenize.control import no_progress
 from homogenize.interface import solve
-from meshing.geometry import Cell
 from meshing.mesh import Mesh, NoLoadPathError, NoSolidError
 from meshing.support import Array, collected_warnings, warn
+from meshing.unit_cell import Cell
 
 # Over √(cell area), at a tolerance of 1e-3. The corners of clamps need it even where C does not (benchmarks/parts.py).
 USUAL_SIZE = 0.14

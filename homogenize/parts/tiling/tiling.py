@@ -9,7 +9,6 @@ import numpy as np
 from homogenize.control import Progress
 from homogenize.interface import Request, first_mesh, warn_of_unused
 from homogenize.materials import Material, assign, stack
-from meshing.geometry import Cell
 from meshing.mesh import (
     Mesh,
     NoLoadPathError,
@@ -22,6 +21,7 @@ from meshing.mesh import (
     no_solid,
 )
 from meshing.support import Array, InputError, collected_warnings, warn
+from meshing.unit_cell import Cell
 
 from .catalogue import Catalogue, Geometry
 from .domain import Domain

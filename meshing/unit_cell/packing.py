@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from meshing.geometry import Circle
 from meshing.support import Array, InputError, TooLargeError, checks
 
 from .cell import Cell
-from .shapes import Circle
 
 # At about 30 triangles to a circle, more would pass the mesher's default limit.
 _MOST_CIRCLES = 80_000

@@ -8,9 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from meshing.support import Array, InputError, TooLargeError, checks
+from meshing.drawing import paint
+from meshing.geometry import Polygon, Shape, as_pore, translated, turned
+from meshing.mesh import no_solid
+from meshing.support import Array, FilePath, InputError, TooLargeError, checks
 
-from .shapes import Polygon, Shape, as_pore, translated, turned
+from .dxf import write_dxf
+from .polylines import polylines_by_phase
 
 _MOST_SHAPES = 1_000_000
 # Of polygons. So many take a gigabyte, and no mesh within the default limits could have them.
@@ -86,6 +90,18 @@ class Cell:
         turn = np.array([[np.cos(radians), np.sin(radians)], [-np.sin(radians), np.cos(radians)]])
         shapes = [turned(shape, angle) for shape in self.shapes]
         return Cell(self.lattice @ turn, shapes, background=self.background, origin=self.origin @ turn)
+
+    def to_dxf(self, path: FilePath, repeat: Any = (1, 1)) -> None:
+        """Write a block of `repeat` = (nx, ny) cells for CAD or a cutter, with a layer for each phase.
+
+        A layer holds closed polylines of lines and arcs: anticlockwise round the phase, and clockwise round its holes.
+        Circles and fillets are exact. Ellipses become arcs that stray by 1e-6 of the smaller semi-axis at most.
+        """
+        nx, ny = checks.repeat_counts(repeat)
+        phases = polylines_by_phase(paint(self.repeated(nx, ny)))
+        if not phases:
+            raise no_solid()
+        write_dxf(path, phases)
 
 
 def _check_copies(shapes: tuple[Shape, ...], nx: int, ny: int) -> None:

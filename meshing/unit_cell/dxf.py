@@ -1,0 +1,136 @@
+"""Closed polylines on layers, as a DXF file in the version of AutoCAD 2007, whose text is UTF-8."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+from meshing.support import FilePath, atomic_write, warn
+
+from .polylines import Polyline
+
+# A group code, and its value.
+Tag = tuple[int, str | int | float]
+
+_FORBIDDEN_IN_NAMES = re.compile(r'[<>/\\":;?*|=,`^\x00-\x1f]|^ | $')
+_LONGEST_NAME = 240
+# The layer that every file has, and one that CAD programs never print.
+_RESERVED_NAMES = ("0", "defpoints")
+# Of the palette of DXF: black or white, red, blue, green, magenta, cyan and orange.
+_COLOURS = (7, 1, 5, 3, 6, 4, 30)
+# The handles of what others point to. The rest are counted on from these.
+_ROOT = "A"
+_GROUPS = "B"
+_PLOT_STYLES = "C"
+_PLOT_STYLE = "D"
+_SPACES = {"*Model_Space": "E", "*Paper_Space": "F"}
+_FIRST_FREE_HANDLE = 0x10
+_RECORD_CLASSES = {
+    "LTYPE": "AcDbLinetypeTableRecord",
+    "LAYER": "AcDbLayerTableRecord",
+    "STYLE": "AcDbTextStyleTableRecord",
+    "APPID": "AcDbRegAppTableRecord",
+    "BLOCK_RECORD": "AcDbBlockTableRecord",
+}
+
+
+def write_dxf(path: FilePath, phases: Mapping[str, list[Polyline]]) -> None:
+    layers = dict(zip(_layer_names(phases), phases.values()))
+    handles = (f"{number:X}" for number in itertools.count(_FIRST_FREE_HANDLE))
+    body = [
+        *_section("CLASSES", []),
+        *_section("TABLES", _tables(layers, handles)),
+        *_section("BLOCKS", _blocks(handles)),
+        *_section("ENTITIES", _entities(layers, handles)),
+        *_section("OBJECTS", _objects()),
+    ]
+    tags = [*_section("HEADER", _header(layers, next(handles))), *body, (0, "EOF")]
+    with atomic_write(path) as file:
+        file.write("".join(f"{code:3}\r\n{value}\r\n" for code, value in tags).encode("utf-8"))
+
+
+def _layer_names(phases: Iterable[str]) -> list[str]:
+    """DXF forbids some characters, and knows no case."""
+    names = []
+    taken = set(_RESERVED_NAMES)
+    for phase in phases:
+        name = _FORBIDDEN_IN_NAMES.sub("_", phase[:_LONGEST_NAME])
+        while name.casefold() in taken:
+            name += "_"
+        if name != phase:
+            warn(f"the phase {phase!r} is on the layer {name!r}, as DXF does not allow it its own name")
+        taken.add(name.casefold())
+        names.append(name)
+    return names
+
+
+def _section(name: str, tags: Iterable[Tag]) -> list[Tag]:
+    return [(0, "SECTION"), (2, name), *tags, (0, "ENDSEC")]
+
+
+def _header(layers: Mapping[str, list[Polyline]], next_handle: str) -> Iterator[Tag]:
+    x, y, _ = zip(*(corner for polylines in layers.values() for polyline in polylines for corner in polyline))
+    yield from [(9, "$ACADVER"), (1, "AC1021")]
+    yield from [(9, "$HANDSEED"), (5, next_handle)]
+    yield from [(9, "$INSUNITS"), (70, 0)]  # No unit, as the library knows none.
+    yield from [(9, "$LIMMIN"), (10, min(x)), (20, min(y))]
+    yield from [(9, "$LIMMAX"), (10, max(x)), (20, max(y))]
+
+
+def _tables(layers: Iterable[str], handles: Iterator[str]) -> Iterator[Tag]:
+    """All that a file must have. Each maps the names of its records to their further tags."""
+    solid_line: list[Tag] = [(3, ""), (72, 65), (73, 0), (40, 0.0)]
+    colours = {"0": _COLOURS[0], **dict(zip(layers, itertools.cycle(_COLOURS)))}
+    tables: dict[str, dict[str, list[Tag]]] = {
+        "VPORT": {},
+        "LTYPE": dict.fromkeys(("ByBlock", "ByLayer", "Continuous"), solid_line),
+        "LAYER": {name: [(62, colour), (6, "Continuous"), (390, _PLOT_STYLE)] for name, colour in colours.items()},
+        "STYLE": {"Standard": [(40, 0.0), (41, 1.0), (50, 0.0), (71, 0), (42, 2.5), (3, "txt"), (4, "")]},
+        "VIEW": {},
+        "UCS": {},
+        "APPID": {"ACAD": []},
+        "DIMSTYLE": {},
+        "BLOCK_RECORD": {name: [] for name in _SPACES},
+    }
+    for kind, records in tables.items():
+        yield from _table(kind, records, handles)
+
+
+def _table(kind: str, records: dict[str, list[Tag]], handles: Iterator[str]) -> Iterator[Tag]:
+    table = next(handles)
+    yield from [(0, "TABLE"), (2, kind), (5, table), (330, 0), (100, "AcDbSymbolTable"), (70, len(records))]
+    if kind == "DIMSTYLE":
+        yield 100, "AcDbDimStyleTable"
+    for name, tags in records.items():
+        yield from [(0, kind), (5, _SPACES.get(name) or next(handles)), (330, table)]
+        yield from [(100, "AcDbSymbolTableRecord"), (100, _RECORD_CLASSES[kind]), (2, name), (70, 0), *tags]
+    yield 0, "ENDTAB"
+
+
+def _entity(kind: str, handle: str, owner: str, layer: str) -> list[Tag]:
+    return [(0, kind), (5, handle), (330, owner), (100, "AcDbEntity"), (8, layer)]
+
+
+def _blocks(handles: Iterator[str]) -> Iterator[Tag]:
+    for name, record in _SPACES.items():
+        yield from _entity("BLOCK", next(handles), record, "0")
+        yield from [(100, "AcDbBlockBegin"), (2, name), (70, 0), (10, 0.0), (20, 0.0), (30, 0.0), (3, name), (1, "")]
+        yield from _entity("ENDBLK", next(handles), record, "0")
+        yield 100, "AcDbBlockEnd"
+
+
+def _entities(layers: Mapping[str, list[Polyline]], handles: Iterator[str]) -> Iterator[Tag]:
+    for layer, polylines in layers.items():
+        for polyline in polylines:
+            yield from _entity("LWPOLYLINE", next(handles), _SPACES["*Model_Space"], layer)
+            yield from [(100, "AcDbPolyline"), (90, len(polyline)), (70, 1)]  # The flag closes it.
+            for corner in polyline:
+                yield from [(10, corner.x), (20, corner.y), (42, corner.bulge)]
+
+
+def _objects() -> Iterator[Tag]:
+    yield from [(0, "DICTIONARY"), (5, _ROOT), (330, 0), (100, "AcDbDictionary")]
+    yield from [(3, "ACAD_GROUP"), (350, _GROUPS), (3, "ACAD_PLOTSTYLENAME"), (350, _PLOT_STYLES)]
+    yield from [(0, "DICTIONARY"), (5, _GROUPS), (330, _ROOT), (100, "AcDbDictionary")]
+    yield from [(0, "ACDBDICTIONARYWDFLT"), (5, _PLOT_STYLES), (330, _ROOT), (100, "AcDbDictionary")]
+    yield from [(3, "Normal"), (350, _PLOT_STYLE), (100, "AcDbDictionaryWithDefault"), (340, _PLOT_STYLE)]
+    yield from [(0, "ACDBPLACEHOLDER"), (5, _PLOT_STYLE), (330, _PLOT_STYLES)]
