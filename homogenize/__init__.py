@@ -6,6 +6,7 @@ import typing as _typing
 from meshing import Cell, Circle, Ellipse, Mesh, Polygon, Rectangle, Strut, cells, random_circles
 from meshing.support import OutOfMemoryError, TooLargeError
 
+from .design import Derivative, Derivatives, derivatives
 from .interface import ExtrudedResult, LocalFields, Result, load, solve, solve_extruded
 from .materials import Bounds, Interval, Material
 from .parts import Bearing, Comparison, Heat, Part, Response, Walls
@@ -28,6 +29,8 @@ __all__ = [
     "Comparison",
     "Convergence",
     "Correctors",
+    "Derivative",
+    "Derivatives",
     "Ellipse",
     "ExtrudedResult",
     "Failure",
@@ -51,6 +54,7 @@ __all__ = [
     "bands",
     "cells",
     "convergence",
+    "derivatives",
     "load",
     "plot",
     "random_circles",

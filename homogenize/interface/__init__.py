@@ -10,24 +10,31 @@ from .preparing import first_mesh, prepare, warn_of_unused
 from .request import Request, checked_rtol
 from .result import Result
 from .running import check_balance, memory_errors_explained, refusals_explained, run
-from .solving import solve
+from .solving import ROOM_TEMPERATURE, Solved, fields_from, problem_of, solve, solve_request
+from .summary import amounts
 
 __all__ = [
     "ExtrudedResult",
     "LocalFields",
+    "ROOM_TEMPERATURE",
     "Request",
     "Result",
+    "Solved",
+    "amounts",
     "check_balance",
     "checked_rtol",
+    "fields_from",
     "first_mesh",
     "load",
     "load_with_header",
     "memory_errors_explained",
     "plots",
     "prepare",
+    "problem_of",
     "refusals_explained",
     "run",
     "solve",
     "solve_extruded",
+    "solve_request",
     "warn_of_unused",
 ]

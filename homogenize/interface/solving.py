@@ -1,6 +1,7 @@
 """The entry point: from a geometry and its materials to a `Result`."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 
 from homogenize.control import Progress, Sampler
 from homogenize.materials import Material, check_plane
-from homogenize.problems import CellProblem, Solution, plane_problem
+from homogenize.problems import CellProblem, Setup, Solution, plane_problem
 from homogenize.results import Correctors, tensor_fields
 from homogenize.tensors import measure
 from meshing.mesh import Mesh
-from meshing.support import checks, warn
+from meshing.support import Array, checks, warn
 from meshing.unit_cell import Cell
 
 from .preparing import prepare
@@ -21,6 +22,8 @@ from .result import Result
 from .running import memory_errors_explained, run
 from .summary import common_fields
 from .voids import warn_of_soft_voids
+
+ROOM_TEMPERATURE = 293.15
 
 
 def solve(
@@ -31,7 +34,7 @@ def solve(
     size: float | None = None,
     rtol: float | None = None,
     weighting: str = "mass",
-    temperature: float = 293.15,
+    temperature: float = ROOM_TEMPERATURE,
     max_dofs: int = 10_000_000,
     only: Collection[str] | None = None,
     max_degree: int | None = None,
@@ -72,43 +75,70 @@ def solve(
         max_dofs=max_dofs,
         max_degree=max_degree,
     )
-    with Progress(progress) as shown, memory_errors_explained():
+    with Progress(progress) as shown:
+        return solve_request(request, temperature, shown).result
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A result, and what it was made from."""
+
+    setup: Setup
+    problem: CellProblem
+    solution: Solution
+    result: Result
+
+
+def solve_request(request: Request, temperature: float, progress: Progress, keeps_factors: bool = False) -> Solved:
+    """With `keeps_factors`, the solution has all that its derivatives need."""
+    with memory_errors_explained():
         setup = prepare(request)
-        is_estimated = request.target is not None
-        heat_gradients = is_estimated and setup.gamma_has_own_adjoint
-        problem, remark = plane_problem(setup, heat_gradients=heat_gradients, inertia_adjoint=is_estimated)
-        solution, errors = run(request, problem, setup.solid, shown)
+        problem, remark = problem_of(setup, request.target is not None, keeps_factors)
+        solution, errors = run(request, problem, setup.solid, progress)
     if remark:
         warn(remark)
     if "D" in solution.matrices:
         warn_of_soft_voids(problem.blocks[-1], solution.parts[-1])
     common = common_fields(request, setup.phases, solution, errors)
-    sampler = Sampler(problem, solution, request.target)
-    return Result(
-        **_wanted_tensors(problem, solution, setup.solid.mesh.cell_area),
+    area = setup.solid.mesh.cell_area
+    sampler = Sampler(problem, without_factors(solution), request.target)
+    result = Result(
+        **fields_from(solution.matrices, problem.wanted, area, common["heat_capacity"], temperature),
         **common,
-        a=_thermal_coefficient(solution, common["heat_capacity"], temperature),
         mesh=partial(sampler.mesh),
         correctors=partial(_correctors, sampler),
-        plane=plane,
-        weighting=weighting,
-        temperature=temperature,
+        plane=request.state,
+        weighting=request.weighting,
         _remark=remark,
     )
+    return Solved(setup, problem, solution, result)
 
 
-def _wanted_tensors(problem: CellProblem, solution: Solution, area: float) -> dict[str, Any]:
-    matrices = solution.matrices
-    wanted = {name: matrices[name] for name in problem.wanted if name in matrices}
+def problem_of(setup: Setup, is_estimated: bool, keeps_factors: bool) -> tuple[CellProblem, str | None]:
+    """`plane_problem`, with the auxiliary correctors that an estimate or the derivatives need."""
+    if not keeps_factors:
+        heat_gradients = is_estimated and setup.gamma_has_own_adjoint
+        return plane_problem(setup, heat_gradients=heat_gradients, inertia_adjoint=is_estimated)
+    problem, remark = plane_problem(setup, heat_gradients=True, inertia_adjoint=True)
+    return replace(problem, blocks=[replace(block, keeps_factor=True) for block in problem.blocks]), remark
+
+
+def without_factors(solution: Solution) -> Solution:
+    """A result must not hold on to them."""
+    return replace(solution, parts=[replace(part, averages=None) for part in solution.parts])
+
+
+def fields_from(
+    matrices: Mapping[str, Array], wanted: Collection[str], area: float, heat_capacity: float | None, temperature: float
+) -> dict[str, Any]:
+    """Those of a `Result` that follow from the matrices of a solution."""
+    chosen = {name: matrices[name] for name in wanted if name in matrices}
     parents = {name: float(np.abs(matrices[name]).max()) for name in measure.PARENTS if name in matrices}
-    return tensor_fields(wanted, area, parents)
-
-
-def _thermal_coefficient(solution: Solution, heat_capacity: float | None, temperature: float) -> float | None:
-    """a = ⟨ρ c⟩ / T − ⟨β : ∇P⟩"""
-    if heat_capacity is None or "beta" not in solution.matrices:
-        return None
-    return heat_capacity / temperature - solution.matrices["beta_grad_P"].item()
+    a = None
+    if heat_capacity is not None and "beta" in matrices:
+        # a = ⟨ρ c⟩ / T − ⟨β : ∇P⟩
+        a = heat_capacity / temperature - matrices["beta_grad_P"].item()
+    return tensor_fields(chosen, area, parents) | {"a": a, "temperature": temperature}
 
 
 def _correctors(sampler: Sampler) -> Correctors:

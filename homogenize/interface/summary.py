@@ -13,14 +13,10 @@ from .request import Request
 def common_fields(
     request: Request, phases: Phases, solution: Solution, errors: dict[str, float] | None
 ) -> dict[str, Any]:
-    fractions = solution.fractions()
     mesh = solution.solid.mesh
-    is_solid = phases.C.any(axis=(1, 2))
     pores = sorted(pores_among(request.materials), key=str)
     return {
-        **_mass_and_heat(phases, fractions),
-        "solid_fraction": float(fractions[is_solid].sum()),
-        "phase_fractions": dict(zip(mesh.phase_names, fractions.tolist())),
+        **amounts(phases, solution.fractions()),
         "dofs": solution.dofs,
         "error": errors,
         "lattice": mesh.lattice,
@@ -30,6 +26,16 @@ def common_fields(
         "size": request.size,
         "rtol": request.rtol,
         "_has_surface": bool((solution.solid.across < 0).any()),
+    }
+
+
+def amounts(phases: Phases, fractions: Array) -> dict[str, Any]:
+    """The fields that follow from how much there is of each phase."""
+    is_solid = phases.C.any(axis=(1, 2))
+    return {
+        **_mass_and_heat(phases, fractions),
+        "solid_fraction": float(fractions[is_solid].sum()),
+        "phase_fractions": dict(zip(phases.names, fractions.tolist())),
     }
 
 

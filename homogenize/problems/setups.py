@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from homogenize.materials import Phases
-from homogenize.tensors import measure, spatial, voigt
+from homogenize.tensors import constants, measure, spatial, voigt
 from meshing.mesh import NoLoadPathError, Solid, has_other_outline, load_paths_within
 from meshing.support import Array, InputError
 
@@ -19,7 +19,6 @@ from .conduction import Conduction
 from .elasticity import Elasticity
 from .law import PLANE_STRAINS, Law, Rows
 
-_CUT_DEPENDENT = ("G", "D", "gamma")
 _FIRST_ORDER = ("C", "beta", "alpha", "kappa")
 _OF_GRADIENTS = tuple(name for name in measure.NAMES if name not in (*_FIRST_ORDER, "inertia"))
 _THERMAL = ("beta", "alpha", "gamma", "gamma_invariant")
@@ -118,8 +117,8 @@ def plane_problem(
             f"the solid forms {paths} separate load paths, which can move apart at no cost: "
             f"{undefined} are not defined, and are None"
         )
-    elif setup.wants(_CUT_DEPENDENT) and has_other_outline(setup.solid.mesh):
-        lacking = _CUT_DEPENDENT
+    elif setup.wants(measure.CUT_DEPENDENT) and has_other_outline(setup.solid.mesh):
+        lacking = measure.CUT_DEPENDENT
         reason = (
             "the mesh's outline is no parallelogram, and the paper's G, D and gamma depend on the outline: "
             "they are None, and the invariant ones hold"
@@ -139,7 +138,7 @@ def _plane_tensors(parts: list[BlockSolution]) -> dict[str, Array]:
     matrices = {name: matrix for part in parts for name, matrix in part.matrices.items()}
     if "beta" in matrices:
         if parts[-1].solid.direction is None:
-            matrices["alpha"] = voigt.to_tensor(np.linalg.solve(matrices["C"], matrices["beta"]) / voigt.ENGINEERING)
+            matrices["alpha"] = constants.expansion(matrices["C"], matrices["beta"])
         matrices["beta"] = voigt.to_tensor(matrices["beta"])
     return matrices
 

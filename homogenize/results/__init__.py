@@ -18,7 +18,7 @@ from .local_fields import (
 )
 from .localization import localize, localize_in_space
 from .marks import Mark, Overlay, Symbol
-from .parameters import Invariant, Parameters, tensor_fields
+from .parameters import Invariant, Parameters, PlaneTensors, tensor_fields
 
 __all__ = [
     "BY_ELEMENT",
@@ -34,6 +34,7 @@ __all__ = [
     "Overlay",
     "PLANE_CORRECTORS",
     "Parameters",
+    "PlaneTensors",
     "SPATIAL_CORRECTORS",
     "Symbol",
     "checked_wave_vectors",

@@ -44,8 +44,21 @@ class Invariant(NamedTensors):
     _NAMES = ("G", "D", "gamma", "D_positive", "inertia")
 
 
+class PlaneTensors(NamedTensors):
+    """Those of a plane cell, some of which stand in its `invariant`."""
+
+    invariant: Invariant
+
+    _NAMES = measure.NAMES
+
+    def _tensor(self, name: str) -> Array | None:
+        if name in _IN_INVARIANT:
+            return self.invariant._tensor(_IN_INVARIANT[name])
+        return super()._tensor(name)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Parameters(Homogenized):
+class Parameters(PlaneTensors, Homogenized):
     """The numbers of a `Result`, which describes them."""
 
     G: Array | None
@@ -58,14 +71,8 @@ class Parameters(Homogenized):
     weighting: str
     temperature: float
 
-    _NAMES = measure.NAMES
     _NUMBERS = ("a", *Homogenized._NUMBERS)
     _SETTINGS = ("plane", "weighting", "temperature", *Homogenized._SETTINGS)
-
-    def _tensor(self, name: str) -> Array | None:
-        if name in _IN_INVARIANT:
-            return self.invariant._tensor(_IN_INVARIANT[name])
-        return super()._tensor(name)
 
     def _phases(self) -> Phases:
         return stack(list(self.phase_fractions), self.materials, self.plane)

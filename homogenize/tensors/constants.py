@@ -6,7 +6,7 @@ import numpy as np
 
 from meshing.support import Array, InputError, finite_array
 
-from .voigt import ENGINEERING, to_vector
+from .voigt import ENGINEERING, to_tensor, to_vector
 
 
 def _unit_stresses(angle: Any) -> tuple[Array, Array, Array]:
@@ -47,3 +47,8 @@ def poissons_ratio(C: Array, strips: Array | None, angle: Any) -> Any:
 def shear_modulus(C: Array, strips: Array | None, angle: Any) -> Any:
     shear = _unit_stresses(angle)[2]
     return float_or_array(1 / _compliance(C, shear, shear) if strips is None else np.zeros(shear.shape[:-1]))
+
+
+def expansion(C: Array, beta: Array) -> Array:
+    """The tensor α = C⁻¹ : β, from the vector of β."""
+    return to_tensor(np.linalg.solve(C, beta) / ENGINEERING)

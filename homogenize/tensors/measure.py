@@ -22,6 +22,8 @@ NAMES = (
     "D_positive",
     "inertia",
 )
+# Those that hold the position in the cell.
+CUT_DEPENDENT = ("G", "D", "gamma")
 # The first-order parent of a higher-order tensor, and the power of length between them.
 _PARENTS = {
     "G": ("C", 1),

@@ -1,0 +1,1 @@
+from .derivatives import Derivative, Derivatives, derivatives

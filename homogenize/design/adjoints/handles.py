@@ -1,0 +1,121 @@
+"""Three points for each curve of a cell's shapes, whose motion gives that of all its other points.
+
+A line has its start, its end, and its start again. An oval has its centre and the ends of its semi-axes. With the point
+x = h₀ + s (h₁ − h₀) + t (h₂ − h₀) of a curve go all its periodic images, as handles are measured in lattice vectors.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from meshing.drawing import MERGING_TOLERANCE
+from meshing.geometry import Curve, Line, curves_of, distances_to_chords, points_in_boxes
+from meshing.mesh import as_complex
+from meshing.support import Array, runs
+from meshing.unit_cell import Cell
+
+from .walls import ENDS, Walls
+
+# In units of the cell's length: no wall lies further from its curve, even if that was thinned or merged.
+_REACH = 1e-4
+# Where curves meet, one that runs across the wall counts as this much further away, in units of the cell's length.
+_ACROSS = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Handles:
+    cell: Cell
+
+    @cached_property
+    def _by_shape(self) -> list[Any]:
+        shortest = 10 * MERGING_TOLERANCE * math.sqrt(self.cell.area)
+        return [curves_of(shape, shortest) for shape in self.cell.shapes]
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        return [curve for outline in self._by_shape for curve in outline]
+
+    @cached_property
+    def kinds(self) -> Any:
+        """Cells that differ in these have no handles in common."""
+        counts = [(shape.phase, len(outline)) for shape, outline in zip(self.cell.shapes, self._by_shape)]
+        return self.cell.background, counts, list(map(type, self.curves))
+
+    @cached_property
+    def points(self) -> Array:
+        """(curves, 3), complex."""
+        return np.array([_handles_of(curve) for curve in self.curves], complex).reshape(-1, 3)
+
+    @cached_property
+    def fractions(self) -> Array:
+        """(3 · curves, 2): their coordinates along the lattice vectors."""
+        return self._fractions_of(self.points.ravel())
+
+    def _fractions_of(self, z: Array) -> Array:
+        return (np.stack([z.real, z.imag], axis=-1) - self.cell.origin) @ np.linalg.inv(self.cell.lattice)
+
+    def speeds(self, walls: Walls) -> tuple[Any, Any]:
+        """Sparse matrices that take a change of the flattened `fractions`.
+
+        The first gives the speed of all samples of the walls along their normals. The second gives how much that
+        differs between curves that lie on each other: where it is not zero, they part.
+        """
+        length = math.sqrt(self.cell.area)
+        sample, curve, points = self._candidates(walls.points.ravel(), _REACH * length)
+        normals = walls.normals.ravel()[sample]
+        weights, distances, directions = self._nearest_points(curve, points)
+        misfits = distances / length + _ACROSS * np.abs((np.conj(normals) * directions).real)
+        order = np.lexsort((misfits, sample))
+        best = order[np.searchsorted(sample[order], np.arange(walls.points.size))]
+        rows = self._as_rows(curve, weights, normals)
+        is_inner = ~np.isin(sample % walls.points.shape[1], np.mod(ENDS, walls.points.shape[1]))
+        is_parallel = np.abs((np.conj(directions) * directions[best[sample]]).imag) < _ACROSS
+        is_close = distances < distances[best[sample]] + MERGING_TOLERANCE * length
+        rivals = np.flatnonzero(is_inner & is_parallel & is_close & (np.arange(len(sample)) != best[sample]))
+        return rows[best], rows[rivals] - rows[best[sample[rivals]]]
+
+    def _candidates(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
+        """Pairs of a point and a curve that has an image near it, with the point moved back from that image."""
+        boxes = np.array([curve.box() for curve in self.curves]).reshape(-1, 4)
+        box_corners = self._fractions_of(boxes[:, [0, 2, 2, 0]] + 1j * boxes[:, [1, 1, 3, 3]])
+        margins = reach * np.linalg.norm(np.linalg.inv(self.cell.lattice), axis=0)
+        first = np.ceil(-box_corners.max(axis=1) - margins).astype(int)
+        counts = np.floor(1 - box_corners.min(axis=1) + margins).astype(int) - first + 1
+        curve, number = runs(counts.prod(axis=1))
+        steps = first[curve] + np.column_stack(np.divmod(number, counts[curve, 1]))
+        shifts = steps @ self.cell.lattice
+        image, point = points_in_boxes(points, boxes[curve] + np.tile(shifts, 2), reach).T
+        return point, curve[image], points[point] - as_complex(shifts)[image]
+
+    def _nearest_points(self, curve: Array, points: Array) -> tuple[Array, Array, Array]:
+        """By point: the weights (points, 3) of its curve's handles; its distance from that; and the direction there."""
+        base, first, second = self.points[curve].T
+        is_line = second == base
+        one = first - base
+        other = np.where(is_line, 1j * one, second - base)
+        # The two axes are at right angles.
+        s = ((points - base) / one).real
+        t = np.where(is_line, 0, ((points - base) / other).real)
+        radii = np.hypot(s, t)
+        gradients = np.where(is_line | (radii == 0), other, s / np.conj(one) + t / np.conj(other))
+        from_ovals = np.where(radii == 0, np.inf, np.abs(radii - 1) * radii / np.abs(gradients))
+        distances = np.where(is_line, distances_to_chords(points, base, one), from_ovals)
+        return np.column_stack([1 - s - t, s, t]), distances, 1j * gradients / np.abs(gradients)
+
+    def _as_rows(self, curve: Array, weights: Array, normals: Array) -> Any:
+        from scipy.sparse import csr_array  # Its import would slow every start-up.
+
+        along_lattice = (np.conj(normals)[:, None] * as_complex(self.cell.lattice)).real
+        values = weights[:, :, None] * along_lattice[:, None]
+        columns = 6 * curve[:, None] + np.arange(6)
+        shape = (len(curve), self.fractions.size)
+        return csr_array((values.ravel(), columns.ravel(), 6 * np.arange(len(curve) + 1)), shape=shape)
+
+
+def _handles_of(curve: Curve) -> tuple[complex, complex, complex]:
+    if isinstance(curve, Line):
+        return curve.start, curve.end, curve.start
+    return curve.center, curve.center + curve.a * curve.axis, curve.center + 1j * curve.b * curve.axis

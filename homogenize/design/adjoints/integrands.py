@@ -1,0 +1,104 @@
+"""How the terms of one array change at the points of a patch, while all nodal coefficients stay as they are.
+
+A motion V of the points changes areas by div V, gradients by −∇u ∇V, and y by V. So an energy changes by
+
+    ⟨(ε_A · σ_B) div V − (∇u_Aᵀ σ_B + ∇u_Bᵀ σ_A) : ∇V + lever · V + ε_A · δmoduli · ε_B⟩
+"""
+
+from functools import cache
+
+import numpy as np
+
+from fem2d.elements import add_products, operator
+from meshing.support import Array
+
+from .entries import Entries
+from .strains import Rows, Strains
+
+# The rows of `Integrands.motion`, and what multiplies each: div V; ∂V_l/∂y_k, by l and k; and V.
+MOTION = operator([(0, 0), (1, 1)], [(0, 0)], [(1, 0)], [(0, 1)], [(1, 1)], [(2, 0)], [(2, 1)])
+AREA = 0
+GRADIENT = slice(1, 5)
+LEVER = slice(5, 7)
+
+
+class Integrands:
+    """`motion` is (entries, rows, points). `laws` is (entries, columns of the `law_table`, elements), as integrals.
+
+    Either is None if it is not wanted.
+    """
+
+    def __init__(self, f: Strains, entries: Entries, by_motion: bool, by_laws: bool) -> None:
+        self._f = f
+        self._entries = entries
+        patch = f.patch
+        self.motion = np.zeros((entries.count, MOTION.rows, len(patch.weights))) if by_motion else None
+        self.laws = np.zeros((entries.count, f.rows.count**2 + 1, len(patch.elements))) if by_laws else None
+
+    def add_energy(self, axes: str, first: Array, second: Array) -> None:
+        """The terms E(first, second). `axes` names the indices of the one, and then those of the other."""
+        self._add_energies(_flat(first), _flat(second), *self._entries.in_order(axes))
+
+    def add_half_square(self, fields: Array) -> None:
+        """The terms ½ E(fields, fields) of a symmetric array."""
+        fields = _flat(fields)
+        upper = np.triu(np.ones((len(fields), len(fields))))
+        self._add_energies(fields, fields, self._entries.place, upper)
+
+    def add_mass(self, axes: str, per_mass: Array) -> None:
+        """The terms ⟨ρ per_mass⟩."""
+        folded = self._entries.folded(axes, per_mass)
+        if self.motion is not None:
+            self.motion[:, AREA] += self._f.rho * folded
+        if self.laws is not None:
+            self.laws[:, -1] += self._f.patch.by_element(folded)
+
+    def add_lever(self, axes: str, first: Array, second: Array) -> None:
+        """What the terms E(y_c first, second) gain through y. The index c comes first in `axes`."""
+        if self.motion is None:
+            return
+        for c, (place, factor) in enumerate(zip(*self._entries.in_order(axes))):
+            pairs, factors = _pairs(len(_flat(first)), place, factor)
+            products = _products_of_energy(self._f.rows.count, LEVER.start + c)
+            add_products(_flat(first), _flat(second), pairs, factors, products, self.motion)
+
+    def _add_energies(self, first: Array, second: Array, place: Array, factor: Array) -> None:
+        rows = self._f.rows
+        pairs, factors = _pairs(len(first), place, factor)
+        if self.motion is not None:
+            add_products(first, second, pairs, factors, _products_of_energy(rows.count, AREA), self.motion)
+            add_products(first, second, pairs, -factors, _products_of_gradients(rows), self.motion)
+        if self.laws is not None:
+            weighted = first[:, rows.strain] * self._f.patch.weights
+            add_products(weighted, second, pairs, factors, _products_of_strains(rows.count), self.laws)
+
+
+def _flat(fields: Array) -> Array:
+    return np.ascontiguousarray(fields).reshape(-1, *fields.shape[-2:])
+
+
+def _pairs(count: int, place: Array, factor: Array) -> tuple[Array, Array]:
+    """As `add_products` takes them, for so many first fields."""
+    factor = factor.reshape(count, -1)
+    first, second = np.nonzero(factor)
+    return np.column_stack([first, second, place.reshape(count, -1)[first, second]]), factor[first, second]
+
+
+@cache
+def _products_of_energy(count: int, target: int) -> Array:
+    return np.array([(row, count + row, target) for row in range(count)])
+
+
+@cache
+def _products_of_strains(count: int) -> Array:
+    return np.array([(row, column, count * row + column) for row in range(count) for column in range(count)])
+
+
+def _products_of_gradients(rows: Rows) -> Array:
+    products = []
+    for row, k, i in rows.law.operator.terms.tolist():
+        for l in range(2):
+            target = GRADIENT.start + 2 * l + k
+            products.append((rows.gradient(i, l), rows.count + row, target))
+            products.append((rows.count + row, rows.gradient(i, l), target))
+    return np.array(products)

@@ -1,0 +1,109 @@
+"""The motion of a mesh that follows the normal speed of its walls, and the transpose of that map.
+
+The corners of the elements move so that ∫ |∇V|² / h is least. Small elements then move nearly as rigid bodies, which
+keeps the derivative as accurate at a singular corner as the tensors are. Nodes slide freely along the walls, and are
+held softly to the cell's edges. Edge modes make up what the linear motion lacks on each wall.
+"""
+
+import numpy as np
+
+from fem2d.assembly import Space
+from fem2d.elements import MAX_DEGREE, Patch, degrees_of_edges, edge_projection, linear_functions
+from fem2d.solver import Cholesky, ElementMatrices
+from meshing.mesh import edge_chords
+from meshing.support import Array
+
+from .sums import Sensitivities
+from .walls import ENDS, INNER, Walls, steps_across_seam, wall_samples
+
+# The springs that hold corners to their walls, over their element's stiffness. The edge modes make up the rest.
+_WALL_SPRING = 1e5
+# Those that hold a typical element to the cell's edge. Stiffer ones would tear it from a wall that leaves that edge;
+# softer ones leave more to the integral along it, which is less accurate.
+_SEAM_SPRING = 30
+# Of each diagonal entry: it fixes a slide that nothing else does.
+_FLOOR = 1e-13
+
+
+def by_wall_speeds(space: Space, walls: Walls, sums: Sensitivities) -> Array:
+    """(walls, samples, entries): the derivatives by the speed along the outward normal."""
+    normals = _as_pairs(walls.normals)
+    element, side = np.divmod(walls.half_edges, 3)
+    ends = (element[:, None], (side[:, None] + (0, 1)) % 3)
+    by_speeds = np.zeros((*walls.points.shape, sums.corners.shape[-1]))
+    by_speeds[:, INNER] = _through_modes(space, walls, sums.modes)
+    # The modes carry the speed less that of the linear motion.
+    t = wall_samples()[0]
+    shares = (np.stack([1 - t, t])[:, None] * normals.transpose(0, 2, 1)[:, None]).reshape(-1, 4, len(t))
+    by_corners = sums.corners.copy()
+    np.subtract.at(by_corners, ends, (shares @ by_speeds).reshape(-1, 2, 2, by_speeds.shape[-1]))
+
+    matrices, springs = _stiffness(space, ends, normals[:, ENDS])
+    adjoints = _solve_for_corners(space, matrices, by_corners)
+    by_speeds[:, ENDS] = springs[:, None, None] * np.einsum("wei,weio->weo", normals[:, ENDS], adjoints[ends])
+    return by_speeds
+
+
+def _as_pairs(z: Array) -> Array:
+    return np.stack([z.real, z.imag], axis=-1)
+
+
+def _through_modes(space: Space, walls: Walls, by_modes: Array) -> Array:
+    """Both sides of an interface take the degree of their common edge, and so move alike."""
+    degrees = degrees_of_edges(space.solid.across.reshape(-1, 3), space.layout.degrees).ravel()[walls.half_edges]
+    projections = np.stack([edge_projection(degree).T for degree in range(2, MAX_DEGREE + 1)])[degrees - 2]
+    normals = _as_pairs(walls.normals[:, INNER])
+    along_normals = projections[..., None] * normals[:, :, None]
+    return along_normals.reshape(*normals.shape[:2], -1) @ by_modes.reshape(len(by_modes), -1, by_modes.shape[-1])
+
+
+def _stiffness(space: Space, ends: tuple[Array, Array], normals: Array) -> tuple[Array, Array]:
+    """The element matrices (elements, 2, 2, 3, 3) of the corners' motion, and by wall the spring at its `ends`."""
+    mesh = space.mesh
+    areas = mesh.element_areas()
+    sizes = np.sqrt(areas)
+    relative = sizes / np.average(sizes, weights=areas)
+    laplacians = _laplacians(space) / relative[:, None, None]
+    matrices = np.eye(2)[:, :, None, None] * laplacians[:, None, None]
+    springs = _WALL_SPRING * np.einsum("eaa->e", laplacians)[ends[0][:, 0]]
+    _add_springs(matrices, ends, normals, springs)
+
+    element, side = np.divmod(np.flatnonzero(steps_across_seam(mesh)), 3)
+    chords = edge_chords(mesh)[element, side, None]
+    seam_ends = (element[:, None], (side[:, None] + (0, 1)) % 3)
+    _add_springs(matrices, seam_ends, _as_pairs(1j * chords / np.abs(chords)), _SEAM_SPRING * relative[element])
+    diagonals = np.einsum("eiiaa->eia", matrices)
+    diagonals += _FLOOR * diagonals.sum(axis=1, keepdims=True)
+    return matrices, springs
+
+
+def _laplacians(space: Space) -> Array:
+    """(elements, 3, 3)"""
+    laplacians = np.empty((len(space.mesh.phase), 3, 3))
+    identity = np.broadcast_to(np.eye(2)[:, None], (len(space.mesh.phase_names), 1, 2, 1, 2))
+
+    def fill(patch: Patch) -> None:
+        linear = patch.with_functions(linear_functions(patch.degree), patch.unknowns.rows[:, :3].copy())
+        linear.fill_matrices(identity, laplacians.reshape(-1), 9 * patch.elements)
+
+    space.visit(fill)
+    return laplacians
+
+
+def _add_springs(matrices: Array, ends: tuple[Array, Array], normals: Array, springs: Array) -> None:
+    """Along the `normals`, at both ends of some edges."""
+    element, corner = ends
+    blocks = springs[:, None, None, None] * normals[..., :, None] * normals[..., None, :]
+    np.add.at(matrices.transpose(0, 3, 4, 1, 2), (element, corner, corner), blocks)
+
+
+def _solve_for_corners(space: Space, matrices: Array, loads: Array) -> Array:
+    """Both the loads and the solution are by corner of each element."""
+    vertices, rows = np.unique(space.layout.rows[:, :3], return_inverse=True)
+    rows = rows.reshape(-1, 3)
+    tree, number = space.dissected(rows, np.full(len(rows), 3), len(vertices), np.empty(0, np.int64))
+    values = np.ascontiguousarray(matrices).reshape(-1)
+    factor = Cholesky(tree, 2, lambda elements: ElementMatrices(values, 36 * elements))
+    nodal = np.zeros((len(vertices), *loads.shape[2:]))
+    np.add.at(nodal, number[rows], loads)
+    return factor.solve(nodal)[number[rows]]
