@@ -1,1 +1,2 @@
-from .derivatives import Derivative, Derivatives, derivatives
+from .derivatives import Derivatives, derivatives
+from .slopes import Derivative

@@ -1,44 +1,32 @@
 """The entry point for the derivatives of a result by the parameters of its cell and materials."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from homogenize.control import Progress
 from homogenize.interface import ROOM_TEMPERATURE, Request, Result, checked_rtol, memory_errors_explained, solve_request
 from homogenize.materials import check_plane
-from homogenize.results import Invariant, PlaneTensors
-from meshing.support import Array, checks, listed, warn
+from homogenize.tensors import measure
+from meshing.support import checks, listed, warn
 
-from .goals import Quantity
-from .slopes import Family, Neighbourhood, Neighbours, check_topology, checked_names, neighbours_by_parameter
+from .goals import Quantity, QuantityError
+from .slopes import (
+    NOISE,
+    Coordinates,
+    Derivative,
+    Family,
+    Linearization,
+    Neighbourhood,
+    Rate,
+    checked_names,
+    checked_rates,
+    derivative_along,
+)
 
-_TENSORS = ("C", "G", "D", "beta", "gamma", "kappa", "alpha")
-_NUMBERS = ("a", "density", "heat_capacity", "specific_heat", "solid_fraction", "lattice")
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Derivative(PlaneTensors):
-    """The derivatives of the tensors and numbers of a `Result` by one parameter, under the same names."""
-
-    C: Array | None
-    G: Array | None
-    D: Array | None
-    beta: Array | None
-    gamma: Array | None
-    kappa: Array | None
-    alpha: Array | None
-    invariant: Invariant
-    a: float | None
-    density: float | None
-    heat_capacity: float | None
-    specific_heat: float | None
-    solid_fraction: float
-    phase_fractions: dict[str, float]
-    lattice: Array
-
-    def __repr__(self) -> str:
-        return f"Derivative(of {', '.join(name for name in self._NAMES if self._tensor(name) is not None)})"
+# A wall that moves by less than this share of the fastest handle stands still, but for the round-off of the rates.
+_STILL = 1e-4
 
 
 class Derivatives(Mapping[str, Derivative]):
@@ -47,15 +35,17 @@ class Derivatives(Mapping[str, Derivative]):
     result: Result
     parameters: dict[str, float]
 
-    def __init__(self, result: Result, parameters: dict[str, float], neighbours: dict[str, Neighbours]) -> None:
-        self.result = result
-        self.parameters = parameters
-        self._neighbours = neighbours
+    def __init__(self, around: Neighbourhood, rates: dict[str, Rate], linearization: Linearization) -> None:
+        self.result = linearization.template.result
+        self.parameters = dict(around.parameters)
+        self._rates = rates
+        self._linearization = linearization
+        self._lacking = _tensors_without_derivative(around, rates, linearization)
 
     def __getitem__(self, name: str) -> Derivative:
-        if name not in self._neighbours:
+        if name not in self._rates:
             raise KeyError(f"{name!r} is none of the parameters {listed(self.parameters)}")
-        return _derivative(self._neighbours[name])
+        return derivative_along(self._linearization, self._rates[name], self._lacking[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.parameters)
@@ -70,7 +60,15 @@ class Derivatives(Mapping[str, Derivative]):
         """The derivatives of any smooth function from a `Result` to a number, by parameter."""
         checked = Quantity(quantity, "the quantity")
         checked(self.result)
-        return {name: neighbours.slope(checked) for name, neighbours in self._neighbours.items()}
+        return {name: self._slope(checked, name) for name in self.parameters}
+
+    def _slope(self, quantity: Quantity, name: str) -> float:
+        lacking = self._lacking[name]
+        try:
+            return self._linearization.slopes(self._rates[name], [quantity], lacking).item()
+        except QuantityError as error:
+            remark = f", by which {listed(lacking)} have none" if lacking else ""
+            raise error.within(f"for the derivative by {name!r}{remark}") from error.__cause__
 
 
 def derivatives(
@@ -118,28 +116,35 @@ def derivatives(
     with Progress(progress) as shown, memory_errors_explained():
         solved = solve_request(request, temperature, shown, keeps_factors=True)
         shown.update("differentiating")
-        around = Neighbourhood(cells, values, base, solved)
-        differences = {name: around.difference(name) for name in names}
-        check_topology(around, differences)
-        neighbours = neighbours_by_parameter(around, differences, is_strict=True)
-    idle = [name for name in names if differences[name].is_empty]
+        coordinates = Coordinates(base, solved)
+        around = Neighbourhood(cells, values, coordinates)
+        rates = checked_rates(around, {name: around.rate(name) for name in names})
+        linearization = Linearization(solved, coordinates, rates.values())
+    idle = [name for name, rate in rates.items() if not coordinates.of(rate.trial).any() and rate.trial.cell == base.cell]
     if idle:
         warn(f"the parameters {listed(idle)} change neither the cell nor its materials, so their derivatives are zero")
-    return Derivatives(solved.result, values, neighbours)
+    return Derivatives(around, rates, linearization)
 
 
-def _derivative(neighbours: Neighbours) -> Derivative:
-    low, high = neighbours.results()
-
-    def slope(before: Any, after: Any) -> Any:
-        return None if before is None else (after - before) / neighbours.difference.width
-
-    def slopes(before: Any, after: Any, names: tuple[str, ...]) -> dict[str, Any]:
-        return {name: slope(getattr(before, name), getattr(after, name)) for name in names}
-
-    invariant = slopes(low.invariant, high.invariant, Invariant._NAMES)
-    return Derivative(
-        **slopes(low, high, _TENSORS + _NUMBERS),
-        invariant=Invariant(**invariant, D_is_positive_definite=None, D_positive_is_positive_definite=None),
-        phase_fractions={name: slope(low.phase_fractions[name], share) for name, share in high.phase_fractions.items()},
-    )
+def _tensors_without_derivative(
+    around: Neighbourhood, rates: dict[str, Rate], linearization: Linearization
+) -> dict[str, tuple[str, ...]]:
+    """By parameter. It refuses one by which no tensor has a derivative."""
+    lacking: dict[str, tuple[str, ...]] = dict.fromkeys(rates, ())
+    walls = linearization.jacobian.walls
+    if walls is None:
+        return lacking
+    for name, rate in rates.items():
+        motion = around.coordinates.parts(rate.vector).handles
+        least = max(_STILL * np.abs(motion).max(initial=0), NOISE / abs(rate.offset))
+        if walls.parting_speed(motion) > least:
+            raise around.no_derivative(name, "it changes the topology: outlines that lie on each other part")
+        if "G" in linearization.template.matrices and walls.speed_off_seam(motion) > least:
+            lacking[name] = measure.CUT_DEPENDENT
+    kinked = [name for name in rates if lacking[name]]
+    if kinked:
+        warn(
+            f"the paper's G, D and gamma have no derivative by {listed(kinked)}, and these are None: a side or a corner "
+            "that lies on the cell's edge leaves it. The invariant ones hold; or cut the cell elsewhere, with shifted"
+        )
+    return lacking

@@ -10,7 +10,7 @@ from .preparing import first_mesh, prepare, warn_of_unused
 from .request import Request, checked_rtol
 from .result import Result
 from .running import check_balance, memory_errors_explained, refusals_explained, run
-from .solving import ROOM_TEMPERATURE, Solved, fields_from, problem_of, solve, solve_request
+from .solving import ROOM_TEMPERATURE, Solved, fields_from, problem_of, solve, solve_request, thermal_coefficient
 from .summary import amounts
 
 __all__ = [
@@ -36,5 +36,6 @@ __all__ = [
     "solve",
     "solve_extruded",
     "solve_request",
+    "thermal_coefficient",
     "warn_of_unused",
 ]

@@ -134,11 +134,15 @@ def fields_from(
     """Those of a `Result` that follow from the matrices of a solution."""
     chosen = {name: matrices[name] for name in wanted if name in matrices}
     parents = {name: float(np.abs(matrices[name]).max()) for name in measure.PARENTS if name in matrices}
-    a = None
-    if heat_capacity is not None and "beta" in matrices:
-        # a = ⟨ρ c⟩ / T − ⟨β : ∇P⟩
-        a = heat_capacity / temperature - matrices["beta_grad_P"].item()
+    a = thermal_coefficient(matrices, heat_capacity, temperature)
     return tensor_fields(chosen, area, parents) | {"a": a, "temperature": temperature}
+
+
+def thermal_coefficient(matrices: Mapping[str, Array], heat_capacity: float | None, temperature: float) -> float | None:
+    """a = ⟨ρ c⟩ / T − ⟨β : ∇P⟩"""
+    if heat_capacity is None or "beta" not in matrices:
+        return None
+    return heat_capacity / temperature - matrices["beta_grad_P"].item()
 
 
 def _correctors(sampler: Sampler) -> Correctors:

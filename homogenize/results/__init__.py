@@ -18,7 +18,7 @@ from .local_fields import (
 )
 from .localization import localize, localize_in_space
 from .marks import Mark, Overlay, Symbol
-from .parameters import Invariant, Parameters, PlaneTensors, tensor_fields
+from .parameters import Invariant, Parameters, PlaneTensors, named_tensors, tensor_fields
 
 __all__ = [
     "BY_ELEMENT",
@@ -44,6 +44,7 @@ __all__ = [
     "lacks_out_of_plane_stress",
     "localize",
     "localize_in_space",
+    "named_tensors",
     "plane_state",
     "spatial_fields",
     "tensor_fields",

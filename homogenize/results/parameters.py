@@ -156,20 +156,24 @@ def _turned_correctors(parameters: Parameters, angle: float) -> Correctors | Non
 
 def tensor_fields(matrices: Mapping[str, Array], area: float, parents: dict[str, float]) -> dict[str, Any]:
     """The fields of a `Result` that follow from its matrices."""
-    tensors = {name: voigt.to_tensor(matrices[name]) if name in matrices else None for name in measure.NAMES}
 
     def definite(name: str) -> bool | None:
         if name not in matrices:
             return None
         return bool(np.linalg.eigvalsh(matrices[name])[0] > 1e-9 * measure.scale(name, {**parents, **matrices}, area))
 
+    tensors = named_tensors(matrices, definite("D_invariant"), definite("D_positive"))
+    return tensors | {"D_is_positive_definite": definite("D"), "_parents": parents}
+
+
+def named_tensors(
+    matrices: Mapping[str, Array], D_is_definite: bool | None = None, D_positive_is_definite: bool | None = None
+) -> dict[str, Any]:
+    """The fields of `PlaneTensors`."""
+    tensors = {name: voigt.to_tensor(matrices[name]) if name in matrices else None for name in measure.NAMES}
     invariant = Invariant(
-        G=tensors.pop("G_invariant"),
-        D=tensors.pop("D_invariant"),
-        gamma=tensors.pop("gamma_invariant"),
-        D_positive=tensors.pop("D_positive"),
-        inertia=tensors.pop("inertia"),
-        D_is_positive_definite=definite("D_invariant"),
-        D_positive_is_positive_definite=definite("D_positive"),
+        **{own_name: tensors.pop(name) for name, own_name in _IN_INVARIANT.items()},
+        D_is_positive_definite=D_is_definite,
+        D_positive_is_positive_definite=D_positive_is_definite,
     )
-    return tensors | {"invariant": invariant, "D_is_positive_definite": definite("D"), "_parents": parents}
+    return tensors | {"invariant": invariant}

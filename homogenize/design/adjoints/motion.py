@@ -31,6 +31,8 @@ def by_wall_speeds(space: Space, walls: Walls, sums: Sensitivities) -> Array:
     element, side = np.divmod(walls.half_edges, 3)
     ends = (element[:, None], (side[:, None] + (0, 1)) % 3)
     by_speeds = np.zeros((*walls.points.shape, sums.corners.shape[-1]))
+    if not len(element):
+        return by_speeds
     by_speeds[:, INNER] = _through_modes(space, walls, sums.modes)
     # The modes carry the speed less that of the linear motion.
     t = wall_samples()[0]

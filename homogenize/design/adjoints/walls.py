@@ -61,7 +61,8 @@ def _from_start(mesh: Mesh, half_edges: Array, t: Array) -> Array:
 
 def steps_across_seam(mesh: Mesh) -> Array:
     """By half-edge: the lattice vector that points out of the cell's edge on which it lies, as complex; or zero."""
-    fractions = fractions_of(mesh)[edge_nodes(mesh, np.arange(3 * len(mesh.phase)))]
-    at_far_edge = (np.abs(fractions - 1) < 1e-12).all(axis=1)
-    at_near_edge = (np.abs(fractions) < 1e-12).all(axis=1)
-    return (at_far_edge.astype(float) - at_near_edge) @ as_complex(mesh.lattice)
+    fractions = fractions_of(mesh)
+    at_far_edge = np.abs(fractions - 1) < 1e-12
+    at_near_edge = np.abs(fractions) < 1e-12
+    start, end, middle = (at_far_edge.astype(np.int8) - at_near_edge)[edge_nodes(mesh, np.arange(3 * len(mesh.phase))).T]
+    return np.where((start == middle) & (end == middle), middle, 0) @ as_complex(mesh.lattice)

@@ -1,1 +1,1 @@
-from .quantity import Quantity
+from .quantity import Quantity, QuantityError

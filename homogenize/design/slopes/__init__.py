@@ -2,23 +2,29 @@
 Gives the results of its neighbours to first order, and so the derivatives by each parameter.
 """
 
-from .differences import Neighbourhood, NoDerivativeError
+from .coordinates import Coordinates
+from .derivative import Derivative, derivative_along
 from .family import FAILURES, Family, Trial, checked_names
-from .linear import Linearization, Template, matrices_of
-from .neighbours import Neighbours, neighbours_by_parameter
-from .topology import check_topology
+from .linear import Linearization
+from .rates import NOISE, Neighbourhood, NoDerivativeError, Rate
+from .smoothness import checked_rates
+from .template import Template, independent, no_fields
 
 __all__ = [
+    "Coordinates",
+    "Derivative",
     "FAILURES",
     "Family",
     "Linearization",
+    "NOISE",
     "Neighbourhood",
-    "Neighbours",
     "NoDerivativeError",
+    "Rate",
     "Template",
     "Trial",
-    "check_topology",
     "checked_names",
-    "matrices_of",
-    "neighbours_by_parameter",
+    "checked_rates",
+    "derivative_along",
+    "independent",
+    "no_fields",
 ]

@@ -1,88 +1,84 @@
 """Results that were not solved for, but follow to first order from one that was."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NoReturn
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from homogenize.interface import Result, Solved, amounts, fields_from, problem_of
+from homogenize.design.adjoints import Jacobian, law_table
+from homogenize.interface import Result, Solved, problem_of
 from homogenize.materials import Phases, assign
-from homogenize.tensors import constants, voigt
-from meshing.support import Array, InputError, collected_warnings, lattice_area
+from meshing.support import Array, collected_warnings
 
-from homogenize.design.adjoints import Handles, Jacobian, law_table
-from .changes import Change
+from .coordinates import Coordinates
+from .rates import Rate
+from .template import Template
 
-
-@dataclass(frozen=True, eq=False)
-class Template:
-    """Makes results like `result`, which have the `wanted` tensors and these `phases`, from other matrices."""
-
-    result: Result
-    wanted: Collection[str]
-    phases: Phases
-
-    def filled(self, matrices: Mapping[str, Array], **fields: Any) -> Result:
-        """`matrices` holds the "fractions" of the phases too. `fields` are any others that differ."""
-        matrices = dict(matrices)
-        if self.result.alpha is not None:
-            matrices["alpha"] = constants.expansion(matrices["C"], voigt.to_vector(matrices["beta"]))
-        fields |= amounts(self.phases, matrices["fractions"])
-        area = lattice_area(fields.get("lattice", self.result.lattice))
-        fields |= fields_from(matrices, self.wanted, area, fields["heat_capacity"], self.result.temperature)
-        return replace(self.result, **fields, mesh=partial(_no_fields), correctors=partial(_no_fields))
-
-
-def _no_fields() -> NoReturn:
-    raise InputError("meshes, correctors and local fields have no derivatives", "use the tensors and numbers alone")
+# What is not linear in the state is differenced over so large a change of the coordinates, to both sides.
+_STEP = 1e-6
 
 
 class Linearization:
-    """About a solve that kept its factors. Shapes may move if there are `handles`, and materials change `by_laws`.
+    """About a solve that kept its factors, for changes along the `rates`."""
 
-    `matrices` are those of the solve that have derivatives in `jacobian`.
-    """
-
-    def __init__(self, solved: Solved, handles: Handles | None, by_laws: bool) -> None:
+    def __init__(self, solved: Solved, coordinates: Coordinates, rates: Collection[Rate]) -> None:
         self._solved = solved
-        wanted = solved.problem.wanted
-        self.template = Template(solved.result, wanted, solved.setup.phases)
-        self.matrices = matrices_of(solved)
-        self.jacobian = Jacobian(solved.solution, self.matrices, handles, by_laws)
+        self.coordinates = coordinates
+        self.template = Template.of(solved)
+        used = coordinates.parts(np.any([rate.vector for rate in rates], axis=0))
+        handles = coordinates.base.handles if used.handles.any() or used.stretch.any() else None
+        self.jacobian = Jacobian(solved.solution, self.template.matrices, handles, bool(used.constants.any()))
+        self._by_handles = self.template.states(self.jacobian.by_handles)
+        self._by_stretch = self.template.states(self.jacobian.by_stretch)
+        self._by_laws = [self.template.states(slopes) for slopes in self.jacobian.by_laws]
 
-    def result_after(self, change: Change, without: Collection[str] = ()) -> Result:
-        """The tensors in `without` are None."""
-        jacobian = self.jacobian
-        steps = [(jacobian.by_handles, change.handles), (jacobian.by_stretch, change.stretch)]
-        if change.constants.any():
-            steps += zip(jacobian.by_laws, self._law_changes(change.phases))
-        matrices = dict(self.matrices)
-        for slopes, step in steps:
-            for name in slopes.keys() & matrices.keys():
-                matrices[name] = matrices[name] + np.tensordot(step.ravel(), slopes[name], 1)
-        result = self._solved.result
-        wanted = [name for name in self.template.wanted if name not in without]
-        return Template(result, wanted, change.phases).filled(
-            matrices,
-            cell=change.trial.cell,
-            lattice=change.trial.cell.lattice,
-            materials=result.materials | assign(change.phases.names, change.trial.materials),
-            load_direction=_stretched(result.load_direction, change.stretch),
-        )
+    def step_along(self, rate: Rate) -> float:
+        return _STEP / (rate.size or 1.0)
+
+    def state_rate(self, rate: Rate) -> Array:
+        handles, stretch, constants = self.coordinates.parts(rate.vector)
+        total = np.zeros(len(self.template.state))
+        if handles.any():
+            moved = np.flatnonzero(handles)
+            total += handles[moved] @ self._by_handles[moved]
+        if stretch.any():
+            total += stretch.ravel() @ self._by_stretch
+        if constants.any():
+            step = self.step_along(rate)
+            changes = self._law_changes(self.coordinates.phases_after(step * constants))
+            total += sum(change.ravel() @ slopes for change, slopes in zip(changes, self._by_laws)) / step
+        return total
 
     def _law_changes(self, phases: Phases) -> list[Array]:
         with collected_warnings():  # They were given for the solve.
             problem, _ = problem_of(replace(self._solved.setup, phases=phases), False, keeps_factors=True)
         return [law_table(new) - law_table(old) for new, old in zip(problem.blocks, self._solved.problem.blocks)]
 
+    def slopes(self, rate: Rate, quantities: Sequence[Callable[[Result], float]], without: Collection[str] = ()) -> Array:
+        """Of each quantity. The tensors in `without` have none, and are None."""
+        template = replace(self.template, wanted=[name for name in self.template.wanted if name not in without])
+        step = self.step_along(rate)
+        change = self.state_rate(rate)
 
-def matrices_of(solved: Solved) -> dict[str, Array]:
-    """Those that its result is made of, with the "fractions" of its phases. alpha follows from the others."""
-    names = {*solved.problem.wanted, "C", "beta", "beta_grad_P", "density"} - {"alpha"}
-    matrices = {name: matrix for name, matrix in solved.solution.matrices.items() if name in names}
-    return matrices | {"fractions": np.array(list(solved.result.phase_fractions.values()))}
+        def values(result: Result) -> Array:
+            return np.array([quantity(result) for quantity in quantities])
+
+        low, high = (values(self._result(template, h * rate.vector, h * change)) for h in (-step, step))
+        # A quantity may read the inputs too, which only the family can make.
+        materials = template.result.materials | assign(template.phases.names, rate.trial.materials)
+        own = template.filled(template.state)
+        other = replace(own, cell=rate.trial.cell, materials=materials, mesh=None, correctors=None)
+        return (high - low) / (2 * step) + (values(other) - values(own)) / rate.offset
+
+    def _result(self, template: Template, change: Array, state_change: Array) -> Result:
+        _, stretch, constants = self.coordinates.parts(change)
+        lattice = template.result.lattice
+        return template.filled(
+            template.state + state_change,
+            self.coordinates.phases_after(constants),
+            lattice=lattice + lattice @ stretch.T,
+            load_direction=_stretched(template.result.load_direction, stretch),
+        )
 
 
 def _stretched(direction: Array | None, stretch: Array) -> Array | None:
