@@ -145,6 +145,6 @@ def _tensors_without_derivative(
     if kinked:
         warn(
             f"the paper's G, D and gamma have no derivative by {listed(kinked)}, and these are None: a side or a corner "
-            "that lies on the cell's edge leaves it. The invariant ones hold; or cut the cell elsewhere, with shifted"
+            "lies on the cell's edge and does not stay so. The invariant ones hold; or cut the cell elsewhere, with shifted"
         )
     return lacking

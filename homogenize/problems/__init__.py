@@ -14,7 +14,7 @@ from .cell_problem import (
 )
 from .conduction import Conduction
 from .elasticity import Elasticity
-from .fields import Fields, traction
+from .fields import Fields, dyads
 from .law import PLANE_STRAINS, Law, components_of
 from .setups import Setup, extruded_problem, plane_problem
 
@@ -37,10 +37,10 @@ __all__ = [
     "Solution",
     "check_unknowns",
     "components_of",
+    "dyads",
     "elements_within",
     "extruded_problem",
     "pivots_explained",
     "plane_problem",
     "symmetric",
-    "traction",
 ]

@@ -124,22 +124,21 @@ class InvariantCoupling(Lagrangian):
 
 
 class PaperCoupling(WithLevers):
-    """E(U_A, M_Bc): the paper's G and gamma. One adjoint is for U_A, and one for the U_B and u_B within M."""
+    """E(U_A, M_Bc): the paper's G and gamma. By the ψ problem, M_Ac loads the adjoint of the U_B and u_B within M too."""
 
-    adjoints = 14
+    adjoints = 8
 
     def __init__(self, rows: Rows, means: Means) -> None:
         super().__init__(rows, means)
         self.entries = Entries.plain("ABc", (self.cases, 3, 2))
 
     def first_loads(self, f: Strains) -> dict[str, Load]:
-        stress = f.stress(f.U)
-        return {"of M": Load(f.stress(f.M)), "of yU": Load(f.times_y(stress), _tractions(stress))}
+        return {"of M": Load(f.stress(f.M))}
 
     def add_terms(self, f: Strains, terms: Integrands) -> None:
-        terms.add_energy("ABc", f.U, f.M + f.grad("of M").reshape(f.M.shape))
-        terms.add_energy("BAc", f.U[:3], f.grad("of yU"))
-        self._add_centring(terms, "BAc", -self.means.forces["of yU"], f.u[:3])
+        terms.add_energy("ABc", f.U, f.M[:3] + f.of_M[:3])
+        terms.add_energy("BAc", f.U[:3], f.of_M)
+        self._add_centring(terms, "BAc", -self.means.tractions, f.u[:3])
         self.add_levers(f, terms)
 
     def add_levers(self, f: Strains, terms: Integrands) -> None:
@@ -164,12 +163,12 @@ class _SecondOrder(Lagrangian):
         super().__init__(rows, means)
         self.entries = Entries.mirrored("AcBd", "BdAc", (3, 2, 3, 2))
 
-    def _load_of_u(self, f: Strains, mu: Array, F: Array) -> Load:
-        return Load(-f.stress(f.dyads(mu)), _tractions(f.stress(F)))
+    def _load_of_u(self, f: Strains, mu: Array, stress: Array) -> Load:
+        """`stress` is that of F."""
+        return Load(f.stress_of_dyads(-mu), _tractions(stress))
 
     def _add_terms_of_u(self, f: Strains, terms: Integrands, mu: Array) -> None:
-        dyads = f.dyads(mu)
-        terms.add_energy("ABdc", f.U[:3], f.grad(self.name).reshape(dyads.shape) - dyads)
+        terms.add_energy("ABdc", f.U[:3], f.grad(self.name, dyads_of=-mu))
         self._add_centring(terms, "BdAc", self.means.tractions[:3], mu)
         self._add_centring(terms, "ABdc", -self.means.forces[self.name], f.u[:3])
 
@@ -184,7 +183,7 @@ class InvariantD(_SecondOrder):
     adjoints = 12
 
     def first_loads(self, f: Strains) -> dict[str, Load]:
-        return {self.name: self._load_of_u(f, f.psi, f.N[:3])}
+        return {self.name: self._load_of_u(f, f.psi, f.stress(f.N[:3]))}
 
     def add_terms(self, f: Strains, terms: Integrands) -> None:
         terms.add_half_square(f.N[:3])
@@ -196,42 +195,41 @@ class PositiveD(_SecondOrder):
 
     name = "D_positive"
     adjoints = 18
-    _mu = "of N"
-
-    def _fields(self, f: Strains) -> Array:
-        return f.N[:3].reshape(6, *f.N.shape[2:])
 
     def first_loads(self, f: Strains) -> dict[str, Load]:
-        return {self._mu: Load(f.stress(self._fields(f)))}
+        return {"of N": Load(f.stress(f.N[:3]))}
 
     def second_loads(self, f: Strains) -> dict[str, Load]:
-        return {self.name: self._load_of_u(f, f.values(self._mu), self._fields(f) + f.grad(self._mu))}
+        return {self.name: self._load_of_u(f, f.values("of N"), f.stress(f.N[:3]) + f.stress(f.of_N))}
 
     def add_terms(self, f: Strains, terms: Integrands) -> None:
-        terms.add_half_square(self._fields(f))
-        terms.add_energy("AcBd", f.N[:3], f.grad(self._mu))
-        self._add_terms_of_u(f, terms, f.values(self._mu))
+        terms.add_half_square(f.N[:3])
+        terms.add_energy("AcBd", f.N[:3], f.of_N)
+        self._add_terms_of_u(f, terms, f.values("of N"))
 
 
-class PaperD(PositiveD, WithLevers):
+class PaperD(_SecondOrder, WithLevers):
     """E(M, M), which is the paper's D plus C ⊗ I. It holds y_c U_A beside the terms of E(N, N)."""
 
     name = "MCM"
-    _mu = "of M"
+    adjoints = 20
 
-    def _fields(self, f: Strains) -> Array:
-        return f.M.reshape(6, *f.M.shape[2:])
+    def first_loads(self, f: Strains) -> dict[str, Load]:
+        return {"of M": Load(f.stress(f.M))}
 
     def second_loads(self, f: Strains) -> dict[str, Load]:
-        stress, force = super().second_loads(f)[self.name]
-        return {self.name: Load(stress + f.times_y(f.stress(self._fields(f))), force)}
+        stress = f.stress(f.M[:3])
+        of_dyads, force = self._load_of_u(f, f.values("of M")[:6], stress + f.stress(f.of_M[:3]))
+        return {self.name: Load(of_dyads + f.times_y(stress).reshape(of_dyads.shape), force)}
 
     def add_terms(self, f: Strains, terms: Integrands) -> None:
-        super().add_terms(f, terms)
+        terms.add_half_square(f.M[:3])
+        terms.add_energy("AcBd", f.N[:3], f.of_M[:3])
+        self._add_terms_of_u(f, terms, f.values("of M")[:6])
         self.add_levers(f, terms)
 
     def add_levers(self, f: Strains, terms: Integrands) -> None:
-        terms.add_lever("cABd", f.U[:3], f.M)
+        terms.add_lever("cABd", f.U[:3], f.M[:3])
 
 
 class Inertia(Lagrangian):

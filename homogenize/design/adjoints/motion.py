@@ -13,7 +13,7 @@ from fem2d.solver import Cholesky, ElementMatrices
 from meshing.mesh import edge_chords
 from meshing.support import Array
 
-from .sums import Sensitivities
+from .sums import Sensitivities, sum_by_label
 from .walls import ENDS, INNER, Walls, steps_across_seam, wall_samples
 
 # The springs that hold corners to their walls, over their element's stiffness. The edge modes make up the rest.
@@ -38,11 +38,13 @@ def by_wall_speeds(space: Space, walls: Walls, sums: Sensitivities) -> Array:
     t = wall_samples()[0]
     shares = (np.stack([1 - t, t])[:, None] * normals.transpose(0, 2, 1)[:, None]).reshape(-1, 4, len(t))
     by_corners = sums.corners.copy()
-    np.subtract.at(by_corners, ends, (shares @ by_speeds).reshape(-1, 2, 2, by_speeds.shape[-1]))
+    by_ends = (shares @ by_speeds).reshape(-1, 2, 2, by_speeds.shape[-1])
+    for end in range(2):
+        by_corners[element, ends[1][:, end]] -= by_ends[:, end]
 
     matrices, springs = _stiffness(space, ends, normals[:, ENDS])
-    adjoints = _solve_for_corners(space, matrices, by_corners)
-    by_speeds[:, ENDS] = springs[:, None, None] * np.einsum("wei,weio->weo", normals[:, ENDS], adjoints[ends])
+    adjoints = _solve_for_corners(space, matrices, by_corners, ends)
+    by_speeds[:, ENDS] = springs[:, None, None] * np.einsum("wei,weio->weo", normals[:, ENDS], adjoints)
     return by_speeds
 
 
@@ -99,13 +101,12 @@ def _add_springs(matrices: Array, ends: tuple[Array, Array], normals: Array, spr
     np.add.at(matrices.transpose(0, 3, 4, 1, 2), (element, corner, corner), blocks)
 
 
-def _solve_for_corners(space: Space, matrices: Array, loads: Array) -> Array:
-    """Both the loads and the solution are by corner of each element."""
+def _solve_for_corners(space: Space, matrices: Array, loads: Array, ends: tuple[Array, Array]) -> Array:
+    """The solution at the `ends`, for loads by corner of each element."""
     vertices, rows = np.unique(space.layout.rows[:, :3], return_inverse=True)
     rows = rows.reshape(-1, 3)
     tree, number = space.dissected(rows, np.full(len(rows), 3), len(vertices), np.empty(0, np.int64))
     values = np.ascontiguousarray(matrices).reshape(-1)
     factor = Cholesky(tree, 2, lambda elements: ElementMatrices(values, 36 * elements))
-    nodal = np.zeros((len(vertices), *loads.shape[2:]))
-    np.add.at(nodal, number[rows], loads)
-    return factor.solve(nodal)[number[rows]]
+    nodal = sum_by_label(number[rows].ravel(), loads.reshape(rows.size, *loads.shape[2:]))[1]
+    return factor.solve(nodal)[number[rows[ends]]]

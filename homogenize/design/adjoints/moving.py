@@ -14,6 +14,8 @@ from .walls import ENDS, Walls, steps_across_seam
 # A corner of the solid that is wider than this is so singular that the paper's tensors have nearly a kink where it
 # crosses the cell's edge: their slope settles as the power 0.7 of the distance, or as a lower one.
 _SHARP = math.radians(200)
+# Walls that meet at a smaller angle, in radians, run on in one line.
+_PARALLEL = 1e-5
 
 
 class MovingWalls:
@@ -44,12 +46,11 @@ class MovingWalls:
         return self._largest(self._parting @ motion)
 
     def speed_off_seam(self, motion: Array) -> float:
-        """Likewise, the most at which a wall or a sharp corner that lies on an edge of the cell leaves it."""
+        """Likewise, the most at which a wall or a sharp corner leaves the cell's edge, or a step opens on it."""
         speeds = (self._speeds @ motion).reshape(self.walls.points.shape)
         unexplained = [speeds[self._is_on_seam].ravel()]
-        for at_corner, sliding in self._corners_on_seam:
-            own = speeds[:, ENDS][at_corner]
-            unexplained.append(own - sliding * (sliding @ own))
+        at_ends = speeds[:, ENDS].ravel()
+        unexplained += [remainder @ at_ends[ends] for ends, remainder in self._vertices_on_seam]
         return self._largest(np.concatenate(unexplained))
 
     def _largest(self, speeds: Array) -> float:
@@ -60,17 +61,23 @@ class MovingWalls:
         return steps_across_seam(self._solid.mesh)[self.walls.half_edges] != 0
 
     @cached_property
-    def _corners_on_seam(self) -> list[tuple[Array, Array]]:
-        """For each: which of the walls' ends meet in it; and their speeds, as a unit vector, if it slides on the edge."""
+    def _vertices_on_seam(self) -> list[tuple[Array, Array]]:
+        """For each: the walls' ends that meet in it, and a matrix that takes from their speeds what is harmless.
+
+        That is any motion of the vertex; or for a sharp one, a motion along the cell's edge.
+        """
         mesh = self._solid.mesh
         corners = self._solid.corners
         fractions = fractions_of(mesh)
         is_on_edges = np.abs(fractions - np.rint(fractions)) < 1e-12
-        is_sharp = (corners.rays > 2) | ((corners.rays == 2) & (corners.angle > _SHARP))
-        ends = mesh.master[edge_nodes(mesh, self.walls.half_edges)[:, :2]]
+        is_sharp = (corners.rays > 2) | (corners.angle > _SHARP)
+        vertex_of_end = mesh.master[edge_nodes(mesh, self.walls.half_edges)[:, :2]].ravel()
+        normals = self.walls.normals[:, ENDS].ravel()
+        directions = as_complex(mesh.lattice) / np.linalg.norm(mesh.lattice, axis=1)
         found = []
-        for vertex in np.flatnonzero(is_sharp & is_on_edges.any(axis=1)):
-            along = as_complex(mesh.lattice) @ ~is_on_edges[vertex]
-            sliding = (np.conj(self.walls.normals[:, ENDS][ends == vertex]) * along).real
-            found.append((ends == vertex, sliding / (np.linalg.norm(sliding) or 1.0)))
+        for vertex in np.flatnonzero((corners.rays > 0) & is_on_edges.any(axis=1)):
+            ends = np.flatnonzero(vertex_of_end == vertex)
+            is_harmless = ~(is_sharp[vertex] & is_on_edges[vertex])
+            speeds = (np.conj(normals[ends, None]) * directions * is_harmless).real
+            found.append((ends, np.eye(len(ends)) - speeds @ np.linalg.pinv(speeds, _PARALLEL)))
         return found

@@ -14,8 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from fem2d.elements import VECTOR, Operator, Patch
-from homogenize.problems import Block, BlockSolution, Law
-from homogenize.tensors import DYAD
+from homogenize.problems import Block, BlockSolution, Law, dyads
 from meshing.support import Array
 
 
@@ -101,18 +100,20 @@ class Strains:
     def _without_stress(self, name: str) -> Array:
         return self.patch.evaluate(self.rows.operator, self.nodal[name])
 
-    def grad(self, name: str) -> Array:
-        """The fields ∇v of a nodal array."""
-        return self._with_stress(self._without_stress(name))
+    def grad(self, name: str, dyads_of: Array | None = None) -> Array:
+        """The fields ∇v of a nodal array. With displacements, `dyads_of` ⊗ e_c is added, and c is a further index."""
+        fields = self._without_stress(name)
+        if dyads_of is not None:
+            fields = fields.reshape(*dyads_of.shape[:-2], 2, *fields.shape[1:])
+            fields[..., :3, :] += _dyads(dyads_of)
+        return self._with_stress(fields)
 
     def values(self, name: str) -> Array:
         return self.patch.evaluate(VECTOR, self.nodal[name])
 
-    def dyads(self, values: Array) -> Array:
-        """The fields v ⊗ e_c, with c as a further index."""
-        fields = np.zeros((*values.shape[:-2], 2, self.rows.operator.rows, values.shape[-1]))
-        fields[..., :3, :] = DYAD @ values[..., None, :, :]
-        return self._with_stress(fields)
+    def stress_of_dyads(self, values: Array) -> Array:
+        """C : (v ⊗ e_c), with c as a further index."""
+        return self.patch.matrix(self.rows.law.moduli) @ _dyads(values)
 
     def times_y(self, fields: Array) -> Array:
         """y_c times the fields, with c as a further index."""
@@ -132,8 +133,8 @@ class Strains:
 
     @cached_property
     def psi(self) -> Array:
-        """[A, c], for the unit strains alone."""
-        return self.values("psi")[:6].reshape(3, 2, 2, -1)
+        """For the unit strains alone."""
+        return self.values("psi")[:6]
 
     @cached_property
     def U(self) -> Array:
@@ -145,10 +146,23 @@ class Strains:
     @cached_property
     def N(self) -> Array:
         """[A, c]: N_Ac = u_A ⊗ e_c + ∇ψ_Ac"""
-        dyads = self.dyads(self.u)
-        return dyads + self.grad("psi").reshape(dyads.shape)
+        return self.grad("psi", dyads_of=self.u)
 
     @cached_property
     def M(self) -> Array:
-        """[A, c], for the unit strains alone: M_Ac = y_c U_A + N_Ac"""
-        return self.times_y(self.U[:3]) + self.N[:3]
+        """[A, c]: M_Ac = y_c U_A + N_Ac"""
+        return self.times_y(self.U) + self.N
+
+    @cached_property
+    def of_M(self) -> Array:
+        """[A, c]: the gradient of the adjoint that M loads."""
+        return self.grad("of M").reshape(self.M.shape)
+
+    @cached_property
+    def of_N(self) -> Array:
+        """[A, c], for the unit strains alone: likewise for N."""
+        return self.grad("of N").reshape(self.N[:3].shape)
+
+
+def _dyads(values: Array) -> Array:
+    return dyads(values.reshape(-1, *values.shape[-2:])).reshape(*values.shape[:-2], 2, 3, -1)

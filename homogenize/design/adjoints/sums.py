@@ -1,6 +1,6 @@
 """Solving the adjoints of one block on its own factor, and summing the derivatives of its matrices."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -41,8 +41,7 @@ class Sensitivities:
     @property
     def spans(self) -> list[slice]:
         """By Lagrangian: its entries."""
-        bounds = accumulate((one.entries.count for one in self.lagrangians), initial=0)
-        return [slice(start, stop) for start, stop in pairwise(bounds)]
+        return _spans(one.entries.count for one in self.lagrangians)
 
     def matrices(self, entries: Array) -> dict[str, Array]:
         """By name, from rows of entries."""
@@ -50,6 +49,10 @@ class Sensitivities:
         for lagrangian, span in zip(self.lagrangians, self.spans):
             found |= lagrangian.matrices(lagrangian.entries.unfolded(entries[:, span]))
         return found
+
+
+def _spans(counts: Iterable[int]) -> list[slice]:
+    return [slice(start, stop) for start, stop in pairwise(accumulate(counts, initial=0))]
 
 
 def sensitivities(part: BlockSolution, names: Collection[str], walls: Walls | None, by_laws: bool) -> Sensitivities:
@@ -81,21 +84,28 @@ class _Summation:
         return Strains(patch, self.rows, self.nodal, self.cell.block.mass, y)
 
     def solve_adjoints(self, loads_of: Callable[[Lagrangian, Strains], dict[str, Load]]) -> None:
+        counts: dict[str, int] = {}
+
         def form(patch: Patch) -> dict[str, Array]:
             f = self.strains(patch)
             loads = {name: load for one in self.lagrangians for name, load in loads_of(one, f).items()}
-            return {name: self._element_loads(patch, load) for name, load in loads.items()}
+            on_elements = {name: self._element_loads(patch, load) for name, load in loads.items()}
+            counts.update({name: part.shape[1] for name, part in on_elements.items()})
+            return {"loads": np.concatenate(list(on_elements.values()), axis=1)} if loads else {}
 
-        if not self.adjoints:
+        # One substitution for all passes through the factor only once.
+        loads = self.space.assemble(form).get("loads") if self.adjoints else None
+        if loads is None:
             return
         (one,) = self.space.constants
-        for name, loads in self.space.assemble(form).items():
-            loads /= self.mesh.cell_area
-            # A stress loads no constant field, so this is ⟨f⟩.
-            resultant = np.einsum("n,nif->if", one, loads)
-            loads -= self.cell.w * resultant
-            self.means.forces[name] = resultant.T
-            self.nodal[name] = self.cell.centred(np.negative(self.cell.factor.solve(loads), order="C"))
+        loads /= -self.mesh.cell_area
+        # A stress loads no constant field, so this is −⟨f⟩.
+        resultants = np.einsum("n,nif->if", one, loads)
+        loads -= self.cell.w * resultants
+        adjoints = self.cell.centred(self.cell.factor.solve(loads))
+        for name, span in zip(counts, _spans(counts.values())):
+            self.means.forces[name] = -resultants.T[span]
+            self.nodal[name] = adjoints[:, :, span].copy()
 
     def _element_loads(self, patch: Patch, load: Load) -> Array:
         parts = [(self.rows.law.operator, load.stress), (VECTOR, load.force)]
@@ -121,15 +131,20 @@ class _Summation:
                     if terms.motion is not None:
                         _add_motion(sums, span, f, terms.motion, wall_of[patch.elements])
                     if terms.laws is not None:
-                        _add_by_phase(sums.laws[..., span], self.mesh.phase[patch.elements], terms.laws.T)
+                        phases, by_phase = sum_by_label(self.mesh.phase[patch.elements], terms.laws.T)
+                        sums.laws[phases, :, span] += by_phase
             return sums
 
         shares = self.space.share_out(add_up)
         if walls is not None:
             self._restore_seam(shares[0])
-        stretch = sum(share.stretch for share in shares)
-        laws = sum(share.laws for share in shares)
-        return Sensitivities(self.lagrangians, *(array / self.mesh.cell_area for array in (corners, modes, stretch, laws)))
+        total, *others = shares
+        for other in others:
+            total.stretch[:] += other.stretch
+            total.laws[:] += other.laws
+        for array in (total.corners, total.modes, total.stretch, total.laws):
+            array /= self.mesh.cell_area
+        return total
 
     def _restore_seam(self, sums: Sensitivities) -> None:
         """What moves out over the cell's edge with the lattice vector a counts at y − a. Each side brings half of
@@ -173,10 +188,13 @@ def _add_motion(sums: Sensitivities, span: slice, f: Strains, motion: Array, wal
     sums.stretch[..., span] += (of_gradients + of_levers).transpose(1, 2, 0)
 
 
-def _add_by_phase(totals: Array, phase: Array, by_element: Array) -> None:
-    order = np.argsort(phase, kind="stable")
-    phases, starts = np.unique(phase[order], return_index=True)
-    totals[phases] += np.add.reduceat(by_element[order], starts)
+def sum_by_label(labels: Array, values: Array) -> tuple[Array, Array]:
+    """The labels in use, and for each the sum of its `values`, along their first axis."""
+    from scipy.sparse import csc_array  # Its import would slow every start-up.
+
+    used, row = np.unique(labels, return_inverse=True)
+    picks = csc_array((np.ones(len(row)), row, np.arange(len(row) + 1)), shape=(len(used), len(row)))
+    return used, (picks @ values.reshape(len(row), -1)).reshape(len(used), *values.shape[1:])
 
 
 def _on_corners(values: Array, side: Array, normals: Array) -> Array:
