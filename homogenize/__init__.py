@@ -6,7 +6,7 @@ import typing as _typing
 from meshing import Cell, Circle, Ellipse, Mesh, Polygon, Rectangle, Strut, cells, random_circles
 from meshing.support import OutOfMemoryError, TooLargeError
 
-from .design import Derivative, Derivatives, derivatives
+from .design import Derivative, Derivatives, Design, derivatives, optimize
 from .interface import ExtrudedResult, LocalFields, Result, load, solve, solve_extruded
 from .materials import Bounds, Interval, Material
 from .parts import Bearing, Comparison, Heat, Part, Response, Walls
@@ -31,6 +31,7 @@ __all__ = [
     "Correctors",
     "Derivative",
     "Derivatives",
+    "Design",
     "Ellipse",
     "ExtrudedResult",
     "Failure",
@@ -56,6 +57,7 @@ __all__ = [
     "convergence",
     "derivatives",
     "load",
+    "optimize",
     "plot",
     "random_circles",
     "size_effect",

@@ -57,7 +57,7 @@ _SEAM_AT_CORNER = 3.5
 _CUBIC = 0.1
 
 
-def errors_of_block(local: LocalErrors, solution: Solution) -> Errors:
+def errors_of_block(local: LocalErrors, solution: Solution, least_expansion: float = 0.0) -> Errors:
     """Relative to their scales, for all the tensors that this block gives."""
     block = local.block
     a = local.norms[:, : len(block.law.rows)]
@@ -71,7 +71,8 @@ def errors_of_block(local: LocalErrors, solution: Solution) -> Errors:
     if isinstance(block, Elasticity) and block.solves_chi:
         errors["inertia"] = _of_inertia(local, block)
     area = solution.solid.mesh.cell_area
-    relative = {name: parts / (measure.scale(name, solution.matrices, area) or 1) for name, parts in errors.items()}
+    sizes = measure.with_least_expansion(solution.matrices, least_expansion)
+    relative = {name: parts / (measure.scale(name, sizes, area) or 1) for name, parts in errors.items()}
     return relative | {SOFT: _in_worst_direction(local)}
 
 

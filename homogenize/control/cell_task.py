@@ -53,7 +53,8 @@ class _CellStep(Discretization):
         surpluses = {space: Surplus(space) for space in set(self.spaces)}
         for block, space, part in zip(self.problem.blocks, self.spaces, solution.parts):
             elements = elements_within(part.solid, self.solid)
-            errors = errors_of_block(LocalErrors(block, part, surpluses[space], exponents[elements]), solution)
+            local = LocalErrors(block, part, surpluses[space], exponents[elements])
+            errors = errors_of_block(local, solution, self.problem.least_expansion)
             wanted = [*self.problem.wanted, SOFT] if block.tensor in self.problem.wanted else self.problem.wanted
             yield elements, {name: parts for name, parts in errors.items() if name in wanted}
 

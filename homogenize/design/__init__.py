@@ -1,2 +1,10 @@
+"""Takes a family of cells or a lattice, materials, and what the user wants of the result.
+Gives derivatives, and real cells that are designed with them.
+"""
+
 from .derivatives import Derivatives, derivatives
+from .design import Design
+from .optimizing import optimize
 from .slopes import Derivative
+
+__all__ = ["Derivative", "Derivatives", "Design", "derivatives", "optimize"]

@@ -120,7 +120,9 @@ def derivatives(
         around = Neighbourhood(cells, values, coordinates)
         rates = checked_rates(around, {name: around.rate(name) for name in names})
         linearization = Linearization(solved, coordinates, rates.values())
-    idle = [name for name, rate in rates.items() if not coordinates.of(rate.trial).any() and rate.trial.cell == base.cell]
+    idle = [
+        name for name, rate in rates.items() if not coordinates.of(rate.trial).any() and rate.trial.cell == base.cell
+    ]
     if idle:
         warn(f"the parameters {listed(idle)} change neither the cell nor its materials, so their derivatives are zero")
     return Derivatives(around, rates, linearization)

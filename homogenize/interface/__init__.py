@@ -7,7 +7,7 @@ from .figures import plots
 from .loading import load, load_with_header
 from .local import LocalFields
 from .preparing import first_mesh, prepare, warn_of_unused
-from .request import Request, checked_rtol
+from .request import Request, checked_rtol, checked_weighting
 from .result import Result
 from .running import check_balance, memory_errors_explained, refusals_explained, run
 from .solving import ROOM_TEMPERATURE, Solved, fields_from, problem_of, solve, solve_request, thermal_coefficient
@@ -23,6 +23,7 @@ __all__ = [
     "amounts",
     "check_balance",
     "checked_rtol",
+    "checked_weighting",
     "fields_from",
     "first_mesh",
     "load",

@@ -16,7 +16,10 @@ _DEFAULT_RTOL = 1e-3
 
 @dataclass(kw_only=True)
 class Request:
-    """The arguments of `solve` with these names. `state` is its `plane`, or IN_SPACE for an extruded cell."""
+    """The arguments of `solve` with these names. `state` is its `plane`, or IN_SPACE for an extruded cell.
+
+    `least_expansion` is that of a `CellProblem`.
+    """
 
     geometry: Any
     materials: Any
@@ -27,10 +30,10 @@ class Request:
     weighting: str = "mass"
     max_dofs: int = 10_000_000
     max_degree: int | None = None
+    least_expansion: float = 0.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.weighting, str) or self.weighting not in ("mass", "volume"):
-            raise InputError(f'weighting must be "mass" or "volume", got {self.weighting!r}')
+        checked_weighting(self.weighting)
         self.max_dofs = checks.whole_number(self.max_dofs, "max_dofs")
         if self.size is not None:
             self.size = checks.positive(self.size, "size")
@@ -57,6 +60,12 @@ def checked_rtol(value: Any) -> float:
     if not 1e-12 <= rtol < 1:
         raise InputError(f"rtol must lie between 1e-12 and 1, got {rtol:g}")
     return rtol
+
+
+def checked_weighting(value: Any) -> str:
+    if not isinstance(value, str) or value not in ("mass", "volume"):
+        raise InputError(f'weighting must be "mass" or "volume", got {value!r}')
+    return value
 
 
 def _checked_degree(value: Any) -> int:

@@ -94,6 +94,7 @@ def solve_request(request: Request, temperature: float, progress: Progress, keep
     with memory_errors_explained():
         setup = prepare(request)
         problem, remark = problem_of(setup, request.target is not None, keeps_factors)
+        problem = replace(problem, least_expansion=request.least_expansion)
         solution, errors = run(request, problem, setup.solid, progress)
     if remark:
         warn(remark)

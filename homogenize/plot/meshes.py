@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from homogenize.results import Homogenized, Overlay
 from meshing.arrays import crack_faces
 from meshing.delaunay import triangulate
-from meshing.mesh import Mesh
+from meshing.mesh import Mesh, moved_mesh
 from meshing.support import MOST_NAMED, Array, InputError
 from meshing.unit_cell import Cell
 
@@ -81,6 +81,20 @@ def part_mesh(grid: Mesh, overlay: Overlay) -> Figure:
     entries = _phase_entries(grid.phase_names, palette) + _draw_cracks(ax, grid, crack_faces(grid, overlay.joined))
     draw_legend(figure, draw_overlay(ax, overlay, grid, grid.points) | {name: handle for handle, name in entries})
     return figure
+
+
+def draw_tiles(ax: Axes, grid: Mesh, repeat: Sequence[int]) -> None:
+    """Copies of the phases, and the outline of the first cell."""
+    palette = _palette(len(grid.phase_names))
+    for step in np.ndindex(*repeat):
+        _draw_elements(ax, moved_mesh(grid, grid.lattice, grid.origin + step @ grid.lattice), palette, edges=False)
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])
+    ax.plot(*(grid.origin + corners @ grid.lattice).T, color="0.2", linewidth=0.8, linestyle="--")
+    ax.update_datalim(grid.origin + (corners * repeat) @ grid.lattice)
+    ax.margins(0.02)
+    ax.set_aspect("equal")
+    if len(grid.phase_names) > 1:
+        _draw_legend(ax, _phase_entries(grid.phase_names, palette))
 
 
 def _mesh_of(geometry: Any) -> Mesh:

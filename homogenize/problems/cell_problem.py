@@ -1,5 +1,6 @@
 """All the blocks of one homogenization, and their solution on one mesh."""
 
+import copy
 import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -53,13 +54,15 @@ class Solution:
 class CellProblem:
     """Heat flows through the whole mesh. Where it has fluids, the `bearing` phases are those that carry load.
 
-    `combine` makes the tensors from the blocks' matrices, and `wanted` names those that the user gets.
+    `combine` makes the tensors from the blocks' matrices, and `wanted` names those that the user gets. The errors of the
+    thermal ones are measured against no less than the `least_expansion`.
     """
 
     blocks: list[Block]
     bearing: tuple[str, ...] | None
     combine: Callable[[list[BlockSolution]], dict[str, Array]]
     wanted: Collection[str]
+    least_expansion: float = 0.0
 
     def domains(self, solid: Solid) -> list[Solid]:
         """The solid of each block."""
@@ -106,6 +109,12 @@ class Discretization:
     @classmethod
     def quadratic(cls, problem: CellProblem, solid: Solid, max_dofs: int = sys.maxsize) -> "Discretization":
         return cls(problem, solid, np.full(len(solid.mesh.phase), 2), max_dofs)
+
+    def with_laws_of(self, problem: CellProblem) -> "Discretization":
+        """The same unknowns for a problem that differs in its materials alone."""
+        other = copy.copy(self)
+        other.problem = problem
+        return other
 
     def solve(self) -> Solution:
         parts = [block.solve(space) for block, space in zip(self.problem.blocks, self.spaces)]

@@ -21,7 +21,6 @@ from .law import PLANE_STRAINS, Law, Rows
 
 _FIRST_ORDER = ("C", "beta", "alpha", "kappa")
 _OF_GRADIENTS = tuple(name for name in measure.NAMES if name not in (*_FIRST_ORDER, "inertia"))
-_THERMAL = ("beta", "alpha", "gamma", "gamma_invariant")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Setup:
 
     def __post_init__(self) -> None:
         if self.phases.beta is None:
-            self._refuse_if_asked(_THERMAL, "an expansion")
+            self._refuse_if_asked(measure.THERMAL, "an expansion")
         if self.phases.kappa is None:
             self._refuse_if_asked(("kappa",), "a conductivity")
         if not self.is_by_mass:
@@ -88,7 +87,7 @@ class Setup:
         """On the `places` of the phases' matrices, which stand for the strains `rows`."""
         assert self.bearing is not None
         phases = self.phases.subset(self.bearing.mesh.phase_names)
-        beta = phases.beta[:, places] if phases.beta is not None and self.wants(_THERMAL) else None
+        beta = phases.beta[:, places] if phases.beta is not None and self.wants(measure.THERMAL) else None
         moduli = np.ascontiguousarray(phases.C[:, places][:, :, places])
         return Elasticity(Law(rows, moduli, beta), self.mass(phases), **options)
 

@@ -24,6 +24,8 @@ NAMES = (
 )
 # Those that hold the position in the cell.
 CUT_DEPENDENT = ("G", "D", "gamma")
+# Those that need an expansion.
+THERMAL = ("beta", "alpha", "gamma", "gamma_invariant")
 # The first-order parent of a higher-order tensor, and the power of length between them.
 _PARENTS = {
     "G": ("C", 1),
@@ -43,6 +45,14 @@ def scale(name: str, matrices: Matrices, area: float) -> float:
     parent, power = _PARENTS.get(name, (name, 0))
     floor = np.abs(matrices[parent]).max() * (area**0.5 / 20) ** power
     return float(max(np.abs(matrices[name]).max(), floor))
+
+
+def with_least_expansion(matrices: Matrices, least: float) -> Matrices:
+    """For `scale`: the matrices, with beta and alpha no smaller than the expansion `least` would make them."""
+    if not least or "beta" not in matrices:
+        return matrices
+    floors = {"beta": least * np.abs(matrices["C"]).max(), "alpha": least}
+    return {**matrices, **{name: np.maximum(np.abs(matrices[name]), floors[name]) for name in floors.keys() & matrices}}
 
 
 def errors(matrices: Matrices, reference: Matrices, area: float) -> dict[str, float]:

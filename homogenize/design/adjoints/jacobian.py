@@ -42,7 +42,9 @@ class Jacobian:
             self.by_handles["fractions"] = self.walls.of_fractions()
         self._take_off_C_I(solution)
 
-    def _add_block(self, part: BlockSolution, names: Collection[str], moving: MovingWalls | None, by_laws: bool) -> None:
+    def _add_block(
+        self, part: BlockSolution, names: Collection[str], moving: MovingWalls | None, by_laws: bool
+    ) -> None:
         sums = sensitivities(part, names, moving.walls if moving else None, by_laws)
         count = sums.stretch.shape[-1]
         if by_laws:

@@ -77,7 +77,9 @@ class Lagrangian(ABC):
 
     def _add_centring(self, terms: Integrands, axes: str, forces: Array, displacements: Array) -> None:
         """The terms forces · ⟨w displacements⟩. `axes` names the indices of the displacements first."""
-        terms.add_mass(axes, forces.reshape(-1, 2) / self.means.mass @ displacements.reshape(-1, *displacements.shape[-2:]))
+        terms.add_mass(
+            axes, forces.reshape(-1, 2) / self.means.mass @ displacements.reshape(-1, *displacements.shape[-2:])
+        )
 
 
 class WithLevers(Lagrangian):

@@ -64,5 +64,7 @@ def steps_across_seam(mesh: Mesh) -> Array:
     fractions = fractions_of(mesh)
     at_far_edge = np.abs(fractions - 1) < 1e-12
     at_near_edge = np.abs(fractions) < 1e-12
-    start, end, middle = (at_far_edge.astype(np.int8) - at_near_edge)[edge_nodes(mesh, np.arange(3 * len(mesh.phase))).T]
+    start, end, middle = (at_far_edge.astype(np.int8) - at_near_edge)[
+        edge_nodes(mesh, np.arange(3 * len(mesh.phase))).T
+    ]
     return np.where((start == middle) & (end == middle), middle, 0) @ as_complex(mesh.lattice)

@@ -44,7 +44,9 @@ def derivative_along(linearization: Linearization, rate: Rate, without: Collecti
     matrices = template.matrices_in(linearization.state_rate(rate))
     if result.alpha is not None:
         # δα = C⁻¹ : (δβ − δC : α)
-        unbalanced = voigt.to_vector(matrices["beta"]) - matrices["C"] @ (voigt.ENGINEERING * voigt.to_vector(result.alpha))
+        unbalanced = voigt.to_vector(matrices["beta"]) - matrices["C"] @ (
+            voigt.ENGINEERING * voigt.to_vector(result.alpha)
+        )
         matrices["alpha"] = constants.expansion(template.matrices["C"], unbalanced)
     numbers = _of_amounts(linearization, rate, matrices["fractions"])
     return Derivative(
@@ -60,7 +62,9 @@ def _of_amounts(linearization: Linearization, rate: Rate, of_fractions: Array) -
     fractions = linearization.template.matrices["fractions"]
     of_constants = coordinates.parts(rate.vector).constants
     step = linearization.step_along(rate)
-    low, high = (amounts(coordinates.phases_after(h * of_constants), fractions + h * of_fractions) for h in (-step, step))
+    low, high = (
+        amounts(coordinates.phases_after(h * of_constants), fractions + h * of_fractions) for h in (-step, step)
+    )
     names = low.pop("phase_fractions")
     slopes = {name: None if value is None else (high[name] - value) / (2 * step) for name, value in low.items()}
     return slopes | {"phase_fractions": dict(zip(names, of_fractions.tolist()))}

@@ -54,7 +54,9 @@ class Linearization:
             problem, _ = problem_of(replace(self._solved.setup, phases=phases), False, keeps_factors=True)
         return [law_table(new) - law_table(old) for new, old in zip(problem.blocks, self._solved.problem.blocks)]
 
-    def slopes(self, rate: Rate, quantities: Sequence[Callable[[Result], float]], without: Collection[str] = ()) -> Array:
+    def slopes(
+        self, rate: Rate, quantities: Sequence[Callable[[Result], float]], without: Collection[str] = ()
+    ) -> Array:
         """Of each quantity. The tensors in `without` have none, and are None."""
         template = replace(self.template, wanted=[name for name in self.template.wanted if name not in without])
         step = self.step_along(rate)

@@ -10,7 +10,7 @@ import numpy as np
 
 from homogenize.interface import Result, Solved, amounts, fields_from
 from homogenize.materials import Phases
-from homogenize.tensors import constants, voigt
+from homogenize.tensors import constants, measure, voigt
 from meshing.support import Array, InputError, lattice_area
 
 
@@ -29,6 +29,10 @@ class Template:
         fractions = np.array(list(solved.result.phase_fractions.values()))
         matrices = independent(solved.solution.matrices, wanted) | {"fractions": fractions}
         return cls(solved.result, wanted, solved.setup.phases, matrices)
+
+    def reduced(self, wanted: Collection[str]) -> "Template":
+        """As if only these tensors had been solved for."""
+        return replace(self, wanted=wanted, matrices=independent(self.matrices, wanted))
 
     @cached_property
     def spans(self) -> dict[str, slice]:
@@ -64,7 +68,11 @@ class Template:
 
 def independent(matrices: Mapping[str, Array], wanted: Collection[str]) -> dict[str, Array]:
     """Of a solution's matrices, those that a result with the `wanted` tensors is made of. alpha follows from them."""
-    names = {*wanted, "C", "beta", "beta_grad_P", "density"} - {"alpha"}
+    names = {*wanted, "C", "fractions"} - {"alpha"}
+    if any(name in measure.THERMAL for name in wanted):
+        names |= {"beta", "beta_grad_P"}
+    if "inertia" in wanted:
+        names.add("density")
     return {name: matrix for name, matrix in matrices.items() if name in names}
 
 

@@ -1,0 +1,92 @@
+"""The entry point for the best cell of a family."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from homogenize.control import Progress
+from homogenize.interface import Result, checked_rtol, checked_weighting
+from homogenize.materials import check_plane
+from meshing.support import InputError, checks, listed
+
+from .design import Design, design_from
+from .families import Landscape, search
+from .goals import Goal, Record, TrialSolver
+from .slopes import Family, checked_names
+
+
+def optimize(
+    family: Callable[..., Any],
+    ranges: Mapping[str, tuple[float, float]],
+    materials: Any = None,
+    *,
+    plane: str,
+    maximize: Callable[[Result], float] | None = None,
+    minimize: Callable[[Result], float] | None = None,
+    subject_to: Iterable[tuple[Callable[[Result], float], float | None, float | None]] = (),
+    start: Mapping[str, float] | None = None,
+    rtol: float = 1e-4,
+    weighting: str = "mass",
+    progress: bool | None = None,
+) -> Design:
+    """Find the best cell of a family.
+
+    Parameters
+    ----------
+    family : a function of named numbers that gives a `Cell`, or `(cell, materials)`. It may raise `ValueError`.
+    ranges : `(low, high)` for each name.
+    maximize, minimize : a smooth function from a `Result` to a number. With neither, any cell within the limits will do.
+    subject_to : a list of `(quantity, low, high)`. None leaves a side open, and equal ends are a target.
+    start : the numbers to start from, by name. By default it is the best of nine places in the ranges.
+    rtol : that of all solves, and about how closely targets are met. The other arguments are as for `solve`.
+
+    The optimum is a local one. If the limits are out of reach, it gives the nearest design, with a warning. Ctrl-C gives
+    the best so far.
+
+    >>> from homogenize import Cell, Circle, Material
+    >>> def perforated(radius):
+    ...     return Cell((1, 1), [Circle((0.5, 0.5), radius)])
+    >>> half_as_stiff = (lambda r: r.youngs_modulus(), 0.5, 0.5)
+    >>> plastic = Material.isotropic(E=1.0, nu=0.3)
+    >>> design = optimize(perforated, {"radius": (0.1, 0.45)}, plastic, plane="stress", subject_to=[half_as_stiff])
+    >>> round(design.parameters["radius"], 3)
+    0.308
+    """
+    names = checked_names(ranges, "ranges", "(low, high)")
+    checked_ranges = {name: _checked_range(ranges[name], f"ranges[{name!r}]") for name in names}
+    if all(low == high for low, high in checked_ranges.values()):
+        raise InputError("all ranges have equal ends, so nothing can vary", "widen one, or use solve")
+    given = None if start is None else _checked_start(start, checked_ranges)
+    goal = Goal.checked(maximize, minimize, subject_to)
+    rtol = checked_rtol(rtol)
+    solver = TrialSolver(goal, check_plane(plane), checked_weighting(weighting))
+    is_interrupted = False
+    with Progress(progress) as shown:
+        record = Record(goal, shown)
+        landscape = Landscape(Family(family, materials, names), checked_ranges, solver, rtol, record)
+        try:
+            search(landscape, None if given is None else landscape.place_of(given))
+        except KeyboardInterrupt:
+            if record.best is None:
+                raise
+            is_interrupted = True
+        assert record.best is not None
+        result = solver.plain(record.best.trial, rtol)
+    return design_from(record, result, is_interrupted, "widen the ranges, or relax the limit")
+
+
+def _checked_range(value: Any, name: str) -> tuple[float, float]:
+    low, high = checks.point(value, name)
+    if low > high:
+        raise InputError(f"{name} must be (low, high), got ({low:g}, {high:g})")
+    return low, high
+
+
+def _checked_start(start: Any, ranges: Mapping[str, tuple[float, float]]) -> dict[str, float]:
+    names = checked_names(start, "start", "numbers")
+    if set(names) != set(ranges):
+        raise InputError(f"start must name the parameters {listed(ranges)}, got {listed(names)}")
+    values = {name: checks.number(start[name], f"start[{name!r}]") for name in names}
+    for name, (low, high) in ranges.items():
+        if not low <= values[name] <= high:
+            raise InputError(f"start[{name!r}] = {values[name]:g} lies outside its range ({low:g}, {high:g})")
+    return values

@@ -1,0 +1,57 @@
+"""The picture of a design: its cell, tiled, and the history of its quantities."""
+
+import itertools
+from collections.abc import Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from meshing.mesh import Mesh
+from meshing.support import Array
+
+from .meshes import draw_tiles
+
+# A quantity's name, its low and its high limit, and its value for the design.
+Track = tuple[str, float, float, float]
+
+_STAGE_COLOURS = {"starts": "0.65", "densities": "C0", "outline": "C1", "parameters": "C0"}
+# Steps that lie so many times further from the design than most are left outside the axes.
+_OUTLIER = 4
+
+
+def design_picture(
+    mesh: Mesh, repeat: Sequence[int], stages: Sequence[str], values: Array, tracks: Sequence[Track]
+) -> Figure:
+    """`values` is (steps, tracks)."""
+    figure = plt.figure(figsize=(10.5, max(4.8, 1.4 * len(tracks))), layout="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=(1.1, 1))
+    draw_tiles(left.subplots(), mesh, repeat)
+    axes = right.subplots(len(tracks), 1, sharex=True, squeeze=False)[:, 0]
+    for ax, track, history in zip(axes, tracks, values.T):
+        _draw_history(ax, stages, history, track)
+    axes[-1].set_xlabel("step")
+    axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())}
+    right.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries), frameon=False, fontsize=9)
+    return figure
+
+
+def _draw_history(ax: Axes, stages: Sequence[str], history: Array, track: Track) -> None:
+    name, low, high, final = track
+    for stage, group in itertools.groupby(range(len(stages)), stages.__getitem__):
+        steps = np.array(list(group))
+        size = 4 if len(history) < 100 else 2
+        ax.plot(steps + 1, history[steps], ".", markersize=size, color=_STAGE_COLOURS[stage], label=stage)
+    limits = [end for end in (low, high) if np.isfinite(end)]
+    for end in limits:
+        ax.axhline(end, color="0.2", linestyle="--", linewidth=0.8, label="limit")
+    ax.plot(len(history), final, "*", markersize=10, color="C3", label="design")
+    distances = np.abs(history - final)
+    shown = [*history[distances <= _OUTLIER * np.quantile(distances, 0.9)], *limits, final]
+    margin = 0.1 * (np.ptp(shown) or abs(final) or 1)
+    ax.set_ylim(min(shown) - margin, max(shown) + margin)
+    ax.set_title(f"{name}: {final:.5g}", loc="left", fontsize=10, parse_math=False)
+    ax.grid(alpha=0.3)
