@@ -6,7 +6,7 @@ import typing as _typing
 from meshing import Cell, Circle, Ellipse, Mesh, Polygon, Rectangle, Strut, cells, random_circles
 from meshing.support import OutOfMemoryError, TooLargeError
 
-from .design import Derivative, Derivatives, Design, derivatives, optimize
+from .design import Derivative, Derivatives, Design, derivatives, optimize, optimize_topology
 from .interface import ExtrudedResult, LocalFields, Result, load, solve, solve_extruded
 from .materials import Bounds, Interval, Material
 from .parts import Bearing, Comparison, Heat, Part, Response, Walls
@@ -58,6 +58,7 @@ __all__ = [
     "derivatives",
     "load",
     "optimize",
+    "optimize_topology",
     "plot",
     "random_circles",
     "size_effect",

@@ -6,5 +6,6 @@ from .derivatives import Derivatives, derivatives
 from .design import Design
 from .optimizing import optimize
 from .slopes import Derivative
+from .topology import optimize_topology
 
-__all__ = ["Derivative", "Derivatives", "Design", "derivatives", "optimize"]
+__all__ = ["Derivative", "Derivatives", "Design", "derivatives", "optimize", "optimize_topology"]

@@ -17,7 +17,7 @@ from .meshes import draw_tiles
 # A quantity's name, its low and its high limit, and its value for the design.
 Track = tuple[str, float, float, float]
 
-_STAGE_COLOURS = {"starts": "0.65", "densities": "C0", "outline": "C1", "parameters": "C0"}
+_STAGE_COLOURS = {"densities": "C0", "outline": "C1", "parameters": "C0"}
 # Steps that lie so many times further from the design than most are left outside the axes.
 _OUTLIER = 4
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from homogenize.design.slopes import Template
-from homogenize.tensors import measure
+from homogenize.tensors import constants, measure, voigt
 from meshing.support import Array, lattice_area
 
 from .goal import Goal
@@ -71,14 +71,13 @@ def assess(goal: Goal, template: Template, rtol: float, least_expansion: float) 
     values = goal.values(template.filled(state))
     sizes = _sizes(template, least_expansion)
     slopes = np.zeros((len(values), len(state)))
-    scales = np.zeros(len(values))
     for name, span in template.spans.items():
         step = _STEP * sizes[name]
         for entry in range(span.start, span.stop if step else 0):
             moved = state.copy()
             moved[entry] += step
             slopes[:, entry] = (goal.values(template.filled(moved)) - values) / step
-        scales += _reach(name, template.matrices[name], sizes[name], slopes[:, span])
+    scales = _scales(template, sizes, slopes, least_expansion)
     # One that reads no tensor is exact, and is measured against itself.
     scales = np.where(scales > 0, scales, np.where(values != 0, np.abs(values), 1.0))
     return Assessment(goal, values, slopes, scales, rtol)
@@ -92,6 +91,22 @@ def _sizes(template: Template, least_expansion: float) -> dict[str, float]:
     if "beta" in sizes:
         sizes["beta_grad_P"] = max(sizes["beta_grad_P"], sizes["beta"] ** 2 / sizes["C"])
     return sizes | {"fractions": max(sizes["fractions"], _LEAST_FRACTION)}
+
+
+def _scales(template: Template, sizes: dict[str, float], slopes: Array, least_expansion: float) -> Array:
+    by_matrix = {name: slopes[:, span] for name, span in template.spans.items()}
+    reaches = {name: _reach(name, template.matrices[name], sizes[name], own) for name, own in by_matrix.items()}
+    total = np.sum(list(reaches.values()), axis=0)
+    if "beta" not in reaches or template.result.load_direction is not None:
+        return total
+    # alpha is held to the tolerance itself, which is far closer than C⁻¹ : beta would be if C is nearly singular.
+    C = template.matrices["C"]
+    alpha = constants.expansion(C, voigt.to_vector(template.matrices["beta"]))
+    by_beta = by_matrix["beta"] @ np.eye(3)[voigt.PAIR_OF.ravel()]
+    by_C = by_matrix["C"] + np.kron(by_beta, voigt.ENGINEERING * voigt.to_vector(alpha))
+    of_alpha = max(np.abs(alpha).max(), least_expansion) * np.abs(by_beta @ C * voigt.ENGINEERING).sum(axis=1)
+    others = total - reaches["C"] - reaches["beta"]
+    return np.minimum(total, others + _reach("C", C, sizes["C"], by_C) + of_alpha)
 
 
 def _reach(name: str, matrix: Array, size: float, slopes: Array) -> Array:

@@ -68,10 +68,24 @@ class TrialSolver:
             least_expansion=typical_expansion(trial.materials),
         )
         with collected_warnings():
-            return solve_request(request, ROOM_TEMPERATURE, Progress(False), keeps_factors=True)
+            solved = solve_request(request, ROOM_TEMPERATURE, Progress(False), keeps_factors=True)
+        _add_absent_phases(solved.result, trial.materials)
+        return solved
 
     def plain(self, trial: Trial, rtol: float) -> Result:
-        return solve(trial.cell, trial.materials, plane=self.plane, rtol=rtol, weighting=self.weighting, progress=False)
+        result = solve(
+            trial.cell, trial.materials, plane=self.plane, rtol=rtol, weighting=self.weighting, progress=False
+        )
+        _add_absent_phases(result, trial.materials)
+        return result
+
+
+def _add_absent_phases(result: Result, materials: Any) -> None:
+    """A quantity may ask for the fraction of a phase that the search has done away with."""
+    for name, material in materials.items() if isinstance(materials, Mapping) else ():
+        if isinstance(material, Material) and name not in result.phase_fractions:
+            result.phase_fractions[name] = 0.0
+            result.materials[name] = material
 
 
 @contextmanager

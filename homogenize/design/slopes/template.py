@@ -26,7 +26,7 @@ class Template:
     @classmethod
     def of(cls, solved: Solved) -> "Template":
         wanted = solved.problem.wanted
-        fractions = np.array(list(solved.result.phase_fractions.values()))
+        fractions = np.array([solved.result.phase_fractions[name] for name in solved.setup.phases.names])
         matrices = independent(solved.solution.matrices, wanted) | {"fractions": fractions}
         return cls(solved.result, wanted, solved.setup.phases, matrices)
 
@@ -61,6 +61,7 @@ class Template:
         if "alpha" in self.wanted and "beta" in matrices and self.result.load_direction is None:
             matrices["alpha"] = constants.expansion(matrices["C"], voigt.to_vector(matrices["beta"]))
         fields |= amounts(phases or self.phases, matrices["fractions"])
+        fields["phase_fractions"] = self.result.phase_fractions | fields["phase_fractions"]
         area = lattice_area(fields.get("lattice", self.result.lattice))
         fields |= fields_from(matrices, self.wanted, area, fields["heat_capacity"], self.result.temperature)
         return replace(self.result, **fields, mesh=partial(no_fields), correctors=partial(no_fields))

@@ -1,0 +1,96 @@
+"""The mirror symmetries that a cell is designed with. Positions are rows of coordinates along the lattice vectors."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from meshing.support import Array, InputError, lattice_area
+
+# Lengths and angles may be this far from those of the symmetry, as a lattice with four typed digits is.
+_LATTICE_SLACK = 1e-3
+# Images of points lie closer to each other than this.
+_SAME_POINT = 1e-6
+_NEEDS = {
+    "mirror": "two lattice vectors at right angles",
+    "square": "a square lattice, such as (1, 1)",
+    "hexagonal": "two lattice vectors of one length at 60° or 120°, such as [(1, 0), (0.5, 3 ** 0.5 / 2)]",
+}
+
+
+class AsymmetryError(InputError):
+    """Points lack their images."""
+
+
+@dataclass(frozen=True, eq=False)
+class Images:
+    """By operation and point: x @ operation is the point `partners`, moved by the whole `steps`."""
+
+    operations: Array
+    partners: Array
+    steps: Array
+
+    @cached_property
+    def orbit(self) -> Array:
+        """By point: a number that it shares with its images alone."""
+        return np.unique(self.partners.min(axis=0), return_inverse=True)[1]
+
+    def symmetric(self, points: Array) -> Array:
+        """The points, without the round-off that breaks their symmetry."""
+        return ((points[self.partners] + self.steps) @ np.linalg.inv(self.operations)).mean(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    """`operations` are whole matrices. `lattice` has unit area, the user's shape, and the symmetry to the last digit."""
+
+    operations: Array
+    lattice: Array
+
+    @classmethod
+    def of(cls, lattice: Array, name: Any) -> "Symmetry":
+        if name is not None and (not isinstance(name, str) or name not in _NEEDS):
+            raise InputError(f'symmetry must be None, "mirror", "square" or "hexagonal", got {name!r}')
+        metric = lattice @ lattice.T / lattice_area(lattice)
+        operations = _operations(metric, name)
+        exact = np.linalg.cholesky((operations @ metric @ operations.transpose(0, 2, 1)).mean(axis=0))
+        return cls(operations, exact / math.sqrt(lattice_area(exact)))
+
+    @cached_property
+    def mirrors(self) -> Array:
+        """(2, mirrors): each column m gives the lines on which x @ m is whole."""
+        found = []
+        for operation in self.operations[np.linalg.det(self.operations) < 0]:
+            # x − x @ operation = (x @ m) step, for the shortest step of the lattice across the mirror.
+            moves = np.eye(2, dtype=int) - operation
+            row = max(moves, key=lambda row: np.abs(row).sum())
+            step = row // math.gcd(*row)
+            found.append(moves @ step / (step @ step))
+        return np.reshape(found, (-1, 2)).T
+
+    def images(self, points: Array) -> Images:
+        from scipy.spatial import KDTree  # Its import would slow every start-up.
+
+        mapped = points @ self.operations
+        # Twice, as the remainder of a tiny negative number is 1.
+        distances, partners = KDTree(points % 1 % 1, boxsize=1).query(mapped % 1 % 1)
+        if distances.max(initial=0) > _SAME_POINT:
+            raise AsymmetryError("the outline has lost its symmetry")
+        return Images(self.operations, partners, np.rint(mapped - points[partners]))
+
+
+def _operations(metric: Array, name: str | None) -> Array:
+    if name is None:
+        return np.eye(2, dtype=int)[None]
+    every = np.array(list(itertools.product((1, 0, -1), repeat=4))).reshape(-1, 2, 2)
+    lengths = np.sqrt(np.diag(metric))
+    misfits = np.abs(every @ metric @ every.transpose(0, 2, 1) - metric) / np.outer(lengths, lengths)
+    kept = every[(misfits.max(axis=(1, 2)) < _LATTICE_SLACK) & (np.abs(np.linalg.det(every)) > 0.5)]
+    if name == "mirror":
+        kept = kept[(kept[:, 0, 1] == 0) & (kept[:, 1, 0] == 0)]
+    if len(kept) != {"mirror": 4, "square": 8, "hexagonal": 12}[name]:
+        raise InputError(f'symmetry="{name}" needs {_NEEDS[name]}', "change the lattice, or the symmetry")
+    return kept
