@@ -29,7 +29,7 @@ _ROUNDS = (
     (4, [Stage(15, 8, 30), Stage(15, 16, 30)]),
 )
 # Likewise for outlines, with their numbers of steps.
-_HEATS = ((3, 12), (1, 50))
+_HEATS = ((3, 12), (1, 36))
 # A field is traced at these levels. The lower ones keep hinges that were grey.
 _LEVELS = (0.5, 0.45, 0.4)
 # A contestant within this share of its limits counts as keeping them.

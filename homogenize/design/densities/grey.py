@@ -51,7 +51,7 @@ class GreyCell:
         template = replace(self._sample.template, matrices=matrices | {"fractions": shares(densities).mean(axis=1)})
         assessment = assess(self._goal, template, 0.0, self._sample.least_expansion)
         jacobian = Jacobian(solution, matrices, None, by_laws=True)
-        by_laws = [template.states(slopes) @ assessment.slopes.T for slopes in jacobian.by_laws]
+        by_laws = [template.chained(slopes, assessment.slopes) for slopes in jacobian.by_laws]
         by_shares = assessment.slopes[:, template.spans["fractions"]] / densities.shape[1]
 
         slopes = np.zeros((len(assessment.values), *densities.shape))

@@ -27,13 +27,13 @@ _FASTER = 1.3
 _SLOWER = 0.5
 _LEAST_PACE = 0.01
 _MOST_PACE = 30
-# The steps end when no quantity changes by this share of its scale in a cycle.
-_SETTLED = 5e-4
+# The steps end when neither the objective nor a miss changes by this share of its scale in a cycle.
+_SETTLED = 1e-3
 # A step that fails is halved so often.
 _RETRIES = 3
 _MOST_CORRECTIONS = 8
 # The last corrections end within this share of a unit from their aims.
-_NEAR = 0.5
+_NEAR = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +84,9 @@ class Shaper:
         if not outline.loops:
             return Shape(outline, candidate, np.empty((len(assessment.values), 0)))
         template = Template.of(solved)
-        by_handles = template.states(Jacobian(solved.solution, template.matrices, trial.handles, False).by_handles)
-        return Shape(outline, candidate, _by_variables(outline, drawn, by_handles @ assessment.slopes.T))
+        jacobian = Jacobian(solved.solution, template.matrices, trial.handles, by_laws=False)
+        by_handles = template.chained(jacobian.by_handles, assessment.slopes)
+        return Shape(outline, candidate, _by_variables(outline, drawn, by_handles))
 
     def traced(self, dense: Outline) -> Shape | None:
         """From contours, whose many points are no corners yet."""
@@ -148,8 +149,10 @@ def _has_settled(passed: list[Assessment]) -> bool:
     """Steps a whole cycle of resampling apart are compared, as new corners set the outline back a little."""
     if len(passed) <= _STEPS_TO_A_RESAMPLING:
         return False
-    change = passed[-1].values - passed[-1 - _STEPS_TO_A_RESAMPLING].values
-    return bool((np.abs(change) < _SETTLED * passed[-1].scales).all())
+    before = passed[-1 - _STEPS_TO_A_RESAMPLING]
+    latest = passed[-1]
+    changes = np.append(latest.cost - before.cost, latest.off_aims - before.off_aims)
+    return bool((np.abs(changes) < _SETTLED * latest.scales).all())
 
 
 def _next_pace(pace: float, step: Array, last_step: Array | None, reach: float) -> float:

@@ -52,6 +52,11 @@ class Template:
             states[:, self.spans[name]] = matrices[name].reshape(count, math.prod(self.matrices[name].shape))
         return states
 
+    def chained(self, matrices: Mapping[str, Array], slopes: Array) -> Array:
+        """`states(matrices) @ slopes.T`, for the `slopes` of some quantities by the state."""
+        spans = {name: span for name, span in self.spans.items() if name in matrices}
+        return np.sum([matrices[name].reshape(-1, span.stop - span.start) @ slopes[:, span].T for name, span in spans.items()], axis=0)
+
     def matrices_in(self, state: Array) -> dict[str, Array]:
         return {name: state[span].reshape(self.matrices[name].shape) for name, span in self.spans.items()}
 
