@@ -17,6 +17,8 @@ from .quadrature import Table
 # NumPy integers, because numba compiles a function again for each literal that it is called with.
 _FIRST_KIND: Any = np.int64(0)
 _KINDS: Any = np.int64(3)
+# `add_products` takes so many points at a time, which keeps all its fields in the cache (benchmarks/derivatives.py).
+_STRETCH = 512
 
 
 class Geometry(NamedTuple):
@@ -270,20 +272,35 @@ def inner_products(first: Array, second: Array, weights: Array, out: Array) -> N
 
 
 @lean_vector_kernel
-def add_products(first: Array, second: Array, pairs: Array, factors: Array, products: Array, out: Array) -> None:
-    """For fields (count, rows, points), each of the `pairs` (f, g, o), and each of the `products` (r, s, t):
+def add_products(first: Array, second: Array, pairs: Array, factors: Array, sums: Array, out: Array) -> None:
+    """For fields (count, rows, points), each of the `pairs` (f, g, o), and each of the `sums` (t, r₀ … r₃, s₀ … s₃):
 
-        out[o, t] += factors[pair] first[f, r] second[g, s]
+        out[o, t] += factors[pair] Σ_k first[f, r_k] second[g, s_k]
 
-    The last axis of `out` runs over the points; or over the elements, whose points are then summed.
+    A sum of fewer products ends in -1. The last axis of `out` runs over the points; or over the elements, whose points
+    are then summed.
     """
     width = out.shape[2]
-    for pair in range(len(pairs)):
-        factor = factors[pair]
-        for k in range(len(products)):
-            target = out[pairs[pair, 2], products[k, 2]]
-            for start in range(0, first.shape[2], width):
-                a = first[pairs[pair, 0], products[k, 0], start : start + width]
-                b = second[pairs[pair, 1], products[k, 1], start : start + width]
-                for p in range(width):
-                    target[p] += factor * a[p] * b[p]
+    for low in range(0, width, _STRETCH):
+        high = min(low + _STRETCH, width)
+        for pair in range(len(pairs)):
+            a = first[pairs[pair, 0]]
+            b = second[pairs[pair, 1]]
+            for rows in sums:
+                target = out[pairs[pair, 2], rows[0], low:high]
+                for start in range(0, first.shape[2], width):
+                    here = slice(start + low, start + high)
+                    a0 = a[rows[1], here]
+                    b0 = b[rows[5], here]
+                    w0 = factors[pair]
+                    if rows[2] < 0:
+                        for p in range(len(target)):
+                            target[p] += w0 * a0[p] * b0[p]
+                        continue
+                    # Four products share one pass over the target. One that is missing reads any row, with no weight.
+                    a1, a2, a3 = a[rows[2], here], a[rows[3], here], a[rows[4], here]
+                    b1, b2, b3 = b[rows[6], here], b[rows[7], here], b[rows[8], here]
+                    w2 = w0 if rows[3] >= 0 else 0.0
+                    w3 = w0 if rows[4] >= 0 else 0.0
+                    for p in range(len(target)):
+                        target[p] += w0 * (a0[p] * b0[p] + a1[p] * b1[p]) + w2 * a2[p] * b2[p] + w3 * a3[p] * b3[p]

@@ -1,7 +1,9 @@
 """Many starts, of which fewer go on after each stage: as densities first, and then as real outlines."""
 
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from meshing.support import Array, InputError
 
 from .densities import GreyCell, Grid, Layout, Sample, Stage
 from .goals import Assessment, Goal, Limit, Quantity
-from .outlines import Contours, Outline, Shape, Shaper, Symmetry
+from .outlines import RTOL, Contours, Outline, Shape, Shaper, Symmetry
 
 # The constants of this file were set with benchmarks/topology.py. More starts and steps give better cells, later.
 # The filter's radius in least widths; and, in lengths of the cell, its least and its greatest.
@@ -36,23 +38,30 @@ _LEVELS = (0.5, 0.45, 0.4)
 _NEAR = 0.01
 # Densities keep this share of the stiffness of one bar of the least width, in every direction.
 _LEAST_BAR = 0.5
+# An expansion below this share of the materials' has vanished, and its design is solved to the looser tolerance.
+_VANISHING = 1e-3
+_LOOSE_RTOL = 1e-3
 
 
-@dataclass(eq=False)
 class Contest:
-    """`width` is in lengths of the cell. What it finds stands in the shaper's record."""
+    """`width` is in lengths of the cell. It is a `Search`."""
 
-    symmetry: Symmetry
-    width: float
-    sample: Sample
-    shaper: Shaper
-    seed: int
-    # The layouts that are still in, the best first as of the last round.
-    _layouts: list[Layout] = field(default_factory=list)
+    way_out: ClassVar[str] = "relax the limit, or try another symmetry, seed or min_width"
+
+    def __init__(self, symmetry: Symmetry, width: float, sample: Sample, shaper: Shaper, seed: int) -> None:
+        self.symmetry = symmetry
+        self.width = width
+        self.sample = sample
+        self.shaper = shaper
+        self.seed = seed
+        self.record = shaper.record
+        self.solver = shaper.solver
+        # The best first, as of the last round that each took part in.
+        self._layouts: list[Layout] = []
 
     @property
     def _goal(self) -> Goal:
-        return self.shaper.record.goal
+        return self.record.goal
 
     @property
     def _radius(self) -> float:
@@ -69,9 +78,19 @@ class Contest:
     def settle(self) -> None:
         """After an interruption: a real cell from the best densities so far, if there is none yet."""
         self._layouts = [layout for layout in self._layouts if layout.assessment]
-        if self.shaper.record.best is None and self._layouts:
+        if self.record.best is None and self._layouts:
             self._sort_layouts()
-            self._traced(1)
+            with suppress(InputError):
+                self._traced(1)
+
+    def last_rtol(self) -> float:
+        """A solve holds beta and alpha to a share of themselves. If they vanish, that refines all far past RTOL."""
+        assert self.record.best is not None
+        if not {"alpha", "beta"} & set(self.solver.only or ()):
+            return RTOL
+        matrices = self.solver.solve(self.record.best.trial, _LOOSE_RTOL)[0].solution.matrices
+        expansion = np.abs(matrices["beta"]).max() / matrices["C"].max()
+        return _LOOSE_RTOL if expansion < _VANISHING * self.sample.least_expansion else RTOL
 
     def _lay_out(self) -> None:
         grid = Grid(self.symmetry, _SPACING * self._radius, self._radius)
@@ -92,7 +111,7 @@ class Contest:
         self._layouts[:count] = sorted(self._layouts[:count], key=lambda layout: self._standing(layout.assessment))
 
     def _note(self, values: Array) -> None:
-        self.shaper.record.note("densities", values[: 1 + len(self._goal.limits)])
+        self.record.note("densities", values[: 1 + len(self._goal.limits)])
 
     def _guarded_goal(self) -> Goal:
         """The user's, with a load path in every direction; and, if it has no objective, as stiff as can be."""
@@ -106,9 +125,9 @@ class Contest:
         )
 
     def _standing(self, assessment: Assessment | None) -> tuple[float, float]:
-        assert assessment is not None
+        assert assessment is not None and self.record.weights is not None
         # All are measured with one set of weights. The load path's is that of its logarithm.
-        weights = np.append(self.shaper.record.weights, 1.0)[: len(assessment.goal.limits)]
+        weights = np.append(self.record.weights, 1.0)[: len(assessment.goal.limits)]
         distance = float(np.linalg.norm(assessment.goal.misses(assessment.values) / weights))
         return max(distance, _NEAR), assessment.cost
 
@@ -130,7 +149,7 @@ class Contest:
 
     def _likest(self, layout: Layout, grid: Grid, contours: Contours, with_bars: bool) -> Shape | None:
         """Of its outlines at several levels, the one whose quantities are nearest to those of the densities."""
-        solid, *second = grid.taken_from(layout.fields, order=3)
+        solid, *second = grid.taken_from(layout.fields)
         if with_bars:
             solid = np.maximum(solid, self._bars(grid))
         borders = contours.loops(second[0] - 0.5) if second else []

@@ -86,8 +86,8 @@ def derivatives(
 
     Parameters
     ----------
-    family : a function of named numbers that gives a `Cell`, or `(cell, materials)`. The shapes, the lattice, the origin
-        and the materials may all depend on them.
+    family : a function of named numbers that gives a `Cell`, or `(cell, materials)`. The shapes, the lattice, the
+        origin and the materials may all depend on them.
     parameters : the numbers, by name.
     materials : as for `solve`, unless the family gives them. The other arguments are as for `solve` too.
 
@@ -146,7 +146,7 @@ def _tensors_without_derivative(
     kinked = [name for name in rates if lacking[name]]
     if kinked:
         warn(
-            f"the paper's G, D and gamma have no derivative by {listed(kinked)}, and these are None: a side or a corner "
-            "lies on the cell's edge and does not stay so. The invariant ones hold; or cut the cell elsewhere, with shifted"
+            f"the paper's G, D and gamma have no derivative by {listed(kinked)}, and these are None: a side or a "
+            "corner leaves the cell's edge. The invariant ones hold; or cut the cell elsewhere, with shifted"
         )
     return lacking

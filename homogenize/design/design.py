@@ -1,7 +1,7 @@
 """The design that users hold."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from meshing.delaunay import triangulate
 from meshing.support import checks, collected_warnings, warn
 from meshing.unit_cell import Cell, with_pores
 
-from .goals import Goal, Record
+from .goals import Goal, Record, TrialSolver
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A limit holds if it is missed by no more than so many units: one for the search, and one for the result's own error.
 _TOLERANCE = 2
+# After Ctrl-C, the solve of the design stops at so many unknowns, which take a few seconds.
+_DOFS_IN_A_HURRY = 400_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,19 +60,52 @@ class Design:
         return plots().design_picture(mesh, counts, [step["stage"] for step in self.history], values, self._tracks)
 
 
-def design_from(record: Record, result: Result, is_interrupted: bool, way_out: str) -> Design:
+class Search(Protocol):
+    """What it finds stands in its `record`. `way_out` is for limits that it cannot keep."""
+
+    record: Record
+    solver: TrialSolver
+    way_out: ClassVar[str]
+
+    def run(self) -> None: ...
+
+    def settle(self) -> None:
+        """After an interruption: make sure of a best candidate, if that is quickly done."""
+
+    def last_rtol(self) -> float:
+        """That of the design's own solve."""
+
+
+def design_by(search: Search) -> Design:
+    """Ctrl-C ends the search, and is passed on only if that has found nothing yet."""
+    record = search.record
+
+    def result(**options: Any) -> Result:
+        assert record.best is not None
+        record.progress.update("solving the design")
+        return search.solver.plain(record.best.trial, search.last_rtol(), **options)
+
+    try:
+        search.run()
+        return _design(record, result(), search.way_out)
+    except KeyboardInterrupt:
+        search.settle()
+        if record.best is None:
+            raise
+    warn(f"interrupted after {len(record.history)} steps: this is the best design so far")
+    return _design(record, result(max_dofs=_DOFS_IN_A_HURRY), "let the search run on")
+
+
+def _design(record: Record, result: Result, way_out: str) -> Design:
     """For the best of the record, whose plain solve is the `result`. It warns of limits that do not hold."""
     assert record.best is not None
     goal = record.goal
     values = goal.values(result)
     is_missed = np.abs(goal.misses(values)) > _TOLERANCE * record.best.assessment.units[1:]
-    if is_interrupted:
-        warn(f"interrupted after {len(record.history)} steps: this is the best design so far")
     if is_missed.any():
         missed = zip(goal.limits, values[1:], is_missed)
         named = [f"{limit.quantity.name} is {value:.6g} and should be {limit}" for limit, value, miss in missed if miss]
-        advice = "" if is_interrupted else f": {way_out}"
-        warn(f"no design was found that keeps the limits. In the nearest, {', and '.join(named)}{advice}")
+        warn(f"no design was found that keeps the limits. In the nearest, {', and '.join(named)}: {way_out}")
     return Design(
         cell=record.best.trial.cell,
         materials=record.best.trial.materials,

@@ -8,8 +8,8 @@ from homogenize.interface import Result, checked_rtol, checked_weighting
 from homogenize.materials import check_plane
 from meshing.support import InputError, checks, listed
 
-from .design import Design, design_from
-from .families import Landscape, search
+from .design import Design, design_by
+from .families import FamilySearch, Landscape
 from .goals import Goal, Record, TrialSolver
 from .slopes import Family, checked_names
 
@@ -34,13 +34,13 @@ def optimize(
     ----------
     family : a function of named numbers that gives a `Cell`, or `(cell, materials)`. It may raise `ValueError`.
     ranges : `(low, high)` for each name.
-    maximize, minimize : a smooth function from a `Result` to a number. With neither, any cell within the limits will do.
+    maximize, minimize : a smooth function from a `Result` to a number. With neither, the limits alone are the goal.
     subject_to : a list of `(quantity, low, high)`. None leaves a side open, and equal ends are a target.
     start : the numbers to start from, by name. By default it is the best of nine places in the ranges.
     rtol : that of all solves, and about how closely targets are met. The other arguments are as for `solve`.
 
-    The optimum is a local one. If the limits are out of reach, it gives the nearest design, with a warning. Ctrl-C gives
-    the best so far.
+    The optimum is a local one. If the limits are out of reach, it gives the nearest design, with a warning. Ctrl-C
+    gives the best so far.
 
     >>> from homogenize import Cell, Circle, Material
     >>> def perforated(radius):
@@ -59,19 +59,9 @@ def optimize(
     goal = Goal.checked(maximize, minimize, subject_to)
     rtol = checked_rtol(rtol)
     solver = TrialSolver(goal, check_plane(plane), checked_weighting(weighting))
-    is_interrupted = False
     with Progress(progress) as shown:
-        record = Record(goal, shown)
-        landscape = Landscape(Family(family, materials, names), checked_ranges, solver, rtol, record)
-        try:
-            search(landscape, None if given is None else landscape.place_of(given))
-        except KeyboardInterrupt:
-            if record.best is None:
-                raise
-            is_interrupted = True
-        assert record.best is not None
-        result = solver.plain(record.best.trial, rtol)
-    return design_from(record, result, is_interrupted, "widen the ranges, or relax the limit")
+        landscape = Landscape(Family(family, materials, names), checked_ranges, solver, rtol, Record(goal, shown))
+        return design_by(FamilySearch(landscape, None if given is None else landscape.place_of(given)))
 
 
 def _checked_range(value: Any, name: str) -> tuple[float, float]:

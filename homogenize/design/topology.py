@@ -16,9 +16,9 @@ from meshing.unit_cell import Cell
 
 from .contest import Contest
 from .densities import Sample
-from .design import Design, design_from
-from .goals import Candidate, Goal, Record, TrialSolver, typical_expansion
-from .outlines import RTOL, Shaper, Symmetry
+from .design import Design, design_by
+from .goals import Goal, Record, TrialSolver, typical_expansion
+from .outlines import Shaper, Symmetry
 from .slopes import Template, Trial
 
 # In heights of the cell: a wall of the least width must leave room for a pore.
@@ -27,9 +27,6 @@ _WIDEST = 0.5
 _THINNEST = 1e-3
 # The longer lattice vector is at most so many heights of the cell long, or the grid's triangles grow too many.
 _MOST_SLENDER = 20
-# An expansion below this share of the materials' has vanished, and its design is solved to the looser tolerance.
-_VANISHING = 1e-3
-_LOOSE_RTOL = 1e-3
 
 
 def optimize_topology(
@@ -58,7 +55,7 @@ def optimize_topology(
     seed : of the random starts. The same seed gives the same cell. The other arguments are as for `solve`.
 
     The solid is one piece that runs through the cell in every direction. The limits hold for `design.result`, which is
-    solved to 1e-4. It takes about a minute, and Ctrl-C gives the best design so far.
+    solved to 1e-4, or to 1e-3 if its expansion vanishes. It takes about a minute, and Ctrl-C gives the best so far.
     """
     vectors = checks.lattice_vectors(lattice)
     width = _checked_width(min_width, vectors)
@@ -67,24 +64,12 @@ def optimize_topology(
     goal = Goal.checked(maximize, minimize, subject_to)
     seed = checks.whole_number(seed, "seed", least=0)
     solver = TrialSolver(goal, plane, checked_weighting(weighting))
-    is_interrupted = False
     # The dense problems are small, and one thread also keeps their sums the same on every machine of a kind.
     with Progress(progress) as shown, serial_numpy():
         solved, assessment = solver.solve(Trial(_sample_cell(vectors, names), materials), rtol=1e-2)
         sample = Sample(Template.of(solved), solved.setup.is_by_mass, typical_expansion(materials))
         record = Record(goal, shown, weights=assessment.weights)
-        contest = Contest(group, width, sample, Shaper(vectors, names, materials, solver, record), seed)
-        try:
-            contest.run()
-        except KeyboardInterrupt:
-            contest.settle()
-            if record.best is None:
-                raise
-            is_interrupted = True
-        assert record.best is not None
-        shown.update("solving the design")
-        result = solver.plain(record.best.trial, _last_rtol(solver, record.best))
-    return design_from(record, result, is_interrupted, "relax the limit, or try another symmetry, seed or min_width")
+        return design_by(Contest(group, width, sample, Shaper(vectors, names, materials, solver, record), seed))
 
 
 def _checked_width(value: Any, lattice: Array) -> float:
@@ -121,12 +106,3 @@ def _sample_cell(lattice: Array, names: list[str]) -> Cell:
     pore = Polygon(np.array([(0.1, 0.1), (0.6, 0.2), (0.3, 0.5)]) @ lattice)
     inclusion = Polygon(np.array([(0.5, 0.6), (0.9, 0.5), (0.7, 0.9)]) @ lattice, names[-1])
     return Cell(lattice, [pore, inclusion], background=names[0])
-
-
-def _last_rtol(solver: TrialSolver, best: Candidate) -> float:
-    """A solve holds beta and alpha to a share of themselves. If they nearly vanish, that refines all far past RTOL."""
-    if not set(solver.only or ()) & {"alpha", "beta"}:
-        return RTOL
-    rough, _ = solver.solve(best.trial, _LOOSE_RTOL)
-    expansion = np.abs(rough.solution.matrices["beta"]).max() / rough.solution.matrices["C"].max()
-    return _LOOSE_RTOL if expansion < _VANISHING * typical_expansion(best.trial.materials) else RTOL

@@ -27,15 +27,15 @@ def design_picture(
 ) -> Figure:
     """`values` is (steps, tracks)."""
     figure = plt.figure(figsize=(10.5, max(4.8, 1.4 * len(tracks))), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=(1.1, 1))
-    draw_tiles(left.subplots(), mesh, repeat)
-    axes = right.subplots(len(tracks), 1, sharex=True, squeeze=False)[:, 0]
+    grid = figure.add_gridspec(1, 2, width_ratios=(1.15, 1))
+    draw_tiles(figure.add_subplot(grid[0]), mesh, repeat)
+    axes = grid[1].subgridspec(len(tracks), 1).subplots(sharex=True, squeeze=False)[:, 0]
     for ax, track, history in zip(axes, tracks, values.T):
         _draw_history(ax, stages, history, track)
     axes[-1].set_xlabel("step")
     axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())}
-    right.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries), frameon=False, fontsize=9)
+    figure.legend(entries.values(), entries, loc="outside lower right", ncols=len(entries), frameon=False, fontsize=9)
     return figure
 
 

@@ -94,7 +94,7 @@ def draw_tiles(ax: Axes, grid: Mesh, repeat: Sequence[int]) -> None:
     ax.margins(0.02)
     ax.set_aspect("equal")
     if len(grid.phase_names) > 1:
-        _draw_legend(ax, _phase_entries(grid.phase_names, palette))
+        _draw_legend(ax, _phase_entries(grid.phase_names, palette), loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
 
 
 def _mesh_of(geometry: Any) -> Mesh:
@@ -165,9 +165,11 @@ def _mark_pairs(ax: Axes, grid: Mesh, paired: Array) -> Artist:
     return ax.scatter(x, y, s=area, c=plt.get_cmap("hsv")(hues), linewidths=0, zorder=3)
 
 
-def _draw_legend(ax: Axes, entries: list[tuple[Artist, str]]) -> None:
+def _draw_legend(ax: Axes, entries: list[tuple[Artist, str]], **place: Any) -> None:
+    """By default it stands on the right."""
+    place = place or {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     handles = [handle for handle, _ in entries]
-    legend = ax.legend(handles, ["."] * len(handles), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    legend = ax.legend(handles, ["."] * len(handles), frameon=False, **place)
     for text, (_, label) in zip(legend.get_texts(), entries):
         # Set afterwards, as a legend drops labels that start with "_" and typesets those with "$".
         text.set(text=label, parse_math=False)

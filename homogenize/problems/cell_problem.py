@@ -54,8 +54,8 @@ class Solution:
 class CellProblem:
     """Heat flows through the whole mesh. Where it has fluids, the `bearing` phases are those that carry load.
 
-    `combine` makes the tensors from the blocks' matrices, and `wanted` names those that the user gets. The errors of the
-    thermal ones are measured against no less than the `least_expansion`.
+    `combine` makes the tensors from the blocks' matrices, and `wanted` names those that the user gets. The errors of
+    the thermal ones are measured against no less than the `least_expansion`.
     """
 
     blocks: list[Block]

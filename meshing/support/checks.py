@@ -1,6 +1,7 @@
 """Checks of users' arguments, and warnings that point at the user's line."""
 
 import inspect
+import math
 import numbers
 import reprlib
 import warnings
@@ -54,7 +55,12 @@ def _describe_shape(shape: tuple[int, ...]) -> str:
 
 
 def number(value: Any, name: str) -> float:
-    return float(finite_array(value, name, ()))
+    return float(value if _is_finite_float(value) else finite_array(value, name, ()))
+
+
+def _is_finite_float(value: Any) -> bool:
+    """Most numbers are, and need no array to show it. A family of cells makes its shapes hundreds of times."""
+    return isinstance(value, float) and math.isfinite(value)
 
 
 def positive(value: Any, name: str) -> float:
@@ -65,8 +71,9 @@ def positive(value: Any, name: str) -> float:
 
 
 def point(value: Any, name: str) -> Point:
-    x, y = finite_array(value, name, (2,)).tolist()
-    return x, y
+    is_plain = isinstance(value, tuple | list) and len(value) == 2 and all(map(_is_finite_float, value))
+    x, y = value if is_plain else finite_array(value, name, (2,))
+    return float(x), float(y)
 
 
 def positive_pair(value: Any, name: str) -> Point:

@@ -8,8 +8,8 @@ from meshing.support import FilePath, atomic_write, warn
 
 from .polylines import Polyline
 
-# A group code, and its value.
-Tag = tuple[int, str | int | float]
+# A group code, and its value: a text or a number.
+Tag = tuple[int, object]
 
 _FORBIDDEN_IN_NAMES = re.compile(r'[<>/\\":;?*|=,`^\x00-\x1f]|^ | $')
 _LONGEST_NAME = 240

@@ -13,7 +13,7 @@ from meshing.support import Array
 class Entries:
     """An array J = H ± Hᵀ, or J = H, whose terms H are given with all their indices. `axes` names these.
 
-    Term H[index] adds `factor[index]` times itself to the entry `place[index]`, and J[index] is `sign[index]` times that.
+    Term H[index] adds `factor[index]` times itself to the entry `place[index]`. J[index] is `sign[index]` times that.
     """
 
     axes: str

@@ -9,30 +9,32 @@ from functools import cache
 
 import numpy as np
 
-from fem2d.elements import add_products, operator
+from fem2d.elements import Operator, add_products, operator
 from meshing.support import Array
 
 from .entries import Entries
 from .strains import Rows, Strains
 
-# The rows of `Integrands.motion`, and what multiplies each: div V; ∂V_l/∂y_k, by l and k; and V.
-MOTION = operator([(0, 0), (1, 1)], [(0, 0)], [(1, 0)], [(0, 1)], [(1, 1)], [(2, 0)], [(2, 1)])
+# The rows of `Integrands.motion`, and what multiplies each: div V; ∂V_l/∂y_k, by l and k; and V, if there are levers.
+_ROWS = ([(0, 0), (1, 1)], [(0, 0)], [(1, 0)], [(0, 1)], [(1, 1)])
+MOTION = operator(*_ROWS)
+MOTION_WITH_LEVERS = operator(*_ROWS, [(2, 0)], [(2, 1)])
 AREA = 0
 GRADIENT = slice(1, 5)
 LEVER = slice(5, 7)
 
 
 class Integrands:
-    """`motion` is (entries, rows, points). `laws` is (entries, columns of the `law_table`, elements), as integrals.
+    """`motion` is (entries, rows of the `operator`, points).
 
-    Either is None if it is not wanted.
+    `laws` is (entries, columns of the `law_table`, elements), as integrals. Either is None if it is not wanted.
     """
 
-    def __init__(self, f: Strains, entries: Entries, by_motion: bool, by_laws: bool) -> None:
+    def __init__(self, f: Strains, entries: Entries, operator: Operator | None, by_laws: bool) -> None:
         self._f = f
         self._entries = entries
         patch = f.patch
-        self.motion = np.zeros((entries.count, MOTION.rows, len(patch.weights))) if by_motion else None
+        self.motion = np.zeros((entries.count, operator.rows, len(patch.weights))) if operator else None
         self.laws = np.zeros((entries.count, f.rows.count**2 + 1, len(patch.elements))) if by_laws else None
 
     def add_energy(self, axes: str, first: Array, second: Array) -> None:
@@ -84,21 +86,27 @@ def _pairs(count: int, place: Array, factor: Array) -> tuple[Array, Array]:
     return np.column_stack([first, second, place.reshape(count, -1)[first, second]]), factor[first, second]
 
 
+def _sum_of(target: int, products: list[tuple[int, int]]) -> list[int]:
+    """As `add_products` takes it, from the rows of both fields in each product."""
+    first, second = zip(*products, *[(-1, -1)] * (4 - len(products)))
+    return [target, *first, *second]
+
+
 @cache
 def _products_of_energy(count: int, target: int) -> Array:
-    return np.array([(row, count + row, target) for row in range(count)])
+    return np.array([_sum_of(target, [(row, count + row) for row in range(count)])])
 
 
 @cache
 def _products_of_strains(count: int) -> Array:
-    return np.array([(row, column, count * row + column) for row in range(count) for column in range(count)])
+    return np.array([_sum_of(count * row + column, [(row, column)]) for row in range(count) for column in range(count)])
 
 
 def _products_of_gradients(rows: Rows) -> Array:
-    products = []
-    for row, k, i in rows.law.operator.terms.tolist():
-        for l in range(2):
-            target = GRADIENT.start + 2 * l + k
-            products.append((rows.gradient(i, l), rows.count + row, target))
-            products.append((rows.count + row, rows.gradient(i, l), target))
-    return np.array(products)
+    sums = []
+    for l, k in np.ndindex(2, 2):
+        terms = [
+            (rows.gradient(i, l), rows.count + row) for row, kind, i in rows.law.operator.terms.tolist() if kind == k
+        ]
+        sums.append(_sum_of(GRADIENT.start + 2 * l + k, terms + [term[::-1] for term in terms]))
+    return np.array(sums)

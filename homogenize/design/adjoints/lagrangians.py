@@ -19,7 +19,7 @@ from homogenize.tensors import PAIR_OF
 from meshing.support import Array
 
 from .entries import Entries
-from .integrands import Integrands
+from .integrands import MOTION, MOTION_WITH_LEVERS, Integrands
 from .strains import Rows, Strains
 
 
@@ -57,6 +57,7 @@ class Lagrangian(ABC):
     entries: Entries
     # How many adjoints it asks for.
     adjoints = 0
+    operator = MOTION
 
     def __init__(self, rows: Rows, means: Means) -> None:
         self.cases = rows.count
@@ -84,6 +85,8 @@ class Lagrangian(ABC):
 
 class WithLevers(Lagrangian):
     """One that holds the position y."""
+
+    operator = MOTION_WITH_LEVERS
 
     @abstractmethod
     def add_levers(self, f: Strains, terms: Integrands) -> None:
@@ -126,7 +129,7 @@ class InvariantCoupling(Lagrangian):
 
 
 class PaperCoupling(WithLevers):
-    """E(U_A, M_Bc): the paper's G and gamma. By the ψ problem, M_Ac loads the adjoint of the U_B and u_B within M too."""
+    """E(U_A, M_Bc): the paper's G and gamma. By the ψ problem, M loads the adjoint of its own U and u too."""
 
     adjoints = 8
 

@@ -5,6 +5,8 @@ keeps the derivative as accurate at a singular corner as the tensors are. Nodes 
 held softly to the cell's edges. Edge modes make up what the linear motion lacks on each wall.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fem2d.assembly import Space
@@ -25,13 +27,23 @@ _SEAM_SPRING = 30
 _FLOOR = 1e-13
 
 
+class _Ends(NamedTuple):
+    """An index of both ends of some half-edges, into arrays by element and corner."""
+
+    element: Array
+    corner: Array
+
+
+def _ends_of(half_edges: Array) -> _Ends:
+    return _Ends(half_edges[:, None] // 3, (half_edges[:, None] + np.arange(2)) % 3)
+
+
 def by_wall_speeds(space: Space, walls: Walls, sums: Sensitivities) -> Array:
     """(walls, samples, entries): the derivatives by the speed along the outward normal."""
     normals = _as_pairs(walls.normals)
-    element, side = np.divmod(walls.half_edges, 3)
-    ends = (element[:, None], (side[:, None] + (0, 1)) % 3)
+    ends = _ends_of(walls.half_edges)
     by_speeds = np.zeros((*walls.points.shape, sums.corners.shape[-1]))
-    if not len(element):
+    if not len(walls.half_edges):
         return by_speeds
     by_speeds[:, INNER] = _through_modes(space, walls, sums.modes)
     # The modes carry the speed less that of the linear motion.
@@ -40,7 +52,7 @@ def by_wall_speeds(space: Space, walls: Walls, sums: Sensitivities) -> Array:
     by_corners = sums.corners.copy()
     by_ends = (shares @ by_speeds).reshape(-1, 2, 2, by_speeds.shape[-1])
     for end in range(2):
-        by_corners[element, ends[1][:, end]] -= by_ends[:, end]
+        by_corners[ends.element[:, 0], ends.corner[:, end]] -= by_ends[:, end]
 
     matrices, springs = _stiffness(space, ends, normals[:, ENDS])
     adjoints = _solve_for_corners(space, matrices, by_corners, ends)
@@ -61,7 +73,7 @@ def _through_modes(space: Space, walls: Walls, by_modes: Array) -> Array:
     return along_normals.reshape(*normals.shape[:2], -1) @ by_modes.reshape(len(by_modes), -1, by_modes.shape[-1])
 
 
-def _stiffness(space: Space, ends: tuple[Array, Array], normals: Array) -> tuple[Array, Array]:
+def _stiffness(space: Space, ends: _Ends, normals: Array) -> tuple[Array, Array]:
     """The element matrices (elements, 2, 2, 3, 3) of the corners' motion, and by wall the spring at its `ends`."""
     mesh = space.mesh
     areas = mesh.element_areas()
@@ -69,13 +81,12 @@ def _stiffness(space: Space, ends: tuple[Array, Array], normals: Array) -> tuple
     relative = sizes / np.average(sizes, weights=areas)
     laplacians = _laplacians(space) / relative[:, None, None]
     matrices = np.eye(2)[:, :, None, None] * laplacians[:, None, None]
-    springs = _WALL_SPRING * np.einsum("eaa->e", laplacians)[ends[0][:, 0]]
+    springs = _WALL_SPRING * np.einsum("eaa->e", laplacians)[ends.element[:, 0]]
     _add_springs(matrices, ends, normals, springs)
 
-    element, side = np.divmod(np.flatnonzero(steps_across_seam(mesh)), 3)
-    chords = edge_chords(mesh)[element, side, None]
-    seam_ends = (element[:, None], (side[:, None] + (0, 1)) % 3)
-    _add_springs(matrices, seam_ends, _as_pairs(1j * chords / np.abs(chords)), _SEAM_SPRING * relative[element])
+    seam = np.flatnonzero(steps_across_seam(mesh))
+    chords = edge_chords(mesh).ravel()[seam, None]
+    _add_springs(matrices, _ends_of(seam), _as_pairs(1j * chords / np.abs(chords)), _SEAM_SPRING * relative[seam // 3])
     diagonals = np.einsum("eiiaa->eia", matrices)
     diagonals += _FLOOR * diagonals.sum(axis=1, keepdims=True)
     return matrices, springs
@@ -94,14 +105,14 @@ def _laplacians(space: Space) -> Array:
     return laplacians
 
 
-def _add_springs(matrices: Array, ends: tuple[Array, Array], normals: Array, springs: Array) -> None:
+def _add_springs(matrices: Array, ends: _Ends, normals: Array, springs: Array) -> None:
     """Along the `normals`, at both ends of some edges."""
     element, corner = ends
     blocks = springs[:, None, None, None] * normals[..., :, None] * normals[..., None, :]
     np.add.at(matrices.transpose(0, 3, 4, 1, 2), (element, corner, corner), blocks)
 
 
-def _solve_for_corners(space: Space, matrices: Array, loads: Array, ends: tuple[Array, Array]) -> Array:
+def _solve_for_corners(space: Space, matrices: Array, loads: Array, ends: _Ends) -> Array:
     """The solution at the `ends`, for loads by corner of each element."""
     vertices, rows = np.unique(space.layout.rows[:, :3], return_inverse=True)
     rows = rows.reshape(-1, 3)

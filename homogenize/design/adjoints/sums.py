@@ -6,12 +6,13 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from fem2d.elements import MAX_DEGREE, ON_SIDES, VECTOR, Patch, outline_functions, side_rule
+from fem2d.elements import MAX_DEGREE, ON_SIDES, VECTOR, Operator, Patch, outline_functions, side_rule
+from fem2d.runtime import serial_numpy
 from homogenize.problems import BlockSolution
 from meshing.mesh import edge_chords
 from meshing.support import Array, check_memory
 
-from .integrands import GRADIENT, LEVER, MOTION, Integrands
+from .integrands import GRADIENT, LEVER, Integrands
 from .lagrangians import OF_HIGHER_ORDER, FirstOrder, Lagrangian, Load, Means, WithLevers
 from .strains import Rows, Strains, correctors_of
 from .walls import Walls, steps_across_seam
@@ -56,11 +57,13 @@ def _spans(counts: Iterable[int]) -> list[slice]:
 
 
 def sensitivities(part: BlockSolution, names: Collection[str], walls: Walls | None, by_laws: bool) -> Sensitivities:
-    """Of the first-order matrices and those in `names`: by motions if there are `walls`, and `by_laws` if that is true."""
+    """Of the first-order matrices and those in `names`: by motions if there are `walls`, and `by_laws` if asked."""
     summation = _Summation(part, names)
-    summation.solve_adjoints(lambda lagrangian, f: lagrangian.first_loads(f))
-    summation.solve_adjoints(lambda lagrangian, f: lagrangian.second_loads(f))
-    return summation.total(walls, by_laws)
+    # NumPy's products are small, and its threads would only contend with those of the patches.
+    with serial_numpy():
+        summation.solve_adjoints(lambda lagrangian, f: lagrangian.first_loads(f))
+        summation.solve_adjoints(lambda lagrangian, f: lagrangian.second_loads(f))
+        return summation.total(walls, by_laws)
 
 
 class _Summation:
@@ -73,7 +76,7 @@ class _Summation:
         self.nodal = correctors_of(part)
         self.means = Means.of(part, self.cell.mean_mass)
         kinds = dict.fromkeys(kind for name, kind in OF_HIGHER_ORDER.items() if name in names and name in part.matrices)
-        self.lagrangians = [FirstOrder(self.rows, self.means, self.cell.block.tensor)]
+        self.lagrangians: list[Lagrangian] = [FirstOrder(self.rows, self.means, self.cell.block.tensor)]
         self.lagrangians += [kind(self.rows, self.means) for kind in kinds]
         self.adjoints = sum(lagrangian.adjoints for lagrangian in self.lagrangians)
         if self.adjoints:
@@ -126,10 +129,10 @@ class _Summation:
             for patch in patches:
                 f = self.strains(patch)
                 for lagrangian, span in zip(self.lagrangians, sums.spans):
-                    terms = Integrands(f, lagrangian.entries, walls is not None, by_laws)
+                    terms = Integrands(f, lagrangian.entries, None if walls is None else lagrangian.operator, by_laws)
                     lagrangian.add_terms(f, terms)
                     if terms.motion is not None:
-                        _add_motion(sums, span, f, terms.motion, wall_of[patch.elements])
+                        _add_motion(sums, span, f, lagrangian.operator, terms.motion, wall_of[patch.elements])
                     if terms.laws is not None:
                         phases, by_phase = sum_by_label(self.mesh.phase[patch.elements], terms.laws.T)
                         sums.laws[phases, :, span] += by_phase
@@ -165,27 +168,30 @@ class _Summation:
             a = np.stack([step.real, step.imag])
             f = self.strains(patch, -a / 2)
             for lagrangian, span in with_levers:
-                terms = Integrands(f, lagrangian.entries, by_motion=True, by_laws=False)
+                terms = Integrands(f, lagrangian.entries, lagrangian.operator, by_laws=False)
                 lagrangian.add_levers(f, terms)
                 assert terms.motion is not None
                 jumps = -np.einsum("ocp,cp->op", terms.motion[:, LEVER], a) / 2
                 np.add.at(sums.corners[..., span], patch.elements, _on_corners(jumps, side[chosen], normals[chosen]))
 
 
-def _add_motion(sums: Sensitivities, span: slice, f: Strains, motion: Array, wall_of: Array) -> None:
+def _add_motion(
+    sums: Sensitivities, span: slice, f: Strains, operator: Operator, motion: Array, wall_of: Array
+) -> None:
     """`wall_of` is (elements of the patch, 3), with -1 for a side that is no wall."""
     patch = f.patch
     functions = outline_functions(patch.degree)
     no_rows = np.empty((len(patch.elements), len(functions.odd)), np.int64)
-    loads = patch.with_functions(functions, no_rows).loads((MOTION, motion)).transpose(3, 2, 0, 1)
+    loads = patch.with_functions(functions, no_rows).loads((operator, motion)).transpose(3, 2, 0, 1)
     sums.corners[patch.elements, ..., span] = loads[:, :3]
     element, side = np.nonzero(wall_of >= 0)
     by_side = loads[element[:, None], 3 + (patch.degree - 1) * side[:, None] + np.arange(patch.degree - 1)]
     sums.modes[wall_of[element, side], : patch.degree - 1, :, span] = by_side
     # A stretch changes all areas alike, which leaves means as they are.
-    of_gradients = (motion[:, GRADIENT] @ patch.weights).reshape(-1, 2, 2)
-    of_levers = motion[:, LEVER] @ (f.y * patch.weights).T
-    sums.stretch[..., span] += (of_gradients + of_levers).transpose(1, 2, 0)
+    by_stretch = (motion[:, GRADIENT] @ patch.weights).reshape(-1, 2, 2)
+    if operator.rows > LEVER.start:
+        by_stretch += motion[:, LEVER] @ (f.y * patch.weights).T
+    sums.stretch[..., span] += by_stretch.transpose(1, 2, 0)
 
 
 def sum_by_label(labels: Array, values: Array) -> tuple[Array, Array]:

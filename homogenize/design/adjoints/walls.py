@@ -55,7 +55,8 @@ def _from_start(mesh: Mesh, half_edges: Array, t: Array) -> Array:
     steps = t * (end - start) + 4 * t * (1 - t) * ((middle - start) - (end - start) / 2)
     is_curved = edge_ovals(mesh).ravel()[half_edges] >= 0
     if is_curved.any():
-        steps[is_curved] += offsets_to_curves(mesh, *np.divmod(half_edges[is_curved], 3), t)
+        element, side = np.divmod(half_edges[is_curved], 3)
+        steps[is_curved] += offsets_to_curves(mesh, element, side, t)
     return steps
 
 

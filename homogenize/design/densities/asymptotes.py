@@ -4,6 +4,8 @@ As in Svanberg's method of moving asymptotes (1987), each variable has its own r
 direction, and the step comes from a separable convex model. Here the limits stay linear, so that targets can be kept.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from meshing.support import Array
@@ -18,13 +20,12 @@ _IDLE = 0.3
 
 
 class Asymptotes:
-    """`multipliers` are those of the last step, by limit: the cost of one unit more of its quantity is minus that."""
+    """It remembers the room and the last step of each variable, and how hard each limit pulled."""
 
     def __init__(self, count: int, limits: int) -> None:
         self._room = np.full(count, _FIRST_ROOM)
         self._last = np.zeros(count)
         self._pulls = np.zeros(limits)
-        self.multipliers = np.zeros(limits)
 
     def step(self, x: Array, slopes: Array, lows: Array, highs: Array, most_pull: float) -> Array:
         """`slopes` are those of the cost, and then of the limited quantities, whose changes should lie within the ends.
@@ -55,14 +56,13 @@ class Asymptotes:
         picks, ends = picks[np.isfinite(ends)], ends[np.isfinite(ends)]
         if len(ends):
             self._pulls = _least(minus_dual, np.clip(picks @ self._pulls, 0, most_pull), most_pull) @ picks
-        self.multipliers = self._pulls * sizes[0] / sizes[1:]
         step = step_for(self._pulls)
         self._room = np.clip(self._room * np.where(step * self._last < 0, _NARROWER, _WIDER), _LEAST_ROOM, _MOST_ROOM)
         self._last = step
         return step
 
 
-def _least(function: object, start: Array, most: float) -> Array:
+def _least(function: Callable[[Array], tuple[float, Array]], start: Array, most: float) -> Array:
     from scipy.optimize import minimize  # Its import would slow every start-up.
 
     options = {"ftol": 1e-12, "gtol": 1e-7, "maxfun": 100}

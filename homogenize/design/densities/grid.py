@@ -1,4 +1,4 @@
-"""Smooth, symmetric fields on a periodic grid. Their last two axes run along the second and the first lattice vector."""
+"""Smooth, symmetric fields on a periodic grid. Their last axis runs along the first lattice vector."""
 
 import math
 from functools import cached_property
@@ -69,12 +69,12 @@ class Grid:
         triangles = self._triangles._replace(phase=numbers)
         return mesh_on_grid(lattice, np.zeros(2), self.shape, [triangles], list(map(str, numbers)))
 
-    def taken_from(self, fields: Array, order: int) -> Array:
-        """Those of another grid, by splines of this order."""
+    def taken_from(self, fields: Array) -> Array:
+        """Those of another grid, by cubic splines."""
         from scipy.ndimage import map_coordinates  # Its import would slow every start-up.
 
         places = (self.fractions[..., ::-1] * fields.shape[-2:]).transpose(2, 0, 1)
-        return self.symmetric(np.array([map_coordinates(one, places, order=order, mode="grid-wrap") for one in fields]))
+        return self.symmetric(np.array([map_coordinates(one, places, mode="grid-wrap") for one in fields]))
 
     def noise(self, count: int, wavelength: float, random: np.random.Generator) -> Array:
         """So many fields with a mean of 0 and a deviation of 1, whose waves are about this long."""

@@ -36,9 +36,6 @@ class Layout:
     def fields(self) -> Array:
         return self.cell.grid.filtered(self.variables)
 
-    def on(self, cell: GreyCell) -> "Layout":
-        return Layout(cell, cell.grid.taken_from(self.variables, order=1))
-
     def advance(self, stage: Stage, note: Callable[[Array], None]) -> None:
         """`note` is told the values of each step."""
         for _ in range(stage.steps):

@@ -3,6 +3,6 @@ Gives the best of its cells that SciPy's optimizers find.
 """
 
 from .landscape import Landscape
-from .search import search
+from .search import FamilySearch
 
-__all__ = ["Landscape", "search"]
+__all__ = ["FamilySearch", "Landscape"]

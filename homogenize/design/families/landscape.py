@@ -49,8 +49,8 @@ class Landscape:
         self.failures: list[Failure] = []
         self._family = family
         self._ranges = ranges
-        self._solver = solver
-        self._rtol = rtol
+        self.solver = solver
+        self.rtol = rtol
         self._lows, self._highs = np.array(list(ranges.values())).T
         self._seen: dict[bytes, Point | None] = {}
         self._holding_factors: Point | None = None
@@ -80,7 +80,7 @@ class Landscape:
         try:
             with collected_warnings():
                 trial = self._family(parameters)
-            solved, assessment = self._solver.solve(trial, self._rtol)
+            solved, assessment = self.solver.solve(trial, self.rtol)
         except QuantityError as error:
             raise error.within(f"at {_listing(parameters)}") from error.__cause__
         except FAILURES as error:
@@ -109,7 +109,7 @@ class Landscape:
 
     def _slopes(self, point: Point) -> Array:
         trial = point.candidate.trial
-        solved = point.solved or self._solver.solve(trial, self._rtol)[0]
+        solved = point.solved or self.solver.solve(trial, self.rtol)[0]
         coordinates = Coordinates(trial, solved)
         around = Neighbourhood(self._family, point.candidate.parameters, coordinates, self._ranges)
         free = {name: high - low for name, (low, high) in self._ranges.items() if high > low}

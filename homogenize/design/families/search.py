@@ -1,6 +1,7 @@
 """The search through a family: to the limits by Gauss and Newton, and along them by sequential quadratic programs."""
 
 from contextlib import suppress
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,14 +31,30 @@ class _ArrivedError(Exception):
     """Ends one of SciPy's loops."""
 
 
-def search(landscape: Landscape, start: Array | None) -> None:
-    """What it finds stands in the landscape's record."""
-    starts = _starts(landscape, start)
-    reached = _first_within_limits(landscape, starts)
-    if reached is None and start is not None:
-        reached = _first_within_limits(landscape, _scouts(landscape, _SCOUTS))
-    if reached is not None and landscape.record.goal.objective:
-        _improve(landscape, reached)
+class FamilySearch:
+    """`start` is a place, or None for the best of several."""
+
+    way_out: ClassVar[str] = "widen the ranges, or relax the limit"
+
+    def __init__(self, landscape: Landscape, start: Array | None) -> None:
+        self.record = landscape.record
+        self.solver = landscape.solver
+        self._landscape = landscape
+        self._start = start
+
+    def run(self) -> None:
+        landscape = self._landscape
+        reached = _first_within_limits(landscape, _starts(landscape, self._start))
+        if reached is None and self._start is not None:
+            reached = _first_within_limits(landscape, _scouts(landscape, _SCOUTS))
+        if reached is not None and self.record.goal.objective:
+            _improve(landscape, reached)
+
+    def settle(self) -> None:
+        """Every point is a candidate already."""
+
+    def last_rtol(self) -> float:
+        return self._landscape.rtol
 
 
 def _starts(landscape: Landscape, start: Array | None) -> list[Point]:

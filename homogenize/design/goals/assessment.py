@@ -43,7 +43,7 @@ class Assessment:
 
     @cached_property
     def aims(self) -> tuple[Array, Array]:
-        """The lows and highs to aim at. They lie a unit within the limits, so that another mesh finds these kept too."""
+        """The lows and highs to aim at. They lie a unit within the limits, so that these hold on another mesh too."""
         return self.goal.within(self.units[1:])
 
     @property

@@ -72,10 +72,9 @@ class TrialSolver:
         _add_absent_phases(solved.result, trial.materials)
         return solved
 
-    def plain(self, trial: Trial, rtol: float) -> Result:
-        result = solve(
-            trial.cell, trial.materials, plane=self.plane, rtol=rtol, weighting=self.weighting, progress=False
-        )
+    def plain(self, trial: Trial, rtol: float, **options: Any) -> Result:
+        options |= {"plane": self.plane, "weighting": self.weighting, "progress": False}
+        result = solve(trial.cell, trial.materials, rtol=rtol, **options)
         _add_absent_phases(result, trial.materials)
         return result
 

@@ -30,7 +30,7 @@ def points_in(symmetry: Symmetry, fractions: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """Its region lies on its left. After the last of its `points` comes the first, moved by the lattice vector `wrap`."""
+    """Its region lies on its left. After its last point comes the first, moved by the lattice vector `wrap`."""
 
     points: Array
     wrap: complex = 0j

@@ -45,7 +45,7 @@ class Images:
 
 @dataclass(frozen=True, eq=False)
 class Symmetry:
-    """`operations` are whole matrices. `lattice` has unit area, the user's shape, and the symmetry to the last digit."""
+    """`operations` are whole matrices. `lattice` has unit area, the user's shape, and the exact symmetry."""
 
     operations: Array
     lattice: Array

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-
 from homogenize.interface import amounts, thermal_coefficient
 from homogenize.results import Invariant, PlaneTensors, named_tensors
 from homogenize.tensors import constants, voigt

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from homogenize.design.adjoints import Handles
 from homogenize.materials import pores_among
 from meshing.support import InputError
 from meshing.unit_cell import Cell, with_pores
-
-from homogenize.design.adjoints import Handles
 
 # What a family or a solve raises for numbers that give no cell. Anything else is a fault in the family's code.
 FAILURES = (ValueError, ArithmeticError)

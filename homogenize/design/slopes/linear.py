@@ -22,7 +22,9 @@ class Linearization:
     """About a solve that kept its factors, for changes along the `rates`."""
 
     def __init__(self, solved: Solved, coordinates: Coordinates, rates: Collection[Rate]) -> None:
-        self._solved = solved
+        # The solve itself is not kept, as its factors are large.
+        self._setup = solved.setup
+        self._tables = [law_table(block) for block in solved.problem.blocks]
         self.coordinates = coordinates
         self.template = Template.of(solved)
         used = coordinates.parts(np.any([rate.vector for rate in rates], axis=0))
@@ -51,8 +53,8 @@ class Linearization:
 
     def _law_changes(self, phases: Phases) -> list[Array]:
         with collected_warnings():  # They were given for the solve.
-            problem, _ = problem_of(replace(self._solved.setup, phases=phases), False, keeps_factors=True)
-        return [law_table(new) - law_table(old) for new, old in zip(problem.blocks, self._solved.problem.blocks)]
+            problem, _ = problem_of(replace(self._setup, phases=phases), False, keeps_factors=True)
+        return [law_table(block) - before for block, before in zip(problem.blocks, self._tables)]
 
     def slopes(
         self, rate: Rate, quantities: Sequence[Callable[[Result], float]], without: Collection[str] = ()

@@ -16,7 +16,7 @@ from meshing.support import Array, InputError, lattice_area
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """`result` has the `wanted` tensors and these `phases`. It was made from `matrices`, and the phases' "fractions"."""
+    """`result` has the `wanted` tensors and these `phases`. Its `matrices` hold the phases' "fractions" too."""
 
     result: Result
     wanted: Collection[str]
@@ -54,8 +54,11 @@ class Template:
 
     def chained(self, matrices: Mapping[str, Array], slopes: Array) -> Array:
         """`states(matrices) @ slopes.T`, for the `slopes` of some quantities by the state."""
-        spans = {name: span for name, span in self.spans.items() if name in matrices}
-        return np.sum([matrices[name].reshape(-1, span.stop - span.start) @ slopes[:, span].T for name, span in spans.items()], axis=0)
+        parts = []
+        for name, span in self.spans.items():
+            if name in matrices:
+                parts.append(matrices[name].reshape(-1, span.stop - span.start) @ slopes[:, span].T)
+        return np.sum(parts, axis=0)
 
     def matrices_in(self, state: Array) -> dict[str, Array]:
         return {name: state[span].reshape(self.matrices[name].shape) for name, span in self.spans.items()}
