@@ -1,6 +1,7 @@
 """What the derivatives of all tensors by 100 parameters cost, in solves: python benchmarks/derivatives.py"""
 
 import time
+from functools import cache
 
 import numpy as np
 
@@ -47,20 +48,26 @@ def polygon():
     return family, numbered(0.3 + 0.05 * np.cos(3 * angles))
 
 
-def shapes_and_materials():
-    """The centres, radii and moduli of 25 fibres."""
+def fibres(remember=cache):
+    """The centres, radii and moduli of 25 fibres. The family remembers the materials that it has made."""
 
     def family(**p):
         rows = np.reshape(list(p.values()), (25, 4)).tolist()
         shapes = [hz.Circle((x, y), radius, f"fibre {k}") for k, (x, y, radius, _) in enumerate(rows)]
-        fibres = {f"fibre {k}": fibre(row[3]) for k, row in enumerate(rows)}
-        return hz.Cell((1, 1), shapes), {"matrix": ALUMINIUM, **fibres}
+        materials = {f"fibre {k}": fibre(row[3]) for k, row in enumerate(rows)}
+        return hz.Cell((1, 1), shapes), {"matrix": ALUMINIUM, **materials}
 
+    @remember
     def fibre(E):
         return hz.Material.isotropic(E, 0.3, expansion=1e-5, conductivity=50, density=7.8e-9, specific_heat=4.6e8)
 
     packing = hz.random_circles((1, 1), 25, 0.3, seed=2)
     return family, numbered([number for shape in packing.shapes for number in (*shape.center, shape.radius, 210e3)])
+
+
+def fibres_made_anew():
+    """The same, where each call makes all 25 materials."""
+    return fibres(remember=lambda function: function)
 
 
 def seconds(job):
@@ -82,5 +89,5 @@ def compare(case):
 
 if __name__ == "__main__":
     print(f"{'':22}{'solve, s':>8}{'all 100, s':>13}{'ratio':>8}{'of it, the family':>19}")
-    for case in (circles, radii, polygon, shapes_and_materials):
+    for case in (circles, radii, polygon, fibres, fibres_made_anew):
         compare(case)

@@ -8,12 +8,11 @@ where the continuum gives no warning, its error is noted.
 import multiprocessing
 import os
 import sys
-import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from random_cells import random_cell
+from random_cells import random_cell, with_remarks
 
 import homogenize as hz
 from homogenize.problems import PrecisionError
@@ -35,13 +34,6 @@ def random_job(seed):
     }
     options = {"plane": ["stress", "strain", "antiplane"][random.integers(3)], "count": int(random.integers(3, 13))}
     return random_cell(seed), materials, options | {"max_dofs": MAX_DOFS}
-
-
-def with_remarks(function, *arguments, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        value = function(*arguments, **options)
-    return value, " ".join(str(warning.message) for warning in caught)
 
 
 def relative_errors(frequencies, exact):

@@ -165,11 +165,16 @@ def _error_of_fractions(cell, mesh, count, step):
     return max(abs(areas.get(name, 0) / cell.area - np.mean(sampled == name)) for name in names)
 
 
-def _solved(cell, **options):
+def with_remarks(function, *arguments, **options):
+    """What the function returns, and its warnings as one text."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = hz.solve(cell, MATERIALS, plane="stress", **options)
-    return result, " ".join(str(warning.message) for warning in caught)
+        value = function(*arguments, **options)
+    return value, " ".join(str(warning.message) for warning in caught)
+
+
+def _solved(cell, **options):
+    return with_remarks(hz.solve, cell, MATERIALS, plane="stress", **options)
 
 
 def check_cell(seed):

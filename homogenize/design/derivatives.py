@@ -140,7 +140,7 @@ def _tensors_without_derivative(
         motion = around.coordinates.parts(rate.vector).handles
         least = max(_STILL * np.abs(motion).max(initial=0), NOISE / abs(rate.offset))
         if walls.parting_speed(motion) > least:
-            raise around.no_derivative(name, "it changes the topology: outlines that lie on each other part")
+            raise around.no_derivative(name, "it changes the topology: outlines that lie on each other come apart")
         if "G" in linearization.template.matrices and walls.speed_off_seam(motion) > least:
             lacking[name] = measure.CUT_DEPENDENT
     kinked = [name for name in rates if lacking[name]]

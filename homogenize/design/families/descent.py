@@ -1,11 +1,8 @@
-"""One descent of the objective, by SciPy's SLSQP.
-
-Each limit has a slack that costs far more than the objective can gain. So every quadratic program has a solution, even
-where limits repeat each other or do not depend on the parameters.
-"""
+"""One descent of the objective within the limits, by SciPy's SLSQP."""
 
 import warnings
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +12,8 @@ from .landscape import Landscape, Point
 
 # The first step covers this share of the room.
 _FIRST_STEP = 0.25
-# The cost of a slack, where the objective and the limits have slopes of about one.
-_PENALTY = 100
+# A limit that the whole ranges move by fewer units does not depend on the parameters, or repeats other targets.
+_LEAST_EFFECT = 10
 # What a step too far costs: enough to make the line search back off.
 _TOO_FAR = 1e3
 _MOST_ITERATIONS = 60
@@ -34,16 +31,15 @@ def descend(landscape: Landscape, start: Point, room: float) -> Point:
     from scipy.optimize import minimize  # Its import would slow every start-up.
 
     program = _Program(landscape, start, room)
-    limits = [{"type": "ineq", "fun": program.clearances, "jac": program.slopes_of_clearances}]
     with suppress(_StoppedError), warnings.catch_warnings():
         # Some versions step past their bounds by round-off, and say that they went back.
         warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
         minimize(
             program.cost,
-            program.first,
+            np.zeros(landscape.dimension),
             jac=program.slopes_of_cost,
             bounds=program.bounds,
-            constraints=limits if landscape.record.goal.limits else (),
+            constraints=program.constraints(),
             method="SLSQP",
             options={"maxiter": _MOST_ITERATIONS, "ftol": program.least_gain},
         )
@@ -51,31 +47,22 @@ def descend(landscape: Landscape, start: Point, room: float) -> Point:
 
 
 class _Program:
-    """Its variables are the steps from the start in units of the room, and then the slacks."""
+    """Its variables are the steps from the start, in units of the room."""
 
     def __init__(self, landscape: Landscape, start: Point, room: float) -> None:
         self._landscape = landscape
         self._start = start
         self._room = room
         self.iterates = [start]
-        assessment = start.assessment
-        self._sizes = np.maximum(room * np.linalg.norm(landscape.slopes(start), axis=1), 10 * assessment.units)
-        self._sizes[0] /= _FIRST_STEP * assessment.goal.sense
-        self.least_gain = 0.01 * float(np.min(assessment.units / np.abs(self._sizes)))
-        lows, highs = assessment.aims
-        # One row for each closed side: its limit, and 1 for a low end or −1 for a high one.
-        side, self._limit = np.nonzero(np.isfinite([lows, highs]))
-        self._signs = 1.0 - 2 * side
-        slacks = np.abs(assessment.off_aims) / self._sizes[1:]
-        self.first = np.append(np.zeros(landscape.dimension), slacks)
+        units = start.assessment.units
+        # By quantity: what it is divided by, so that all have slopes of about one.
+        self._sizes = np.maximum(room * np.linalg.norm(landscape.slopes(start), axis=1), _LEAST_EFFECT * units)
+        self._sizes[0] /= _FIRST_STEP * start.assessment.goal.sense
+        self.least_gain = 0.01 * float(np.min(units / np.abs(self._sizes)))
         self.bounds = [(max(-1, -at / room), min(1, (1 - at) / room)) for at in start.place]
-        self.bounds += [(0, np.inf)] * len(slacks)
 
     def _point(self, variables: Array) -> Point | None:
-        return self._landscape.at(self._start.place + self._room * variables[: self._landscape.dimension])
-
-    def _slacks(self, variables: Array) -> Array:
-        return variables[self._landscape.dimension :]
+        return self._landscape.at(self._start.place + self._room * variables)
 
     def _slopes(self, variables: Array) -> Array:
         point = self._point(variables)
@@ -95,20 +82,34 @@ class _Program:
     def cost(self, variables: Array) -> float:
         point = self._point(variables)
         if point is None:
-            return _TOO_FAR + _PENALTY * self._slacks(self.first).sum()
-        gain = (point.assessment.values[0] - self._start.assessment.values[0]) / self._sizes[0]
-        return gain + _PENALTY * self._slacks(variables).sum()
+            return _TOO_FAR
+        return (point.assessment.values[0] - self._start.assessment.values[0]) / self._sizes[0]
 
     def slopes_of_cost(self, variables: Array) -> Array:
-        return np.append(self._slopes(variables)[0], np.full(len(self._sizes) - 1, _PENALTY))
+        return self._slopes(variables)[0]
 
-    def clearances(self, variables: Array) -> Array:
-        assessment = (self._point(variables) or self.iterates[-1]).assessment
-        lows, highs = assessment.aims
-        ends = np.where(self._signs > 0, lows[self._limit], highs[self._limit])
-        within = self._signs * (assessment.values[1:][self._limit] - ends) / self._sizes[1:][self._limit]
-        return within + self._slacks(variables)[self._limit]
+    def constraints(self) -> list[dict[str, Any]]:
+        """Without those that have no effect of their own, on which SLSQP would fail."""
+        assessment = self._start.assessment
+        effects = self._landscape.slopes(self._start)[1:] / assessment.units[1:, None]
+        remainders = effects.copy()
+        found = []
+        for limit, (low, high) in enumerate(zip(*assessment.aims)):
+            is_target = high - low < assessment.units[1 + limit]
+            if is_target and np.linalg.norm(remainders[limit]) > _LEAST_EFFECT:
+                found.append(self._constraint("eq", limit, side=0))
+                direction = remainders[limit] / np.linalg.norm(remainders[limit])
+                remainders -= np.outer(remainders @ direction, direction)
+            elif not is_target and np.linalg.norm(effects[limit]) > _LEAST_EFFECT:
+                found += [self._constraint("ineq", limit, side) for side in np.flatnonzero(np.isfinite([low, high]))]
+        return found
 
-    def slopes_of_clearances(self, variables: Array) -> Array:
-        of_steps = self._signs[:, None] * self._slopes(variables)[1:][self._limit]
-        return np.hstack([of_steps, np.eye(len(self._sizes) - 1)[self._limit]])
+    def _constraint(self, kind: str, limit: int, side: int) -> dict[str, Any]:
+        """How far the limit's quantity lies within its low aim, for the `side` 0, or within its high one."""
+        sign = -1 if side else 1
+
+        def clearance(variables: Array) -> float:
+            assessment = (self._point(variables) or self.iterates[-1]).assessment
+            return sign * (assessment.values[1 + limit] - assessment.aims[side][limit]) / self._sizes[1 + limit]
+
+        return {"type": kind, "fun": clearance, "jac": lambda variables: sign * self._slopes(variables)[1 + limit]}

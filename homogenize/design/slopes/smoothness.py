@@ -42,7 +42,7 @@ class _Probes:
         if rate.is_idle:
             return abs(rate.offset)
         motion = np.abs(self.around.coordinates.parts(rate.vector).handles).max(initial=0)
-        return 1 / max(float(motion) / _MOTION, rate.size / _MOST_CHANGE)
+        return max(1 / max(float(motion) / _MOTION, rate.size / _MOST_CHANGE), abs(rate.offset))
 
     @cached_property
     def _network(self) -> Network:
@@ -72,15 +72,16 @@ class _Probes:
     def _examine(self, name: str) -> None:
         offset = self._offsets[name]
         sides = self._on_both_sides(name, offset)
-        for rate in sides:
-            if not self._keeps_topology(rate.trial, rate.vector):
-                raise self.around.no_derivative(name, "it changes the topology: shapes that touch part or overlap")
         bend = _spread([self.rates[name], *sides])
-        if bend * offset <= _KINK:
-            return
-        # Where the slope is about zero, as that of p² is, it differs on both sides; but less so over less of a step.
+        if bend * offset > _KINK:
+            self._take_central_rate(name, offset, bend)
+        if not all(self._keeps_topology(rate.trial, rate.vector) for rate in sides):
+            raise self.around.no_derivative(name, "it changes the topology: shapes that touch come apart or overlap")
+
+    def _take_central_rate(self, name: str, offset: float, bend: float) -> None:
+        """Where the slope is about zero, as that of p² is, it differs on both sides; but less over a shorter step."""
         nearer = self._on_both_sides(name, offset / 4)
-        if len(sides) < 2 or len(nearer) < 2 or _spread(nearer) > bend / 2:
+        if len(nearer) < 2 or _spread(nearer) > bend / 2:
             raise self.around.no_derivative(name, "the family has a kink or a jump")
         self.rates[name] = self.rates[name]._replace(vector=(nearer[0].vector + nearer[1].vector) / 2)
 

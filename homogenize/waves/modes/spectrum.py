@@ -97,7 +97,12 @@ class Spectrum:
             elif not self._is_well_below_level(modes):
                 self._raise_level(_LEVEL * modes.eigenvalues[self._count - 1])
                 below = self._count_below_level(k)
-            elif missed and scouts and self._is_near_level(modes.eigenvalues[below - 1]):
+            elif (
+                missed
+                and scouts
+                and len(modes.eigenvalues) >= below
+                and self._is_near_level(modes.eigenvalues[below - 1])
+            ):
                 self._raise_level(self._level * (1 + 2 * _NEAR))
                 below = self._count_below_level(k)
             elif missed:
