@@ -8,7 +8,7 @@ run: $(VENV)/.installed
 	$(BIN)/python benchmarks/paper.py
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -19,9 +19,11 @@ lint: $(VENV)/.installed-dev
 # Redraws the pictures of the manual.
 figures: $(VENV)/.installed-dev
 	cd docs/images && for script in ../examples/*.py; do $(abspath $(BIN))/python $$script || exit 1; done
-	rm docs/images/*.csv docs/images/*.vtu
+	rm docs/images/*.csv docs/images/*.vtu docs/images/*.dxf
 	$(BIN)/python benchmarks/convergence.py output
 	cp output/convergence.png docs/images/
+	$(BIN)/python benchmarks/topology.py output
+	cp output/largest_G_0.png docs/images/largest_G.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

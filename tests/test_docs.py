@@ -12,10 +12,28 @@ import pytest
 
 import homogenize as hz
 import meshing
+from benchmarks.hinges import thinnest
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCKS = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL) for page in PAGES}
+SCRIPTS = sorted((ROOT / "docs" / "examples").glob("*.py"))
+
+
+def blocks_of(page):
+    """Without those that are the whole of an example but for its docstring, and so are run as that."""
+    bodies = {script.read_text("utf-8").partition('"""\n\n')[2] for script in SCRIPTS}
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    return [block for block in blocks if block not in bodies]
+
+
+BLOCKS = {page.name: blocks_of(page) for page in PAGES}
+
+
+def is_a_sound_auxetic(design):
+    ratios = design.result.poissons_ratio([0, 90])
+    keeps_limits = ratios == pytest.approx([-0.5, -0.5], abs=5e-4) and design.result.solid_fraction <= 0.5
+    return keeps_limits and design.result.youngs_modulus() > 0.11 and thinnest(design.cell, 0.04) >= 0.02
+
 
 # What each example must find.
 EXAMPLES = {
@@ -46,11 +64,13 @@ EXAMPLES = {
     "continuum_waves": lambda v: (
         v["result"].frequencies(v["from_gamma_to_x"][5]) == pytest.approx(v["bands"].frequencies[5, :2], rel=1e-3)
     ),
+    "best_pore": lambda v: 0.999 * 5 / 27 < v["bulk"](v["design"].result) < 1.0002 * 5 / 27,
+    "auxetic": lambda v: is_a_sound_auxetic(v["design"]),
     "random_pores": lambda v: v["half_widths"][-1] < v["half_widths"][0] and v["means"].max() < 0.8 * 75e3,
 }
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_examples(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert EXAMPLES[script.stem](runpy.run_path(str(script)))

@@ -32,8 +32,10 @@ _SETTLED = 1e-3
 # A step that fails is halved so often.
 _RETRIES = 3
 _MOST_CORRECTIONS = 8
-# The last corrections end within this share of a unit from their aims.
-_NEAR = 0.25
+# The last corrections end within this share of a unit from their aims, and go no nearer than the second. The closer
+# an expansion came to zero, the longer would every solve of the design take.
+_NEAR = 0.5
+_NEAREST = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +51,12 @@ class Shape:
     def assessment(self) -> Assessment:
         return self.candidate.assessment
 
-    def limits(self) -> Rules:
+    def limits(self, slack: float = 0.0) -> Rules:
+        """Those of the goal, which may be missed by `slack` units."""
         values = self.assessment.values[1:]
         lows, highs = self.assessment.aims
         rows = np.concatenate([self.slopes[1:], -self.slopes[1:]])
-        needs = np.concatenate([lows - values, values - highs])
+        needs = np.concatenate([lows - values, values - highs]) - slack * np.tile(self.assessment.units[1:], 2)
         return Rules(rows[np.isfinite(needs)], needs[np.isfinite(needs)])
 
 
@@ -122,7 +125,7 @@ class Shaper:
             assessment = shape.assessment
             if not shape.outline.loops or (np.abs(assessment.off_aims) <= _NEAR * assessment.units[1:]).all():
                 break
-            step = Stepper(shape.outline).nearest_to(np.zeros(shape.outline.variable_count), shape.limits())
+            step = Stepper(shape.outline).nearest_to(np.zeros(shape.outline.variable_count), shape.limits(_NEAREST))
             following = self._after(shape, step, RTOL, resamples=False)
             if following is None:
                 break

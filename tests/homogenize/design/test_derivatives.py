@@ -169,7 +169,11 @@ WITHOUT = {
         "topology",
     ),
     "a crack opens": (lambda p: pores(Strut((0, 0.5), (p, 0.5), 0.2), background=None), 1.0, "topology"),
-    "sides part": (lambda p: pores(Rectangle((0.4, 0.5), (0.3, p)), Rectangle((0.6, 0.5), (0.4, 0.3))), 0.3, "come apart"),
+    "sides part": (
+        lambda p: pores(Rectangle((0.4, 0.5), (0.3, p)), Rectangle((0.6, 0.5), (0.4, 0.3))),
+        0.3,
+        "come apart",
+    ),
     "a shape more": (lambda p: pores(*(Circle((0.3 * k, 0.5), 0.1) for k in range(int(p)))), 2.0, "gains or loses"),
     "a kink": (lambda p: pores(Circle((0.3, 0.5), 0.2 + abs(p))), 0.0, "kink"),
     "a jump": (lambda p: pores(Circle((0.3, 0.5), 0.2 if p <= 1 else 0.3)), 1.0, "jump"),
