@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from meshing.geometry import Curve
+from meshing.support import cycles
 
 from .arrangement import Arrangement, Piece
 from .frame import BOTTOM, LEFT, RIGHT, TOP
@@ -40,16 +41,8 @@ def loops_around(arrangement: Arrangement, phase: int) -> list[list[Run]]:
     leaving: dict[int, list[int]] = {}
     for number, run in enumerate(runs):
         leaving.setdefault(run.start, []).append(number)
-    following = {number: _sharpest_left(run, leaving[run.end], runs) for number, run in enumerate(runs)}
-    loops = []
-    for number in range(len(runs)):
-        loop = []
-        while number in following:
-            loop.append(runs[number])
-            number = following.pop(number)
-        if loop:
-            loops.append(loop)
-    return loops
+    following = [_sharpest_left(run, leaving[run.end], runs) for run in runs]
+    return [[runs[number] for number in cycle] for cycle in cycles(following)]
 
 
 def _runs_beside(arrangement: Arrangement, piece: Piece, phase: int) -> list[Run]:

@@ -34,6 +34,11 @@ def as_complex(points: Array) -> Array:
     return points.view(np.complex128)[..., 0]
 
 
+def as_pairs(z: Array) -> Array:
+    """Complex numbers as (x, y), along a new last axis."""
+    return np.stack([z.real, z.imag], axis=-1)
+
+
 @helper
 def cross(a: complex, b: complex) -> float:
     return a.real * b.imag - a.imag * b.real

@@ -16,7 +16,7 @@ from .checks import (
 from .decimals import parse_decimals, parse_fields
 from .errors import InputError, MissingExtraError, TooLargeError, as_input_error
 from .files import FilePath, atomic_write
-from .graphs import connected_labels, equal_rows, first_equal_rows, runs
+from .graphs import connected_labels, cycles, equal_rows, first_equal_rows, runs
 from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
 from .memory import OutOfMemoryError, available_memory, check_memory
 from .system import cpu_quota
@@ -40,6 +40,7 @@ __all__ = [
     "collected_warnings",
     "connected_labels",
     "cpu_quota",
+    "cycles",
     "decode",
     "equal_rows",
     "existing_file",

@@ -1,5 +1,7 @@
 """Which things are linked to which."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .checks import Array
@@ -48,3 +50,17 @@ def runs(counts: Array) -> tuple[Array, Array]:
     """For runs of these lengths laid end to end: the run of each place, and its number in the run."""
     run = np.repeat(np.arange(len(counts)), counts)
     return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+
+
+def cycles(following: Sequence[int]) -> list[list[int]]:
+    """Those of a permutation, each from its lowest number on."""
+    left = dict(enumerate(following))
+    found = []
+    for number in range(len(following)):
+        cycle = []
+        while number in left:
+            cycle.append(number)
+            number = left.pop(number)
+        if cycle:
+            found.append(cycle)
+    return found

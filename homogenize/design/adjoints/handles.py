@@ -13,7 +13,7 @@ import numpy as np
 
 from meshing.drawing import MERGING_TOLERANCE
 from meshing.geometry import Curve, Line, curves_of, distances_to_chords, points_in_boxes
-from meshing.mesh import as_complex
+from meshing.mesh import as_complex, as_pairs
 from meshing.support import Array, runs
 from meshing.unit_cell import Cell
 
@@ -55,7 +55,7 @@ class Handles:
         return self._fractions_of(self.points.ravel())
 
     def _fractions_of(self, z: Array) -> Array:
-        return (np.stack([z.real, z.imag], axis=-1) - self.cell.origin) @ np.linalg.inv(self.cell.lattice)
+        return (as_pairs(z) - self.cell.origin) @ np.linalg.inv(self.cell.lattice)
 
     def speeds(self, walls: Walls) -> tuple[Any, Any]:
         """Sparse matrices that take a change of the flattened `fractions`.

@@ -12,7 +12,7 @@ import numpy as np
 from fem2d.assembly import Space
 from fem2d.elements import MAX_DEGREE, Patch, degrees_of_edges, edge_projection, linear_functions
 from fem2d.solver import Cholesky, ElementMatrices
-from meshing.mesh import edge_chords
+from meshing.mesh import as_pairs, edge_chords
 from meshing.support import Array
 
 from .sums import Sensitivities, sum_by_label
@@ -40,7 +40,7 @@ def _ends_of(half_edges: Array) -> _Ends:
 
 def by_wall_speeds(space: Space, walls: Walls, sums: Sensitivities) -> Array:
     """(walls, samples, entries): the derivatives by the speed along the outward normal."""
-    normals = _as_pairs(walls.normals)
+    normals = as_pairs(walls.normals)
     ends = _ends_of(walls.half_edges)
     by_speeds = np.zeros((*walls.points.shape, sums.corners.shape[-1]))
     if not len(walls.half_edges):
@@ -60,15 +60,11 @@ def by_wall_speeds(space: Space, walls: Walls, sums: Sensitivities) -> Array:
     return by_speeds
 
 
-def _as_pairs(z: Array) -> Array:
-    return np.stack([z.real, z.imag], axis=-1)
-
-
 def _through_modes(space: Space, walls: Walls, by_modes: Array) -> Array:
     """Both sides of an interface take the degree of their common edge, and so move alike."""
     degrees = degrees_of_edges(space.solid.across.reshape(-1, 3), space.layout.degrees).ravel()[walls.half_edges]
     projections = np.stack([edge_projection(degree).T for degree in range(2, MAX_DEGREE + 1)])[degrees - 2]
-    normals = _as_pairs(walls.normals[:, INNER])
+    normals = as_pairs(walls.normals[:, INNER])
     along_normals = projections[..., None] * normals[:, :, None]
     return along_normals.reshape(*normals.shape[:2], -1) @ by_modes.reshape(len(by_modes), -1, by_modes.shape[-1])
 
@@ -86,7 +82,7 @@ def _stiffness(space: Space, ends: _Ends, normals: Array) -> tuple[Array, Array]
 
     seam = np.flatnonzero(steps_across_seam(mesh))
     chords = edge_chords(mesh).ravel()[seam, None]
-    _add_springs(matrices, _ends_of(seam), _as_pairs(1j * chords / np.abs(chords)), _SEAM_SPRING * relative[seam // 3])
+    _add_springs(matrices, _ends_of(seam), as_pairs(1j * chords / np.abs(chords)), _SEAM_SPRING * relative[seam // 3])
     diagonals = np.einsum("eiiaa->eia", matrices)
     diagonals += _FLOOR * diagonals.sum(axis=1, keepdims=True)
     return matrices, springs

@@ -9,7 +9,7 @@ import numpy as np
 from fem2d.elements import MAX_DEGREE, ON_SIDES, VECTOR, Operator, Patch, outline_functions, side_rule
 from fem2d.runtime import serial_numpy
 from homogenize.problems import BlockSolution
-from meshing.mesh import edge_chords
+from meshing.mesh import as_pairs, edge_chords
 from meshing.support import Array, check_memory
 
 from .integrands import GRADIENT, LEVER, Integrands
@@ -165,7 +165,7 @@ class _Summation:
             chosen = degrees == degree
             patch = self.space.layout.patch(element[chosen], ON_SIDES)
             step = np.tile(steps[element[chosen], side[chosen]], len(side_rule().weights))
-            a = np.stack([step.real, step.imag])
+            a = as_pairs(step).T
             f = self.strains(patch, -a / 2)
             for lagrangian, span in with_levers:
                 terms = Integrands(f, lagrangian.entries, lagrangian.operator, by_laws=False)
@@ -212,4 +212,4 @@ def _on_corners(values: Array, side: Array, normals: Array) -> Array:
     linear = np.column_stack([1 - points.sum(axis=1), points])
     is_on_side = np.arange(len(weights))[:, None] * 3 // len(weights) == side
     weighted = values.reshape(len(values), -1, len(side)) * (weights[:, None] * is_on_side)
-    return np.einsum("oqe,qa,ie->eaio", weighted, linear, np.stack([normals.real, normals.imag]), optimize=True)
+    return np.einsum("oqe,qa,ei->eaio", weighted, linear, as_pairs(normals), optimize=True)

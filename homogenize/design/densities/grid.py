@@ -1,12 +1,11 @@
 """Smooth, symmetric fields on a periodic grid. Their last axis runs along the first lattice vector."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
-from homogenize.design.outlines import Symmetry
-from meshing.mesh import Mesh, halved_cells, mesh_on_grid
+from homogenize.design.outlines import Symmetry, grid_triangles
+from meshing.mesh import Mesh, mesh_on_grid
 from meshing.support import Array
 
 # A grid has at least so many cells along each lattice vector.
@@ -23,9 +22,7 @@ class Grid:
         lengths = np.linalg.norm(symmetry.lattice, axis=1).round(6)
         columns, rows = (max(_LEAST_CELLS, 2 * round(length / spacing / 2)) for length in lengths)
         self.shape = (rows, columns)
-        self._triangles = halved_cells(symmetry.lattice, np.zeros(self.shape, int), np.ones(self.shape, bool))
-        steps = self._triangles.corners
-        self._nodes = steps[..., 0] % columns + columns * (steps[..., 1] % rows)
+        self._triangles, self._nodes = grid_triangles(symmetry, self.shape)
 
     @cached_property
     def fractions(self) -> Array:
@@ -44,8 +41,7 @@ class Grid:
     @cached_property
     def _cone(self) -> Array:
         """The filter's Fourier transform."""
-        reach = math.ceil(self.radius * np.linalg.norm(np.linalg.inv(self.symmetry.lattice), axis=0).max())
-        steps = np.indices((2 * reach + 1, 2 * reach + 1)).reshape(2, -1).T - reach
+        steps = self.symmetry.steps_within(self.radius)
         distances = np.linalg.norm((self.fractions[:, :, None] + steps) @ self.symmetry.lattice, axis=-1)
         weights = np.maximum(self.radius - distances, 0).sum(axis=-1)
         return np.fft.rfft2(weights / weights.sum()).real

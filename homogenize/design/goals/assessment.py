@@ -15,8 +15,8 @@ from .goal import Goal
 _STEP = 1e-7
 # The least scale of a phase's fraction.
 _LEAST_FRACTION = 0.05
-# In units: a smaller miss is the round-off of a quantity that is right by construction.
-_ROUND_OFF = 1e-3
+# In units: a value that lies further from its aim may cross its limit on another mesh.
+_SPARE = 0.6
 # Those whose error is controlled in every direction, and not only against their largest entry.
 _DEFINITE = ("C", "kappa")
 
@@ -52,12 +52,14 @@ class Assessment:
 
     @cached_property
     def grade(self) -> int:
-        """0 if it keeps the limits, with targets met within a unit; 1 if it misses none by more than that; else 2."""
-        misses = np.abs(self.goal.misses(self.values)) / self.units[1:]
-        if (misses > 1).any():
+        """0 if it keeps the limits with room to spare, and meets targets within a unit; 1 if it misses none by more
+        than a unit; and else 2.
+        """
+        units = self.units[1:]
+        if (np.abs(self.goal.misses(self.values)) > units).any():
             return 2
-        is_narrow = self.goal.highs - self.goal.lows < 2 * self.units[1:]
-        return 0 if (is_narrow | (misses < _ROUND_OFF)).all() else 1
+        is_target = self.goal.highs - self.goal.lows < 2 * units
+        return 0 if (is_target | (np.abs(self.off_aims) < _SPARE * units)).all() else 1
 
     @property
     def weights(self) -> Array:

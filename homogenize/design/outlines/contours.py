@@ -2,14 +2,21 @@
 
 import numpy as np
 
-from meshing.mesh import halved_cells
-from meshing.support import Array, connected_labels
+from meshing.mesh import GridTriangles, halved_cells
+from meshing.support import Array, connected_labels, cycles
 
-from .loops import Loop, points_in
+from .loops import Loop
 from .symmetry import Symmetry
 
 # A contour keeps this share of an edge away from the nodes, so that no two of its points coincide.
 _CLEAR = 1e-3
+
+
+def grid_triangles(symmetry: Symmetry, shape: tuple[int, int]) -> tuple[GridTriangles, Array]:
+    """Those of the structured mesher; and (triangles, 3), the places of their corners in a flattened field."""
+    rows, columns = shape
+    triangles = halved_cells(symmetry.lattice, np.zeros(shape, int), np.ones(shape, bool))
+    return triangles, triangles.corners[..., 0] % columns + columns * (triangles.corners[..., 1] % rows)
 
 
 class Contours:
@@ -17,10 +24,8 @@ class Contours:
 
     def __init__(self, symmetry: Symmetry, shape: tuple[int, int]) -> None:
         self._symmetry = symmetry
-        rows, columns = shape
-        steps = halved_cells(symmetry.lattice, np.zeros(shape, int), np.ones(shape, bool)).corners
-        self._corners = points_in(symmetry, steps / (columns, rows))
-        self._nodes = steps[..., 0] % columns + columns * (steps[..., 1] % rows)
+        triangles, self._nodes = grid_triangles(symmetry, shape)
+        self._corners = symmetry.points_at(triangles.corners / shape[::-1])
 
     def loops(self, field: Array) -> list[Loop]:
         values = field.ravel()[self._nodes]
@@ -32,16 +37,8 @@ class Contours:
         starts = self._crossings(values, triangle, entry)
         links = self._crossings(values, triangle, exit) - starts
         entered = dict(zip(self._edges(triangle, entry, (entry + 1) % 3), range(len(triangle))))
-        following = {link: entered[edge] for link, edge in enumerate(self._edges(triangle, (exit + 1) % 3, exit))}
-        loops = []
-        for link in range(len(triangle)):
-            chain = []
-            while link in following:
-                chain.append(link)
-                link = following.pop(link)
-            if chain:
-                loops.append(self._loop(starts[chain[0]], links[chain]))
-        return loops
+        following = [entered[edge] for edge in self._edges(triangle, (exit + 1) % 3, exit)]
+        return [self._loop(starts[chain[0]], links[chain]) for chain in cycles(following)]
 
     def _crossings(self, values: Array, triangle: Array, edge: Array) -> Array:
         first = values[triangle, edge]
@@ -52,9 +49,8 @@ class Contours:
         return list(zip(self._nodes[triangle, inner].tolist(), self._nodes[triangle, outer].tolist()))
 
     def _loop(self, start: complex, links: Array) -> Loop:
-        total = links.sum()
-        steps = np.rint(np.array([total.real, total.imag]) @ np.linalg.inv(self._symmetry.lattice))
-        return Loop(start + np.cumsum(links) - links, complex(points_in(self._symmetry, steps)))
+        steps = np.rint(self._symmetry.fractions_of(links.sum()))
+        return Loop(start + np.cumsum(links) - links, complex(self._symmetry.points_at(steps)))
 
     def pores(self, field: Array) -> list[Loop] | None:
         """Those of the part of the region that runs through in both directions, without islands; None if none does."""

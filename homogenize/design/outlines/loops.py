@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshing.mesh import as_complex
 from meshing.support import Array
 
 from .symmetry import Symmetry
@@ -18,14 +17,6 @@ _LONGEST_SIDE = 2.5
 _STEPS = 4
 # A polygon has at least so many corners.
 _LEAST_CORNERS = 8
-
-
-def fractions_in(symmetry: Symmetry, z: Array) -> Array:
-    return np.stack([z.real, z.imag], axis=-1) @ np.linalg.inv(symmetry.lattice)
-
-
-def points_in(symmetry: Symmetry, fractions: Array) -> Array:
-    return fractions @ as_complex(symmetry.lattice)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +78,7 @@ class Loop:
 
     def _stops(self, symmetry: Symmetry) -> Array:
         """The places, counted in points, that must be corners: where it crosses mirrors, or else one of its own."""
-        heights = fractions_in(symmetry, self.closed) @ symmetry.mirrors
+        heights = symmetry.fractions_of(self.closed) @ symmetry.mirrors
         # A point on a mirror counts as just above it, whatever its round-off.
         floors = np.floor(heights + 1e-9)
         side, mirror = np.nonzero(np.diff(floors, axis=0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from meshing.support import Array
 
-from .loops import Loop, fractions_in, points_in
+from .loops import Loop
 from .symmetry import Images, Symmetry
 
 # The finest detail is the least width, but within these shares of the cell's length. A finer one takes more corners.
@@ -88,7 +88,7 @@ class Outline:
 
     @cached_property
     def fractions(self) -> Array:
-        return fractions_in(self.symmetry, self.points)
+        return self.symmetry.fractions_of(self.points)
 
     @cached_property
     def orbit(self) -> Array:
@@ -96,15 +96,20 @@ class Outline:
         of_pores, of_borders = (images.orbit for images in self.images)
         return np.append(of_pores, of_pores.max(initial=-1) + 1 + of_borders)
 
+    @cached_property
+    def representatives(self) -> Array:
+        """One corner of each orbit."""
+        return np.unique(self.orbit, return_index=True)[1]
+
     @property
     def variable_count(self) -> int:
         return int(self.orbit.max(initial=-1)) + 1
 
     def moved(self, step: Array) -> "Outline":
         """`step` has a distance along the normals for each variable."""
-        fractions = fractions_in(self.symmetry, self.points + step[self.orbit] * self.normals)
+        fractions = self.symmetry.fractions_of(self.points + step[self.orbit] * self.normals)
         exact = [images.symmetric(kind) for images, kind in zip(self.images, self._by_kind(fractions))]
-        points = points_in(self.symmetry, np.concatenate(exact))
+        points = self.symmetry.points_at(np.concatenate(exact))
         spans = pairwise([0, *np.cumsum(self.counts)])
         loops = [Loop(points[start:stop], loop.wrap) for loop, (start, stop) in zip(self.loops, spans)]
         return replace(self, pores=loops[: len(self.pores)], borders=loops[len(self.pores) :], _images=self.images)

@@ -10,7 +10,7 @@ from meshing.geometry import Polygon
 from meshing.support import Array, InputError
 from meshing.unit_cell import Cell
 
-from .loops import Loop, fractions_in, points_in
+from .loops import Loop
 from .outline import Outline
 
 
@@ -37,7 +37,7 @@ def painted(outline: Outline, lattice: Array, names: list[str]) -> Painted:
     shapes = []
     corners = []
     for region in regions:
-        points = fractions_in(outline.symmetry, region.points) @ lattice
+        points = outline.symmetry.fractions_of(region.points) @ lattice
         # A shape's curves run anticlockwise.
         way = 1 if Loop(points @ (1, 1j)).area > 0 else -1
         shapes.append(Polygon(points[::way], None if region.material is None else names[region.material]))
@@ -86,8 +86,7 @@ def _height(loop: Loop, along: complex) -> float:
 
 def _step_to_left(outline: Outline, along: complex) -> complex:
     """A lattice vector that adds one to the height."""
-    reach = int(np.abs(fractions_in(outline.symmetry, np.array(along))).max().round())
-    steps = points_in(outline.symmetry, np.indices((2 * reach + 1, 2 * reach + 1)).reshape(2, -1).T - reach)
+    steps = outline.symmetry.points_at(outline.symmetry.steps_within(abs(along)))
     return min(steps[np.abs((np.conj(along) * steps).imag - 1) < 0.5], key=abs)
 
 

@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meshing.mesh import as_pairs
 from meshing.support import Array
 
-from .loops import SHORTEST_SIDE, points_in
+from .loops import SHORTEST_SIDE
 from .outline import Outline
 
 # Widths are aimed this much above the least one, for what a step's linearization misses.
 _MARGIN = 1.01
+# They must stay this much above it, as the user's lattice may differ a little from the symmetric one.
+_LEAST_MARGIN = 1.003
 # A slit in a pore, and a streak of one material, are at least this share of the detail wide.
 _GAP = 0.5
 # Points of one loop need room between them from so many widths along it, and all of it from π/2 on.
@@ -46,12 +49,12 @@ class _Distances(NamedTuple):
 def is_wide_enough(outline: Outline) -> bool:
     """Whether the solid is nowhere thinner than the least width, and no gap is half closed."""
     distances = _distances(outline, 0.0)
-    return bool((np.abs(distances.way) >= np.where(distances.is_width, 1.003, 0.5) * distances.needed).all())
+    return bool((np.abs(distances.way) >= np.where(distances.is_width, _LEAST_MARGIN, 0.5) * distances.needed).all())
 
 
 def rules_for(outline: Outline, reach: float) -> Rules:
     """Those that a step can break if it moves no corner further than `reach`."""
-    firsts = np.unique(outline.orbit, return_index=True)[1]
+    firsts = outline.representatives
     parts = [_of_distances(outline, reach), *_of_turns(outline, firsts), _of_lengths(outline, firsts)]
     rows, needs = map(np.concatenate, zip(*parts))
     sizes = np.abs(rows).sum(axis=1)
@@ -127,13 +130,12 @@ def _near_pairs(outline: Outline, reach: float) -> tuple[Array, Array, Array]:
     from scipy.spatial import KDTree  # Its import would slow every start-up.
 
     symmetry = outline.symmetry
-    firsts = np.unique(outline.orbit, return_index=True)[1]
+    firsts = outline.representatives
     reach += np.abs(outline.sides).max(initial=0) / 2
-    counts = np.ceil(reach * np.linalg.norm(np.linalg.inv(symmetry.lattice), axis=0)).astype(int) + 1
-    steps = points_in(symmetry, np.indices(tuple(2 * counts + 1)).reshape(2, -1).T - counts)
-    into_cell = -points_in(symmetry, np.floor(outline.fractions))
+    steps = symmetry.points_at(symmetry.steps_within(reach))
+    into_cell = -symmetry.points_at(np.floor(outline.fractions))
     middles = (outline.points + into_cell + outline.sides / 2 + steps[:, None]).ravel()
-    trees = [KDTree(np.column_stack([z.real, z.imag])) for z in ((outline.points + into_cell)[firsts], middles)]
+    trees = [KDTree(as_pairs(z)) for z in ((outline.points + into_cell)[firsts], middles)]
     pairs = np.sort(trees[0].sparse_distance_matrix(trees[1], reach, output_type="ndarray"), order=("i", "j"))
     corner = firsts[pairs["i"]]
     step, side = np.divmod(pairs["j"], len(outline.points))

@@ -174,7 +174,7 @@ def _check_pores_are_apart(outline: Outline, solid_fraction: float) -> None:
 def _by_variables(outline: Outline, drawn: Painted, by_handles: Array) -> Array:
     """From (handles' coordinates, quantities) to (quantities, variables)."""
     by_handles = by_handles.reshape(len(drawn.starts), 3, 2, -1)
-    normals = np.column_stack([outline.normals.real, outline.normals.imag]) @ np.linalg.inv(outline.symmetry.lattice)
+    normals = outline.symmetry.fractions_of(outline.normals)
     slopes = np.zeros((outline.variable_count, by_handles.shape[-1]))
     for handle, corners in enumerate((drawn.starts, drawn.ends)):
         np.add.at(slopes, outline.orbit[corners], np.einsum("ci,ciq->cq", normals[corners], by_handles[:, handle]))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from meshing.mesh import as_complex, as_pairs
 from meshing.support import Array, InputError, lattice_area
 
 # Lengths and angles may be this far from those of the symmetry, as a lattice with four typed digits is.
@@ -58,6 +59,23 @@ class Symmetry:
         operations = _operations(metric, name)
         exact = np.linalg.cholesky((operations @ metric @ operations.transpose(0, 2, 1)).mean(axis=0))
         return cls(operations, exact / math.sqrt(lattice_area(exact)))
+
+    def fractions_of(self, z: Array) -> Array:
+        return as_pairs(z) @ np.linalg.inv(self.lattice)
+
+    def points_at(self, fractions: Array) -> Array:
+        """As complex numbers."""
+        return fractions @ as_complex(self.lattice)
+
+    @property
+    def heights(self) -> Array:
+        """By coordinate: the distance between the lines on which it is whole."""
+        return 1 / np.linalg.norm(np.linalg.inv(self.lattice), axis=0)
+
+    def steps_within(self, distance: float) -> Array:
+        """Whole steps, among them all that bring a point of the cell within this distance of another."""
+        counts = np.ceil(distance / self.heights).astype(int) + 1
+        return np.indices(tuple(2 * counts + 1)).reshape(2, -1).T - counts
 
     @cached_property
     def mirrors(self) -> Array:

@@ -142,3 +142,10 @@ def test_ctrl_c_gives_a_real_cell(stage, monkeypatch):
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         lay_out(**{"maximize": bulk} | options)
+
+
+def test_densities_that_fall_into_strips_are_tied_together(monkeypatch):
+    monkeypatch.setattr(contest, "guarded", lambda goal, *_: goal)
+    design = lay_out(maximize=lambda r: r.youngs_modulus(), subject_to=[(solid, None, 0.4)], symmetry="mirror")
+    assert design.satisfied and design.result.load_direction is None
+    assert thinnest(design.cell, 0.1) >= 0.05
