@@ -31,10 +31,11 @@ def _along(corners, spacing):
 
 
 def _across_own_necks(pore, points, arcs, tree, reach):
-    """A chord crosses a neck if the way round is longer than half a circle over it, by a fifth."""
+    """A chord crosses a neck if it lies in the solid, and the way round is a fifth longer than half a circle over it."""
     first, second = tree.query_pairs(reach, output_type="ndarray").T
     chords = np.linalg.norm(points[first] - points[second], axis=1)
     ways = np.abs(arcs[first] - arcs[second])
     is_neck = np.minimum(ways, arcs[-1] - ways) > 1.2 * np.pi / 2 * np.maximum(chords, reach / 2)
-    middles = (points[first] + points[second])[is_neck] / 2
-    return chords[is_neck][~Path(pore).contains_points(middles)].min(initial=reach)
+    starts, ends = points[first[is_neck]], points[second[is_neck]]
+    in_pore = [Path(pore).contains_points(starts + share * (ends - starts)) for share in np.linspace(0.02, 0.98, 13)]
+    return chords[is_neck][~np.any(in_pore, axis=0)].min(initial=reach)

@@ -1,7 +1,7 @@
 """Cells laid out for known optima: python benchmarks/topology.py [output folder] [seeds] [first seed]
 
-E = 1 and ν = 0.3, in plane stress, on a unit square, with min_width = 0.02. Each design is solved again, and its thinnest
-wall is measured. Then the largest invariant G is compared with that of the best triangular pore.
+E = 1 and ν = 0.3, in plane stress, on a unit square, with min_width = 0.02. Each design is solved again, and its
+thinnest wall is measured. Then the largest invariant G is compared with that of the best triangular pore.
 """
 
 import sys
@@ -59,12 +59,11 @@ def lay_out(name, seed, folder):
         (1, 1), materials, plane="stress", min_width=WIDTH, symmetry=symmetry, seed=seed, progress=False, **goal
     )
     seconds = time.perf_counter() - start
-    # Another cut gives another mesh. The expansion is left out of its tolerance, which it would hold to a share of zero.
-    only = ("C", "G_invariant") if materials is SOLID else None
-    settings = {"rtol": 1e-5, "only": only} if only else {"size": 0.01}
+    # Another cut gives another mesh. A tolerance would hold the expansion to a share of zero, so that gets a size.
+    settings = {"rtol": 1e-5, "only": ("C", "G_invariant")} if materials is SOLID else {"size": 0.01}
     again = hz.solve(design.cell.shifted((0.137, 0.291)), materials, plane="stress", **settings)
     limited = ", ".join(f"{quantity(again):.5f}" for quantity, _, _ in limits)
-    wall = thinnest(design.cell, 2 * WIDTH)
+    wall = thinnest(design.cell, 4 * WIDTH)
     print(
         f"{name}, seed {seed}: {objective(again):.5f} with {limited}; {seconds:.0f} s; thinnest {wall:.4f}", flush=True
     )

@@ -298,8 +298,12 @@ def add_products(first: Array, second: Array, pairs: Array, factors: Array, sums
                             target[p] += w0 * a0[p] * b0[p]
                         continue
                     # Four products share one pass over the target. One that is missing reads any row, with no weight.
-                    a1, a2, a3 = a[rows[2], here], a[rows[3], here], a[rows[4], here]
-                    b1, b2, b3 = b[rows[6], here], b[rows[7], here], b[rows[8], here]
+                    a1 = a[rows[2], here]
+                    b1 = b[rows[6], here]
+                    a2 = a[rows[3], here]
+                    b2 = b[rows[7], here]
+                    a3 = a[rows[4], here]
+                    b3 = b[rows[8], here]
                     w2 = w0 if rows[3] >= 0 else 0.0
                     w3 = w0 if rows[4] >= 0 else 0.0
                     for p in range(len(target)):

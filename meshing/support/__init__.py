@@ -16,7 +16,7 @@ from .checks import (
 from .decimals import parse_decimals, parse_fields
 from .errors import InputError, MissingExtraError, TooLargeError, as_input_error
 from .files import FilePath, atomic_write
-from .graphs import connected_labels, cycles, equal_rows, first_equal_rows, runs
+from .graphs import connected_labels, cycles, equal_rows, first_equal_rows, runs, sum_by_label
 from .jit import helper, kernel, lean_kernel, lean_vector_kernel, vector_helper
 from .memory import OutOfMemoryError, available_memory, check_memory
 from .system import cpu_quota
@@ -59,6 +59,7 @@ __all__ = [
     "place",
     "plural",
     "runs",
+    "sum_by_label",
     "vector_helper",
     "warn",
 ]

@@ -64,3 +64,12 @@ def cycles(following: Sequence[int]) -> list[list[int]]:
         if cycle:
             found.append(cycle)
     return found
+
+
+def sum_by_label(labels: Array, values: Array) -> tuple[Array, Array]:
+    """The labels in use, and for each the sum of its `values`, along their first axis."""
+    from scipy.sparse import csc_array  # Its import would slow every start-up.
+
+    used, row = np.unique(labels, return_inverse=True)
+    picks = csc_array((np.ones(len(row)), row, np.arange(len(row) + 1)), shape=(len(used), len(row)))
+    return used, (picks @ values.reshape(len(row), -1)).reshape(len(used), *values.shape[1:])

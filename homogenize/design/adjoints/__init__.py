@@ -5,6 +5,5 @@ Gives the derivatives of all their matrices: by the curves of the shapes, by the
 from .handles import Handles
 from .jacobian import Jacobian
 from .strains import law_table
-from .sums import sensitivities
 
-__all__ = ["Handles", "Jacobian", "law_table", "sensitivities"]
+__all__ = ["Handles", "Jacobian", "law_table"]

@@ -67,14 +67,14 @@ class Handles:
         sample, curve, points = self._candidates(walls.points.ravel(), _REACH * length)
         normals = walls.normals.ravel()[sample]
         weights, distances, directions = self._nearest_points(curve, points)
-        misfits = distances / length + _ACROSS * np.abs((np.conj(normals) * directions).real)
+        distances /= length
+        misfits = distances + _ACROSS * np.abs((np.conj(normals) * directions).real)
         order = np.lexsort((misfits, sample))
         best = order[np.searchsorted(sample[order], np.arange(walls.points.size))]
         rows = self._as_rows(curve, weights, normals)
+        # At the ends of a wall, curves meet without lying on each other.
         is_inner = ~np.isin(sample % walls.points.shape[1], np.mod(ENDS, walls.points.shape[1]))
-        is_parallel = np.abs((np.conj(directions) * directions[best[sample]]).imag) < _ACROSS
-        is_close = distances < distances[best[sample]] + MERGING_TOLERANCE * length
-        rivals = np.flatnonzero(is_inner & is_parallel & is_close & (np.arange(len(sample)) != best[sample]))
+        rivals = np.flatnonzero(is_inner & _lies_on(best[sample], distances, directions))
         return rows[best], rows[rivals] - rows[best[sample[rivals]]]
 
     def _candidates(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
@@ -113,6 +113,13 @@ class Handles:
         columns = 6 * curve[:, None] + np.arange(6)
         shape = (len(curve), self.fractions.size)
         return csr_array((values.ravel(), columns.ravel(), 6 * np.arange(len(curve) + 1)), shape=shape)
+
+
+def _lies_on(other: Array, distances: Array, directions: Array) -> Array:
+    """By candidate: whether its curve lies on that of another one, which is the nearest to their point."""
+    is_parallel = np.abs((np.conj(directions) * directions[other]).imag) < _ACROSS
+    is_close = distances < distances[other] + MERGING_TOLERANCE
+    return is_parallel & is_close & (other != np.arange(len(other)))
 
 
 def _handles_of(curve: Curve) -> tuple[complex, complex, complex]:

@@ -13,9 +13,9 @@ from fem2d.assembly import Space
 from fem2d.elements import MAX_DEGREE, Patch, degrees_of_edges, edge_projection, linear_functions
 from fem2d.solver import Cholesky, ElementMatrices
 from meshing.mesh import as_pairs, edge_chords
-from meshing.support import Array
+from meshing.support import Array, sum_by_label
 
-from .sums import Sensitivities, sum_by_label
+from .sums import Sensitivities
 from .walls import ENDS, INNER, Walls, steps_across_seam, wall_samples
 
 # The springs that hold corners to their walls, over their element's stiffness. The edge modes make up the rest.

@@ -101,7 +101,7 @@ class _Program:
                 direction = remainders[limit] / np.linalg.norm(remainders[limit])
                 remainders -= np.outer(remainders @ direction, direction)
             elif not is_target and np.linalg.norm(effects[limit]) > _LEAST_EFFECT:
-                found += [self._constraint("ineq", limit, side) for side in np.flatnonzero(np.isfinite([low, high]))]
+                found += [self._constraint("ineq", limit, side) for side in (0, 1) if np.isfinite((low, high)[side])]
         return found
 
     def _constraint(self, kind: str, limit: int, side: int) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from .symmetry import Images, Symmetry
 # The finest detail is the least width, but within these shares of the cell's length. A finer one takes more corners.
 _DETAILS = (0.01, 0.03)
 # A loop that is shorter than so many details is dropped, as it is about to vanish.
-_SHORTEST_LOOP = 4
+_SHORTEST_LOOP = 4.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meshing.mesh import as_pairs
-from meshing.support import Array
+from meshing.support import Array, InputError
 
 from .loops import SHORTEST_SIDE
 from .outline import Outline
@@ -18,8 +18,8 @@ from .outline import Outline
 _MARGIN = 1.01
 # They must stay this much above it, as the user's lattice may differ a little from the symmetric one.
 _LEAST_MARGIN = 1.003
-# A slit in a pore, and a streak of one material, are at least this share of the detail wide.
-_GAP = 0.5
+# A slit, and a streak of one material, are aimed to be as wide as the detail, and must keep this share of that.
+_LEAST_GAP = 0.8
 # Points of one loop need room between them from so many widths along it, and all of it from π/2 on.
 _ALONG = 0.8
 # In radians. A sharper corner would be a notch.
@@ -47,9 +47,9 @@ class _Distances(NamedTuple):
 
 
 def is_wide_enough(outline: Outline) -> bool:
-    """Whether the solid is nowhere thinner than the least width, and no gap is half closed."""
+    """Whether the solid is nowhere thinner than the least width, and no gap is too narrow."""
     distances = _distances(outline, 0.0)
-    return bool((np.abs(distances.way) >= np.where(distances.is_width, _LEAST_MARGIN, 0.5) * distances.needed).all())
+    return bool((np.abs(distances.way) >= np.where(distances.is_width, _LEAST_MARGIN, _LEAST_GAP) * distances.needed).all())
 
 
 def rules_for(outline: Outline, reach: float) -> Rules:
@@ -74,6 +74,8 @@ def _rows(outline: Outline, *terms: tuple[Array, Array]) -> Array:
 def _of_distances(outline: Outline, reach: float) -> Rules:
     corner, side, share, way, needed, _ = _distances(outline, 2 * reach)
     lengths = np.abs(way)
+    if not lengths.all():
+        raise InputError("the outline touches itself")
     needs = np.maximum(_MARGIN * needed - lengths, -_MOST_CLOSING * lengths)
     order = np.lexsort((-needs, corner))
     kept = order[np.arange(len(order)) - np.searchsorted(corner[order], corner[order]) < _RULES_PER_CORNER]
@@ -110,7 +112,7 @@ def _of_lengths(outline: Outline, corners: Array) -> Rules:
 
 def _distances(outline: Outline, spare: float) -> _Distances:
     """From one corner of each orbit to the sides of its own kind, as far as they have less than `spare` to give."""
-    gap = _GAP * outline.detail
+    gap = outline.detail
     corner, side, shift = _near_pairs(outline, max(outline.width, gap) * _MARGIN + spare)
     starts = outline.points[side] + shift
     share = np.clip(((outline.points[corner] - starts) / outline.sides[side]).real, 0, 1)

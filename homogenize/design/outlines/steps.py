@@ -59,29 +59,41 @@ class Stepper:
 
     def nearest_to(self, wish: Array, limits: Rules | None = None) -> Array:
         """The step that is closest to the one wished for, and keeps the rules and the limits as far as it can reach."""
-        from scipy.optimize import nnls  # Its import would slow every start-up.
-
         groups = [(rules_for(self.outline, self.reach), _GIVE_OF_RULES)]
         if limits is not None:
             groups.append((limits, _GIVE_OF_LIMITS))
-        rows = np.concatenate([group.rows for group, _ in groups])
-        needs = np.concatenate([group.needs for group, _ in groups])
+        directions, lacks = map(np.concatenate, zip(*(self._whitened(group, wish) for group, _ in groups)))
         gives = np.concatenate([np.full(len(group.needs), give) for group, give in groups])
-        whitened = rows @ self._root
-        norms = np.linalg.norm(whitened, axis=1)
-        whitened /= np.where(norms > 0, norms, 1)[:, None]
-        # One that is far off is approached as fast as a corner may move, and no faster.
-        reachable = self.reach * norms / np.maximum(np.abs(whitened @ self._root.T).max(axis=1), 1e-300)
-        is_hopeless = reachable <= _HOPELESS * np.abs(needs)
-        lacks = (np.minimum(needs, reachable) - rows @ wish) / np.where(is_hopeless, np.inf, norms)
-        step = wish
-        if (lacks > 0).any():
-            # The dual of the problem of least distance: min ½ |Aᵀλ|² + ½ |give λ|² − lacks · λ, for λ ≥ 0.
-            matrix = np.vstack([whitened.T, np.diag(gives)])
-            target = np.append(np.zeros(len(wish)), lacks / gives)
-            multipliers, _ = nnls(matrix, target / self.reach, maxiter=30 * len(lacks))
-            step = wish + self.reach * self._root @ (multipliers @ whitened)
+        step = wish + self.reach * self._root @ _shortest(directions, lacks / self.reach, gives)
         return step / max(1.0, np.abs(step).max() / self.reach)
+
+    def _whitened(self, rules: Rules, wish: Array) -> Rules:
+        """For the whitened way from the wish to the step, with rows of unit length."""
+        whitened = rules.rows @ self._root
+        norms = np.linalg.norm(whitened, axis=1)
+        directions = whitened / np.where(norms > 0, norms, 1)[:, None]
+        # One that is far off is approached as fast as a corner may move, and no faster.
+        reachable = self.reach * norms / np.maximum(np.abs(directions @ self._root.T).max(axis=1), 1e-300)
+        is_hopeless = reachable <= _HOPELESS * np.abs(rules.needs)
+        lacks = np.minimum(rules.needs, reachable) - rules.rows @ wish
+        return Rules(directions, lacks / np.where(is_hopeless, np.inf, norms))
+
+
+def _shortest(rows: Array, needs: Array, gives: Array) -> Array:
+    """The z with rows @ z + gives · s ≥ needs, for which |z|² + |s|² is least.
+
+    It is rowsᵀ λ, where λ ≥ 0 makes ½ |rowsᵀ λ|² + ½ |gives · λ|² − needs · λ least.
+    """
+    from scipy.optimize import lsq_linear, nnls  # Their import would slow every start-up.
+
+    if not (needs > 0).any():
+        return np.zeros(rows.shape[1])
+    matrix = np.vstack([rows.T, np.diag(gives)])
+    target = np.append(np.zeros(rows.shape[1]), needs / gives)
+    try:
+        return nnls(matrix, target, maxiter=30 * len(needs))[0] @ rows
+    except RuntimeError:  # It ran in circles. The other method is slower, and always ends.
+        return lsq_linear(matrix, target, bounds=(0, np.inf)).x @ rows
 
 
 def widened(outline: Outline) -> Outline:
