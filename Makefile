@@ -22,8 +22,8 @@ figures: $(VENV)/.installed-dev
 	rm docs/images/*.csv docs/images/*.vtu docs/images/*.dxf
 	$(BIN)/python benchmarks/convergence.py output
 	cp output/convergence.png docs/images/
-	$(BIN)/python benchmarks/topology.py output
-	cp output/largest_G_0.png docs/images/largest_G.png
+	$(BIN)/python benchmarks/topology.py output 1 100
+	cp output/largest_G_100.png docs/images/largest_G.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

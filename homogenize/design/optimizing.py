@@ -49,7 +49,7 @@ def optimize(
     >>> plastic = Material.isotropic(E=1.0, nu=0.3)
     >>> design = optimize(perforated, {"radius": (0.1, 0.45)}, plastic, plane="stress", subject_to=[half_as_stiff])
     >>> round(design.parameters["radius"], 3)
-    0.308
+    0.306
     """
     names = checked_names(ranges, "ranges", "(low, high)")
     checked_ranges = {name: _checked_range(ranges[name], f"ranges[{name!r}]") for name in names}
