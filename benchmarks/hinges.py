@@ -31,7 +31,7 @@ def _along(corners, spacing):
 
 
 def _across_own_necks(pore, points, arcs, tree, reach):
-    """A chord crosses a neck if it lies in the solid, and the way round is a fifth longer than half a circle over it."""
+    """A chord crosses a neck if it lies in the solid, and the way round is 1.2 half circles over it or more."""
     first, second = tree.query_pairs(reach, output_type="ndarray").T
     chords = np.linalg.norm(points[first] - points[second], axis=1)
     ways = np.abs(arcs[first] - arcs[second])

@@ -102,7 +102,7 @@ def solve_request(request: Request, temperature: float, progress: Progress, keep
         warn_of_soft_voids(problem.blocks[-1], solution.parts[-1])
     common = common_fields(request, setup.phases, solution, errors)
     area = setup.solid.mesh.cell_area
-    sampler = Sampler(problem, without_factors(solution), request.target)
+    sampler = Sampler(problem, _without_factors(solution), request.target)
     result = Result(
         **fields_from(solution.matrices, problem.wanted, area, common["heat_capacity"], temperature),
         **common,
@@ -124,7 +124,7 @@ def problem_of(setup: Setup, is_estimated: bool, keeps_factors: bool) -> tuple[C
     return replace(problem, blocks=[replace(block, keeps_factor=True) for block in problem.blocks]), remark
 
 
-def without_factors(solution: Solution) -> Solution:
+def _without_factors(solution: Solution) -> Solution:
     """A result must not hold on to them."""
     return replace(solution, parts=[replace(part, averages=None) for part in solution.parts])
 

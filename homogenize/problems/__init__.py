@@ -3,7 +3,7 @@ Gives the correctors and their integrals, on one mesh or to a tolerance.
 """
 
 from .bloch import BlochProblem
-from .block import PRECISION_ADVICE, Averages, Block, BlockSolution, PrecisionError, pivots_explained, symmetric
+from .block import PRECISION_ADVICE, Block, BlockSolution, PrecisionError, pivots_explained, symmetric
 from .cell_problem import (
     LEAST_BYTES_PER_UNKNOWN,
     CellProblem,
@@ -19,7 +19,6 @@ from .law import PLANE_STRAINS, Law, components_of
 from .setups import Setup, extruded_problem, plane_problem
 
 __all__ = [
-    "Averages",
     "BlochProblem",
     "Block",
     "BlockSolution",

@@ -49,7 +49,8 @@ class _Distances(NamedTuple):
 def is_wide_enough(outline: Outline) -> bool:
     """Whether the solid is nowhere thinner than the least width, and no gap is too narrow."""
     distances = _distances(outline, 0.0)
-    return bool((np.abs(distances.way) >= np.where(distances.is_width, _LEAST_MARGIN, _LEAST_GAP) * distances.needed).all())
+    least = np.where(distances.is_width, _LEAST_MARGIN, _LEAST_GAP) * distances.needed
+    return bool((np.abs(distances.way) >= least).all())
 
 
 def rules_for(outline: Outline, reach: float) -> Rules:

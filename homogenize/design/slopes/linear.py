@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -60,7 +61,9 @@ class Linearization:
         self, rate: Rate, quantities: Sequence[Callable[[Result], float]], without: Collection[str] = ()
     ) -> Array:
         """Of each quantity. The tensors in `without` have none, and are None."""
-        template = replace(self.template, wanted=[name for name in self.template.wanted if name not in without])
+        template = self.template
+        if without:
+            template = replace(template, wanted=[name for name in template.wanted if name not in without])
         step = self.step_along(rate)
         change = self.state_rate(rate)
 
@@ -70,9 +73,13 @@ class Linearization:
         low, high = (values(self._result(template, h * rate.vector, h * change)) for h in (-step, step))
         # A quantity may read the inputs too, which only the family can make.
         materials = template.result.materials | assign(template.phases.names, rate.trial.materials)
-        own = template.filled(template.state)
+        own = self._own_result
         other = replace(own, cell=rate.trial.cell, materials=materials, mesh=None, correctors=None)
         return (high - low) / (2 * step) + (values(other) - values(own)) / rate.offset
+
+    @cached_property
+    def _own_result(self) -> Result:
+        return self.template.filled(self.template.state)
 
     def _result(self, template: Template, change: Array, state_change: Array) -> Result:
         _, stretch, constants = self.coordinates.parts(change)
