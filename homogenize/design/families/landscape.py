@@ -13,6 +13,8 @@ from meshing.support import Array, InputError, as_input_error, collected_warning
 
 # Where the family has a jump, the slopes are taken this far away.
 _SIDESTEP = 1e-4
+# A place this near to the end of its range is that end, which an optimizer has missed by round-off.
+_AT_END = 1e-10
 
 
 class Failure(NamedTuple):
@@ -70,7 +72,7 @@ class Landscape:
 
     def at(self, place: Array) -> Point | None:
         """None for a step too far: the family refuses it, or its cell cannot be meshed or carries no load."""
-        place = np.clip(place, 0, 1)
+        place = np.select([place < _AT_END, place > 1 - _AT_END], [0.0, 1.0], place)
         if place.tobytes() not in self._seen:
             self._seen[place.tobytes()] = self._visit(place)
         return self._seen[place.tobytes()]
