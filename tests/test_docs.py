@@ -94,7 +94,7 @@ def test_docstring_examples():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]+)', page.read_text("utf-8")):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 

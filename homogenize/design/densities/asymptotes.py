@@ -1,6 +1,6 @@
 """Steps for many variables between 0 and 1, under few limits.
 
-As in Svanberg's method of moving asymptotes (1987), each variable has its own room, which grows while it keeps its
+As in the method of moving asymptotes, each variable has its own room, which grows while it keeps its
 direction, and the step comes from a separable convex model. Here the limits stay linear, so that targets can be kept.
 """
 
