@@ -120,12 +120,15 @@ def derivatives(
         around = Neighbourhood(cells, values, coordinates)
         rates = checked_rates(around, {name: around.rate(name) for name in names})
         linearization = Linearization(solved, coordinates, rates.values())
-    idle = [
-        name for name, rate in rates.items() if not coordinates.of(rate.trial).any() and rate.trial.cell == base.cell
-    ]
+    idle = [name for name, rate in rates.items() if _changes_nothing(rate, coordinates)]
     if idle:
         warn(f"the parameters {listed(idle)} change neither the cell nor its materials, so their derivatives are zero")
     return Derivatives(around, rates, linearization)
+
+
+def _changes_nothing(rate: Rate, coordinates: Coordinates) -> bool:
+    """A rate is zero also where the family is only level, or changes what no tensor feels."""
+    return rate.is_idle and rate.trial.cell == coordinates.base.cell and not coordinates.of(rate.trial).any()
 
 
 def _tensors_without_derivative(
@@ -133,7 +136,7 @@ def _tensors_without_derivative(
 ) -> dict[str, tuple[str, ...]]:
     """By parameter. It refuses one by which no tensor has a derivative."""
     lacking: dict[str, tuple[str, ...]] = dict.fromkeys(rates, ())
-    walls = linearization.jacobian.walls
+    walls = linearization.walls
     if walls is None:
         return lacking
     for name, rate in rates.items():

@@ -53,13 +53,16 @@ class GreyCell:
         jacobian = Jacobian(solution, matrices, None, by_laws=True)
         by_laws = [template.chained(slopes, assessment.slopes) for slopes in jacobian.by_laws]
         by_shares = assessment.slopes[:, template.spans["fractions"]] / densities.shape[1]
+        return assessment, self._by_densities(densities, problem, by_laws, by_shares)
 
-        slopes = np.zeros((len(assessment.values), *densities.shape))
+    def _by_densities(self, densities: Array, problem: CellProblem, by_laws: list[Array], by_shares: Array) -> Array:
+        """The laws of a triangle depend on its own densities alone, so one difference serves them all."""
+        tables = [law_table(block) for block in problem.blocks]
+        slopes = np.zeros((len(by_shares), *densities.shape))
         for kind, unit in enumerate(np.eye(len(densities))):
-            # The laws of a triangle depend on its own densities alone, so one difference serves them all.
             moved = densities + _STEP * unit[:, None]
             slopes[:, kind] = by_shares @ (shares(moved) - shares(densities))
-            for by_table, new, old in zip(by_laws, self._problem(moved).blocks, problem.blocks):
-                change = law_table(new) - law_table(old)
+            for by_table, block, before in zip(by_laws, self._problem(moved).blocks, tables):
+                change = law_table(block) - before
                 slopes[:, kind] += np.einsum("tc,tcq->qt", change, by_table.reshape(*change.shape, -1))
-        return assessment, slopes / _STEP
+        return slopes / _STEP

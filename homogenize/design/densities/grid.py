@@ -31,12 +31,13 @@ class Grid:
 
     @cached_property
     def _partners(self) -> Array:
-        return self.symmetry.images(self.fractions.reshape(-1, 2)).partners
+        """Sorted, so that images are summed in one order and agree to the last digit."""
+        return np.sort(self.symmetry.images(self.fractions.reshape(-1, 2)).partners, axis=0)
 
     def symmetric(self, fields: Array) -> Array:
-        """The mean over all images, summed in one order so that they agree to the last digit."""
+        """The mean over all images."""
         flat = fields.reshape(*fields.shape[:-2], -1)
-        return flat[..., np.sort(self._partners, axis=0)].mean(axis=-2).reshape(fields.shape)
+        return flat[..., self._partners].mean(axis=-2).reshape(fields.shape)
 
     @cached_property
     def _cone(self) -> Array:

@@ -6,12 +6,11 @@ from .assessment import Assessment, assess
 from .goal import Goal, Limit
 from .quantity import Quantity, QuantityError
 from .record import Candidate, Record
-from .solver import DegenerateError, TrialSolver, tensors_read, typical_expansion
+from .solver import TrialSolver, typical_expansion
 
 __all__ = [
     "Assessment",
     "Candidate",
-    "DegenerateError",
     "Goal",
     "Limit",
     "Quantity",
@@ -19,6 +18,5 @@ __all__ = [
     "Record",
     "TrialSolver",
     "assess",
-    "tensors_read",
     "typical_expansion",
 ]

@@ -22,10 +22,6 @@ from .quantity import QuantityError
 _ROUGH = 1e-2
 
 
-class DegenerateError(InputError):
-    """A quantity fails on a trial that carries load in one direction only, or along separate paths."""
-
-
 @dataclass(eq=False)
 class TrialSolver:
     """`only` names the tensors that the goal reads. It is None until a first solve has shown that."""
@@ -54,7 +50,7 @@ class TrialSolver:
     def _learn_from(self, trial: Trial) -> None:
         solved = self._solved(trial, _ROUGH, None)
         with _failures_explained(solved.result):
-            read = {*tensors_read(self.goal, Template.of(solved)), *(self.only or ())}
+            read = {*_tensors_read(self.goal, Template.of(solved)), *(self.only or ())}
         self.only = tuple(name for name in measure.NAMES if name in read)
 
     def _solved(self, trial: Trial, rtol: float, only: tuple[str, ...] | None) -> Solved:
@@ -89,15 +85,16 @@ def _add_absent_phases(result: Result, materials: Any) -> None:
 
 @contextmanager
 def _failures_explained(result: Result) -> Iterator[None]:
+    """On strips or separate load paths, it is the trial that is at fault, and not the quantity."""
     try:
         yield
     except QuantityError as error:
         if result.load_direction is None and not result._remark:
             raise
-        raise DegenerateError(error.cause, error.way_out) from error.__cause__
+        raise InputError(error.cause, error.way_out) from error.__cause__
 
 
-def tensors_read(goal: Goal, template: Template) -> tuple[str, ...]:
+def _tensors_read(goal: Goal, template: Template) -> tuple[str, ...]:
     """Those without which a quantity fails or changes; and C, which every design needs."""
     values = goal.values(template.filled(template.state))
     needed = [name for name in template.wanted if template.result.voigt(name) is not None]

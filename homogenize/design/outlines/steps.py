@@ -13,7 +13,7 @@ from .rules import Rules, is_wide_enough, rules_for
 # A step is smooth over so many details. More moves long walls faster, and shapes hinges more slowly.
 _SMOOTHING = 1.5
 # No corner moves further in one step, in details.
-REACH = 0.5
+_REACH = 0.5
 # How far a rule, and a limit of the goal, give way where they cannot all be kept. The rules come first.
 _GIVE_OF_RULES = 1e-3
 _GIVE_OF_LIMITS = 2e-2
@@ -24,10 +24,6 @@ _MOST_WIDENINGS = 60
 _WIDENINGS_TO_A_RESAMPLING = 6
 
 
-class TooThinError(InputError):
-    """An outline cannot be given its least width."""
-
-
 @dataclass(frozen=True, eq=False)
 class Stepper:
     """Steps are measured by ∫ (step² + ℓ² step′²) along the outline. Whitened, that is a plain sum of squares."""
@@ -36,7 +32,7 @@ class Stepper:
 
     @property
     def reach(self) -> float:
-        return REACH * self.outline.detail
+        return _REACH * self.outline.detail
 
     @cached_property
     def _root(self) -> Array:
@@ -104,4 +100,4 @@ def widened(outline: Outline) -> Outline:
         outline = outline.moved(Stepper(outline).nearest_to(np.zeros(outline.variable_count)))
         if count % _WIDENINGS_TO_A_RESAMPLING == 0:
             outline = outline.resampled()
-    raise TooThinError("the outline cannot be given the least width")
+    raise InputError("the outline cannot be given the least width")

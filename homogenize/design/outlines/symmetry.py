@@ -22,10 +22,6 @@ _NEEDS = {
 }
 
 
-class AsymmetryError(InputError):
-    """Points lack their images."""
-
-
 @dataclass(frozen=True, eq=False)
 class Images:
     """By operation and point: x @ operation is the point `partners`, moved by the whole `steps`."""
@@ -96,7 +92,7 @@ class Symmetry:
         # Twice, as the remainder of a tiny negative number is 1.
         distances, partners = KDTree(points % 1 % 1, boxsize=1).query(mapped % 1 % 1)
         if distances.max(initial=0) > _SAME_POINT:
-            raise AsymmetryError("the outline has lost its symmetry")
+            raise InputError("the outline has lost its symmetry")
         return Images(self.operations, partners, np.rint(mapped - points[partners]))
 
 

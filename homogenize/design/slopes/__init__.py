@@ -8,7 +8,7 @@ from .family import FAILURES, Family, Trial, checked_names
 from .linear import Linearization
 from .rates import NOISE, Neighbourhood, NoDerivativeError, Rate
 from .smoothness import checked_rates
-from .template import Template, independent, no_fields
+from .template import Template, independent
 
 __all__ = [
     "Coordinates",
@@ -26,5 +26,4 @@ __all__ = [
     "checked_rates",
     "derivative_along",
     "independent",
-    "no_fields",
 ]

@@ -43,9 +43,8 @@ def derivative_along(linearization: Linearization, rate: Rate, without: Collecti
     matrices = template.matrices_in(linearization.state_rate(rate))
     if result.alpha is not None:
         # δα = C⁻¹ : (δβ − δC : α)
-        unbalanced = voigt.to_vector(matrices["beta"]) - matrices["C"] @ (
-            voigt.ENGINEERING * voigt.to_vector(result.alpha)
-        )
+        free_strain = voigt.ENGINEERING * voigt.to_vector(result.alpha)
+        unbalanced = voigt.to_vector(matrices["beta"]) - matrices["C"] @ free_strain
         matrices["alpha"] = constants.expansion(template.matrices["C"], unbalanced)
     numbers = _of_amounts(linearization, rate, matrices["fractions"])
     return Derivative(

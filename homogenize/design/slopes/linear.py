@@ -30,10 +30,11 @@ class Linearization:
         self.template = Template.of(solved)
         used = coordinates.parts(np.any([rate.vector for rate in rates], axis=0))
         handles = coordinates.base.handles if used.handles.any() or used.stretch.any() else None
-        self.jacobian = Jacobian(solved.solution, self.template.matrices, handles, bool(used.constants.any()))
-        self._by_handles = self.template.states(self.jacobian.by_handles)
-        self._by_stretch = self.template.states(self.jacobian.by_stretch)
-        self._by_laws = [self.template.states(slopes) for slopes in self.jacobian.by_laws]
+        jacobian = Jacobian(solved.solution, self.template.matrices, handles, bool(used.constants.any()))
+        self.walls = jacobian.walls
+        self._by_handles = self.template.states(jacobian.by_handles)
+        self._by_stretch = self.template.states(jacobian.by_stretch)
+        self._by_laws = [self.template.states(slopes) for slopes in jacobian.by_laws]
 
     def step_along(self, rate: Rate) -> float:
         return _STEP / (rate.size or 1.0)

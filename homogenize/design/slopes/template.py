@@ -72,7 +72,7 @@ class Template:
         fields["phase_fractions"] = self.result.phase_fractions | fields["phase_fractions"]
         area = lattice_area(fields.get("lattice", self.result.lattice))
         fields |= fields_from(matrices, self.wanted, area, fields["heat_capacity"], self.result.temperature)
-        return replace(self.result, **fields, mesh=partial(no_fields), correctors=partial(no_fields))
+        return replace(self.result, **fields, mesh=partial(_no_fields), correctors=partial(_no_fields))
 
 
 def independent(matrices: Mapping[str, Array], wanted: Collection[str]) -> dict[str, Array]:
@@ -85,5 +85,5 @@ def independent(matrices: Mapping[str, Array], wanted: Collection[str]) -> dict[
     return {name: matrix for name, matrix in matrices.items() if name in names}
 
 
-def no_fields() -> NoReturn:
+def _no_fields() -> NoReturn:
     raise InputError("meshes, correctors and local fields have no derivatives", "use the tensors and numbers alone")
