@@ -15,7 +15,7 @@ from .studies import Convergence, SizeEffect, convergence, size_effect
 from .sweeps import Failure, Sweep, sweep
 from .waves import Bands, bands
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if _typing.TYPE_CHECKING:
     from . import plot

@@ -10,6 +10,7 @@ from .groups import Grid, Group, GroupMatrix, gather, scatter, without
 from .iterative import IterativeSystem
 from .opening import OpenSpace
 from .space import Space, element_matrices
+from .springs import FreeSpace
 from .surplus import Residuals, Surplus
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "CondensedLoads",
     "DirectSystem",
     "Equilibrium",
+    "FreeSpace",
     "Grid",
     "Group",
     "GroupMatrix",

@@ -4,10 +4,19 @@ Gives fields at quadrature points, element matrices, loads and integrals.
 
 from .basis import MAX_DEGREE, function_count
 from .bending import edge_projection, edge_samples
+from .discs import Facets, disc_integrals
 from .kernels import add_products
 from .layout import Layout, count_rows, degrees_of_edges
 from .operators import SCALAR, VECTOR, Operator, operator, values_of
 from .patch import Patch
+from .polynomials import (
+    fitted_polynomials,
+    monomial_slopes,
+    monomials,
+    nodal_polynomials,
+    offset_polynomials,
+    reference_lattice,
+)
 from .quadrature import (
     AT_NODES,
     ON_SIDES,
@@ -24,6 +33,7 @@ from .splines import Window, control_values, square_rule
 
 __all__ = [
     "AT_NODES",
+    "Facets",
     "Layout",
     "MAX_DEGREE",
     "ON_SIDES",
@@ -37,14 +47,21 @@ __all__ = [
     "control_values",
     "count_rows",
     "degrees_of_edges",
+    "disc_integrals",
     "edge_projection",
     "edge_samples",
+    "fitted_polynomials",
     "function_count",
     "gauss",
     "linear_functions",
+    "monomial_slopes",
+    "monomials",
+    "nodal_polynomials",
+    "offset_polynomials",
     "operator",
     "outline_functions",
     "point_counts",
+    "reference_lattice",
     "side_rule",
     "square_rule",
     "surplus_functions",

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -162,23 +162,37 @@ class Layout:
             areas[batch] = self.patch(batch).weights.reshape(-1, len(batch)).sum(axis=0)
         return areas
 
-    def sample(self, elements: Array, reference: Array, nodal: Sequence[Array]) -> tuple[Array, list[Array]]:
-        """The positions, and the values of nodal arrays, at one `reference` point (ξ, η) in each of `elements`."""
-        positions = np.empty((len(elements), 2))
-        values = [np.empty((len(elements), *field.shape[1:])) for field in nodal]
+    def functions_at(self, elements: Array, reference: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """By batch of `elements`: its places among them, its rows, and its functions at the `reference` points.
+
+        These are (elements, points, 2), and the functions (batch, points, functions), with zero for those it lacks.
+        """
+        for part, degree, shapes in self._shapes_at(elements, reference):
+            rows, signs = self._rows_and_signs(elements[part], degree)
+            yield part, rows, shapes * signs[:, None]
+
+    def _shapes_at(self, elements: Array, reference: Array) -> Iterator[tuple[Array, int, Array]]:
         degrees = self.degrees[elements]
         for degree in np.unique(degrees).tolist():
             chosen = np.flatnonzero(degrees == degree)
             for part in np.array_split(chosen, 1 + len(chosen) // _BATCH_POINTS):
-                here = elements[part]
-                shapes = shape_values(degree, *reference[part].T)
-                positions[part] = self._positions(here, degree, shapes)
-                rows, backwards, _ = self.unknowns(here, degree)
-                signs = np.where(backwards[:, None] & ODD_ON_EDGE[: rows.shape[1]], -1, 1)
-                shapes *= signs * (rows >= 0)
-                for found, field in zip(values, nodal):
-                    coefficients = field.reshape(len(field), -1)[rows]
-                    found[part] = (shapes[:, None] @ coefficients).reshape(-1, *field.shape[1:])
+                yield part, degree, shape_values(degree, reference[part, ..., 0], reference[part, ..., 1])
+
+    def _rows_and_signs(self, elements: Array, degree: int) -> tuple[Array, Array]:
+        rows, backwards, _ = self.unknowns(elements, degree)
+        return rows, np.where(backwards[:, None] & ODD_ON_EDGE[: rows.shape[1]], -1, 1) * (rows >= 0)
+
+    def sample(self, elements: Array, reference: Array, nodal: Sequence[Array]) -> tuple[Array, list[Array]]:
+        """The positions, and the values of nodal arrays, at one `reference` point (ξ, η) in each of `elements`."""
+        positions = np.empty((len(elements), 2))
+        values = [np.empty((len(elements), *field.shape[1:])) for field in nodal]
+        for part, degree, shapes in self._shapes_at(elements, reference):
+            positions[part] = self._positions(elements[part], degree, shapes)
+            rows, signs = self._rows_and_signs(elements[part], degree)
+            shapes *= signs
+            for found, field in zip(values, nodal):
+                coefficients = field.reshape(len(field), -1)[rows]
+                found[part] = (shapes[:, None] @ coefficients).reshape(-1, *field.shape[1:])
         return positions, values
 
     def _positions(self, elements: Array, degree: int, shapes: Array) -> Array:

@@ -9,7 +9,7 @@ from .planning import Target
 from .progress import Progress, no_progress
 from .sampling import Sampler
 from .singularities import Singularities, contrast_at_vertices, find_singularities
-from .tolerance import LEAST_ERROR, Estimate, solve_to_tolerance
+from .tolerance import LEAST_ERROR, Estimate, refine_to_tolerance, solve_to_tolerance
 
 __all__ = [
     "CellTask",
@@ -25,6 +25,7 @@ __all__ = [
     "find_singularities",
     "missed_by_parabolas",
     "no_progress",
+    "refine_to_tolerance",
     "solve_to_tolerance",
     "surplus_explained",
 ]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from fem2d.elements import MAX_DEGREE
-from meshing.mesh import Mesh, Refinement, as_complex, corner_angles, edge_chords, edge_ovals, jacobian_ratios
+from meshing.mesh import Lineage, Mesh, Refinement, as_complex, corner_angles, edge_chords, edge_ovals, jacobian_ratios
 from meshing.support import Array
 
 # The columns of a forecast's tables.
@@ -48,6 +48,7 @@ class Forecast:
     exponents : (elements, 3) each corner's λ, or infinity.
     measured : by element, the degree at which its error was last estimated, or 0 if it is a guess.
     inherited : the same, or that of its parent. Below it, a finer mesh could lose what the last one held.
+    steps : the refinements since the last estimate.
     """
 
     mesh: Mesh
@@ -56,6 +57,7 @@ class Forecast:
     exponents: Array
     measured: Array
     inherited: Array
+    steps: tuple[Lineage, ...] = ()
 
     @classmethod
     def guess(cls, mesh: Mesh, exponents: Array) -> "Forecast":
@@ -114,9 +116,7 @@ class Forecast:
         falls = np.cumprod(np.column_stack([np.ones(len(rates)), rates]), axis=1)
         here = np.arange(len(degrees)), degrees - 2
         smooth = falls * (ratios * (self.smooth[here] + _TINY) / falls[here])[:, None]
-        return replace(
-            self, smooth=smooth, singular=self.singular * ratios[:, None], measured=degrees, inherited=degrees
-        )
+        return Forecast(self.mesh, smooth, self.singular * ratios[:, None], self.exponents, degrees, degrees)
 
     def after(self, refinement: Refinement) -> "Forecast":
         """The forecast for the children."""
@@ -143,6 +143,7 @@ class Forecast:
             np.where(touches, exponents[:, None], np.inf).min(axis=2),
             np.where(area[:, 0] < 1, 0, self.measured[parent]),
             self.inherited[parent],
+            (*self.steps, Lineage(parent, corners)),
         )
 
     def _layer_errors(self) -> Array:

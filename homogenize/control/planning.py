@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from homogenize.problems import LEAST_BYTES_PER_UNKNOWN, PRECISION_ADVICE, PrecisionError
-from meshing.mesh import LAYER_RATIO, Mesh, Solid, edge_chords, graded, load_paths, split
+from meshing.mesh import LAYER_RATIO, Solid, edge_chords, graded, split
 from meshing.support import Array, InputError, TooLargeError, check_memory
 
 from .forecast import DEGREES, Forecast
@@ -62,7 +62,7 @@ def refine(solid: Solid, forecast: Forecast, goal: float, target: Target) -> Pla
     forecast = _with_layers(forecast, _TIP_SHARE * goal, target)
     forecast = _with_splits(forecast, (1 - _TIP_SHARE) * goal, target)
     if forecast.mesh is not solid.mesh:
-        solid = _solid_of(forecast.mesh)
+        solid = _refined_like(solid, forecast)
     lowest = np.maximum(forecast.inherited, np.where(forecast.measured > 0, 2, min(_LOWEST_DEGREE, highest)))
     degrees = _cheapest_degrees(forecast, goal, lowest, highest)
     return Plan(solid, _in_few_batches(_without_jumps(solid, degrees)), forecast)
@@ -76,9 +76,9 @@ def _check_room(element_count: int | np.integer, target: Target) -> None:
     check_memory(_BYTES_PER_ELEMENT * element_count, job)
 
 
-def _solid_of(refined: Mesh) -> Solid:
+def _refined_like(solid: Solid, forecast: Forecast) -> Solid:
     try:
-        return load_paths(refined)
+        return solid.refined(forecast.mesh, forecast.steps)
     except InputError as error:  # Only round-off can have inverted an element.
         raise PrecisionError(error.cause, PRECISION_ADVICE) from None
 

@@ -23,14 +23,15 @@ from homogenize.tensors import measure
 from meshing.mesh import (
     NODES,
     Arcs,
+    Lineage,
     Mesh,
     Refinement,
     as_complex,
-    compact_mesh,
     edge_chords,
     edge_turns,
     jacobian_ratios,
     load_paths_within,
+    remeshed,
     split,
 )
 from meshing.support import Array, TooLargeError, available_memory, collected_warnings
@@ -64,11 +65,16 @@ class Sampler:
         """Those of each block. They are zero where it has no elements."""
         return self._sampled[1]
 
+    def lineage(self) -> Lineage:
+        """Where the elements of `mesh` lie in those that were solved."""
+        return self._sampled[2]
+
     @cached_property
-    def _sampled(self) -> tuple[Mesh, list[dict[str, Array]]]:
+    def _sampled(self) -> tuple[Mesh, list[dict[str, Array]], Lineage]:
         if self.solution.degrees.max() == 2:
             mesh = self._parted(self.solution.solid.mesh)
-            return mesh, [_at_own_nodes(mesh, self.solution, part) for part in self.solution.parts]
+            correctors = [_at_own_nodes(mesh, self.solution, part) for part in self.solution.parts]
+            return mesh, correctors, Lineage.unchanged(len(mesh.phase))
         solution = self._sharpened()
         refinement = self._fine_enough(solution)
         mesh = self._parted(refinement.mesh)
@@ -80,7 +86,7 @@ class Sampler:
         if self.problem.bearing is None:
             source = np.where(steps.any(axis=1), mesh.master, np.arange(len(points)))
             correctors = [{name: values[source] for name, values in own.items()} for own in correctors]
-        return _moved_to(mesh, points), correctors
+        return _moved_to(mesh, points), correctors, Lineage(refinement.parent, refinement.corners)
 
     def _parted(self, mesh: Mesh) -> Mesh:
         return mesh if self.problem.bearing is None else _parted_at_contacts(mesh, self.problem.bearing)
@@ -237,13 +243,4 @@ def _parted_at_contacts(mesh: Mesh, bearing: tuple[str, ...]) -> Mesh:
     old = pairs // (keys.max() + 1)
     arcs = mesh._arcs
     arcs = arcs and Arcs(arcs.ovals, arcs.of_node[old])
-    return compact_mesh(
-        mesh.points[old],
-        triangles.reshape(-1, 6),
-        mesh.phase,
-        mesh.phase_names,
-        mesh.lattice,
-        mesh.origin,
-        mesh.master[old],
-        arcs,
-    )
+    return remeshed(mesh, mesh.points[old], triangles.reshape(-1, 6), mesh.phase, mesh.master[old], arcs)

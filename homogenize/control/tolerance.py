@@ -84,23 +84,22 @@ class _StopError(Exception):
 def solve_to_tolerance(task: Task[S], solid: Solid, target: Target, progress: Progress) -> tuple[S, dict[str, float]]:
     """The best solution, and its errors. It is refused only if even quadratic elements on `solid` do not fit."""
     loop = _Loop(task, target, progress)
-    latest = loop.start(solid)
-    best = latest
-    try:
-        for _ in range(_MOST_STEPS):
-            if best.estimate.worst <= target.rtol:
-                return best.solution, best.estimate.errors
-            before = latest.estimate
-            latest = loop.improve(latest)
-            best = min(best, latest, key=lambda outcome: outcome.estimate.worst)
-            _stop_in_round_off(before, latest.estimate, target.rtol)
-        reason = _TOO_SINGULAR
-    except _StopError as stop:
-        reason = stop.reason
+    best, reason = loop.run(loop.start(solid), _MOST_STEPS)
     if best.estimate.worst > target.rtol:
         reached = f"an estimated error of {best.estimate.worst:.2g}, short of rtol={target.rtol:g}"
         warn(f"stopped at {reached}, with {best.dofs:,} unknowns: {reason}")
     return best.solution, best.estimate.errors
+
+
+def refine_to_tolerance(task: Task[S], solid: Solid, degrees: Array, step: Step[S], target: Target, most: int) -> S:
+    """The best solution within `most` steps after one on `solid` with these `degrees`. It can fall short."""
+    solution = step.solve()
+    estimate = step.estimate(solution)
+    if estimate.worst <= target.rtol:
+        return solution
+    first = _Outcome(Plan(solid, degrees, task.guess(solid)), step.dofs, solution, estimate)
+    best, _ = _Loop(task, target, Progress(False)).run(first, most)
+    return best.solution
 
 
 @dataclass(frozen=True)
@@ -108,6 +107,21 @@ class _Loop(Generic[S]):
     task: Task[S]
     target: Target
     progress: Progress
+
+    def run(self, latest: _Outcome[S], most_steps: int) -> tuple[_Outcome[S], str]:
+        """The best outcome, and what has stopped the loop if that is short of the tolerance."""
+        best = latest
+        try:
+            for _ in range(most_steps):
+                if best.estimate.worst <= self.target.rtol:
+                    break
+                before = latest.estimate
+                latest = self.improve(latest)
+                best = min(best, latest, key=lambda outcome: outcome.estimate.worst)
+                _stop_in_round_off(before, latest.estimate, self.target.rtol)
+        except _StopError as stop:
+            return best, stop.reason
+        return best, _TOO_SINGULAR
 
     def carry_out(self, plan: Plan) -> _Outcome[S]:
         step = self.task.step(plan.solid, plan.degrees)

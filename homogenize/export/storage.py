@@ -6,6 +6,7 @@ from typing import Any, BinaryIO, get_args
 
 import numpy as np
 
+from fem2d.elements import MAX_DEGREE
 from homogenize.materials import Material, check_plane
 from homogenize.results import (
     PLANE_CORRECTORS,
@@ -14,18 +15,20 @@ from homogenize.results import (
     ExtrudedParameters,
     Homogenized,
     Parameters,
+    SolvedMesh,
     spatial_fields,
     tensor_fields,
 )
 from homogenize.tensors import NAMES
 from meshing.geometry import Shape
-from meshing.mesh import Arcs, Mesh
+from meshing.mesh import Arcs, Lineage, Mesh
 from meshing.support import (
     Array,
     FilePath,
     InputError,
     as_input_error,
     atomic_write,
+    checks,
     finite_array,
     lattice_area,
     lattice_vectors,
@@ -33,7 +36,7 @@ from meshing.support import (
 from meshing.unit_cell import Cell
 
 FORMAT = "gradhom result"
-VERSION = 3
+VERSION = 4
 _MESH_ARRAYS = ("points", "triangles", "phase", "origin", "master")
 # The matrices of a plane result that are not 2 × 2.
 _PLANE_SHAPES = {
@@ -75,6 +78,8 @@ def _header_of(result: Homogenized, extra: dict[str, Any]) -> dict[str, Any]:
         "load_direction": result.load_direction,
         "remark": result._remark,
         "parents": result._parents,
+        "max_dofs": result._max_dofs,
+        "pixel": result.mesh and result.mesh._pixel,
         "materials": {name: material and _describe_material(material) for name, material in result.materials.items()},
         "cell": result.cell and _describe_cell(result.cell),
     }
@@ -85,11 +90,20 @@ def _arrays_of(result: Homogenized) -> dict[str, Any]:
     if result.mesh is None:
         return arrays
     mesh, nodal = result._fields()
-    arrays |= {f"mesh_{name}": getattr(mesh, name) for name in _MESH_ARRAYS}
+    arrays |= _arrays_of_mesh(mesh, "mesh")
     arrays |= {f"corrector_{name}": values for name, values in nodal.items()}
-    if mesh._arcs:
-        arrays |= {"mesh_ovals": mesh._arcs.ovals, "mesh_oval_of_node": mesh._arcs.of_node}
+    solved = result._solved
+    if solved is not None:
+        arrays |= _arrays_of_mesh(solved.mesh, "solved") | {"solved_degrees": solved.degrees}
+        arrays |= {"mesh_parent": solved.sample.parent, "mesh_corners_in_parent": solved.sample.corners}
     return arrays
+
+
+def _arrays_of_mesh(mesh: Mesh, prefix: str) -> dict[str, Array]:
+    arrays = {name: getattr(mesh, name) for name in _MESH_ARRAYS}
+    if mesh._arcs:
+        arrays |= {"ovals": mesh._arcs.ovals, "oval_of_node": mesh._arcs.of_node}
+    return {f"{prefix}_{name}": array for name, array in arrays.items()}
 
 
 def _describe_material(material: Material) -> dict[str, Any]:
@@ -139,12 +153,14 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Homogenized:
     if missing:
         raise InputError(f"it lacks {sorted(missing)}")
     tensors = _restore_tensors(arrays, extruded, lattice, header.get("parents", {}))
-    mesh = _restore_mesh(arrays, tuple(header["phase_fractions"]), lattice) if "mesh_points" in arrays else None
+    mesh = _restore_mesh(header, arrays, "mesh") if "mesh_points" in arrays else None
     kind = ExtrudedParameters if extruded else Parameters
     return kind(
         **tensors,
         **{name: header[name] for name in _plain(kind)},
         _remark=header.get("remark"),
+        _solved=_restore_solved(header, arrays) if "solved_points" in arrays else None,
+        _max_dofs=checks.whole_number(header.get("max_dofs", Homogenized._max_dofs), "max_dofs"),
         lattice=lattice,
         load_direction=header["load_direction"] and np.array(header["load_direction"]),
         mesh=mesh,
@@ -164,16 +180,32 @@ def _restore_tensors(
     return tensor_fields(matrices, lattice_area(lattice), parents)
 
 
-def _restore_mesh(arrays: dict[str, Array], phase_names: tuple[str, ...], lattice: Array) -> Mesh:
+def _restore_mesh(header: dict[str, Any], arrays: dict[str, Array], prefix: str) -> Mesh:
     arcs = None
-    if "mesh_ovals" in arrays:
-        ovals = finite_array(arrays["mesh_ovals"], "mesh_ovals", (-1, 6))
-        of_node = arrays["mesh_oval_of_node"].astype(np.int64)
-        if of_node.shape != (len(arrays["mesh_points"]),) or of_node.max() >= len(ovals):
+    if f"{prefix}_ovals" in arrays:
+        ovals = finite_array(arrays[f"{prefix}_ovals"], f"{prefix}_ovals", (-1, 6))
+        of_node = arrays[f"{prefix}_oval_of_node"].astype(np.int64)
+        if of_node.shape != (len(arrays[f"{prefix}_points"]),) or of_node.max() >= len(ovals):
             raise InputError("its curves do not fit its mesh")
         arcs = Arcs(ovals, of_node)
-    parts = {name: arrays[f"mesh_{name}"] for name in _MESH_ARRAYS}
-    return Mesh(**parts, phase_names=phase_names, lattice=lattice, _arcs=arcs)
+    parts = {name: arrays[f"{prefix}_{name}"] for name in _MESH_ARRAYS}
+    names = tuple(header["phase_fractions"])
+    pixel = header.get("pixel") and checks.positive(header["pixel"], "pixel")
+    return Mesh(**parts, phase_names=names, lattice=lattice_vectors(header["lattice"]), _arcs=arcs, _pixel=pixel)
+
+
+def _restore_solved(header: dict[str, Any], arrays: dict[str, Array]) -> SolvedMesh:
+    mesh = _restore_mesh(header, arrays, "solved")
+    count = len(arrays["mesh_phase"])
+    degrees = arrays["solved_degrees"].astype(np.int64)
+    parent = arrays["mesh_parent"].astype(np.int64)
+    corners = finite_array(arrays["mesh_corners_in_parent"], "mesh_corners_in_parent", (count, 3, 2))
+    if degrees.shape != mesh.phase.shape or degrees.min() < 2 or degrees.max() > MAX_DEGREE:
+        raise InputError("its degrees do not fit the mesh that was solved")
+    if parent.shape != (count,) or parent.min() < 0 or parent.max() >= len(degrees):
+        raise InputError("its mesh does not fit the one that was solved")
+    names = tuple(name for name in PLANE_CORRECTORS if f"corrector_{name}" in arrays)
+    return SolvedMesh(mesh=mesh, degrees=degrees, correctors=names, sample=Lineage(parent, corners))
 
 
 def _restore_correctors(arrays: dict[str, Array], extruded: bool, node_count: int) -> Correctors:

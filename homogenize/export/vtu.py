@@ -6,7 +6,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from homogenize.results import CELL_MEANS, FieldValues, Homogenized, field_labels
+from homogenize.results import CELL_MEANS, FieldMap, Homogenized, field_labels
 from meshing.mesh import Mesh
 from meshing.support import Array, FilePath, atomic_write
 
@@ -24,7 +24,7 @@ def write_result(result: Homogenized, path: FilePath) -> None:
     _write(path, mesh, mesh.points, mesh.triangles, data)
 
 
-def write_local(local: FieldValues, path: FilePath) -> None:
+def write_local(local: FieldMap, path: FilePath) -> None:
     mesh = local.mesh
     # A node on an interface is written once for each region.
     region = _regions(mesh)
@@ -32,13 +32,18 @@ def write_local(local: FieldValues, path: FilePath) -> None:
     keys, nodes = np.unique(mesh.triangles * stride + region[:, None], return_inverse=True)
     nodes = nodes.ravel()
     data = {}
-    for name in local._means:
+    for name in local._quantities.names:
         values = local._by_element(name)
         sums = [np.bincount(nodes, column) for column in values.reshape(len(nodes), -1).T]
         data[name] = _in_space((sums / np.bincount(nodes)).T.reshape(len(keys), *values.shape[2:]))
-    if "out_of_plane_stress" in data:
+    axes = local._quantities.axes
+    points = _in_space(mesh.points[keys // stride])
+    if len(axes) == 3:
+        # The points must have the axes that the components have.
+        points = points[:, axes]
+    elif "out_of_plane_stress" in data:
         data["stress"][:, 2, 2] = data["out_of_plane_stress"]
-    _write(path, mesh, mesh.points[keys // stride], nodes.reshape(-1, 6), data)
+    _write(path, mesh, points, nodes.reshape(-1, 6), data)
 
 
 def _regions(mesh: Mesh) -> Array:

@@ -4,15 +4,19 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from homogenize.control import Progress, Sampler
 from homogenize.materials import IN_SPACE, Material
-from homogenize.problems import components_of, extruded_problem
-from homogenize.results import SPATIAL_CORRECTORS, Correctors, ExtrudedParameters, localize_in_space, spatial_fields
-from homogenize.tensors import spatial
+from homogenize.problems import extruded_problem
+from homogenize.results import (
+    Correctors,
+    ExtrudedParameters,
+    SolvedMesh,
+    joined_correctors,
+    localize_in_space,
+    spatial_fields,
+)
 from meshing.mesh import Mesh
-from meshing.support import Array, FilePath
+from meshing.support import FilePath
 from meshing.unit_cell import Cell
 
 from .local import LocalFields
@@ -31,23 +35,40 @@ class ExtrudedResult(ExtrudedParameters, Printable):
     C, beta, alpha, kappa : full-index tensors in three dimensions.
     density, heat_capacity : per volume of the whole cell. `specific_heat` is per mass.
     error : the estimated error by tensor name, after a solve to `rtol`.
-    mesh, correctors : what was solved, without islands. Results of a sweep leave them out.
+    mesh, correctors : as those of a `Result`.
     materials, cell, size, rtol : the inputs.
     """
 
     def localize(
-        self, *, strain: Any = None, stress: Any = None, delta_T: float = 0.0, temperature_gradient: Any = None
+        self,
+        *,
+        strain: Any = None,
+        stress: Any = None,
+        delta_T: float = 0.0,
+        temperature_gradient: Any = None,
+        axis: str = "z",
     ) -> LocalFields:
-        """The fields in the cell under a macroscopic strain or stress, with 3 × 3 tensors.
+        """Give the fields in the cell under a macroscopic strain or stress, with 3 × 3 tensors.
 
         Parameters
         ----------
-        strain : a symmetric 3 × 3 tensor, or the vector (ε11, ε22, ε33, 2ε23, 2ε13, 2ε12).
-        stress : in its place, a tensor or (σ11, σ22, σ33, σ23, σ13, σ12). With neither, the stress is zero.
-        delta_T : the change of temperature.
-        temperature_gradient : three components, which drive the heat flux.
+        strain : array_like, optional
+            A symmetric 3 × 3 tensor, or the vector (ε11, ε22, ε33, 2ε23, 2ε13, 2ε12).
+        stress : array_like, optional
+            In its place, a tensor or (σ11, σ22, σ33, σ23, σ13, σ12). With neither, the stress is zero.
+        delta_T : float
+            The change of temperature.
+        temperature_gradient : array_like of shape (3,), optional
+            It drives the heat flux.
+        axis : {"z", "x", "y"}
+            The name that the direction of the extrusion has, in the loads and in the components of the fields, as in
+            `engineering_constants`. Positions stay the cell's (x, y).
+
+        Returns
+        -------
+        LocalFields
         """
-        return LocalFields(**vars(localize_in_space(self, strain, stress, delta_T, temperature_gradient)))
+        return LocalFields(localize_in_space(self, strain, stress, delta_T, temperature_gradient, axis))
 
     def to_card(self, solver: str, name: str, path: FilePath | None = None, *, axis: str = "z") -> str:
         """See `Material.to_card`."""
@@ -94,16 +115,9 @@ def solve_extruded(
         **common_fields(request, setup.phases, solution, errors),
         mesh=partial(sampler.mesh),
         correctors=partial(_correctors, sampler),
+        _solved=SolvedMesh.of(sampler),
     )
 
 
 def _correctors(sampler: Sampler) -> Correctors:
-    """Each elastic block has some of the components, under some of the strains."""
-    nodal: dict[str, Array] = {}
-    for block, found in reversed(list(zip(sampler.problem.blocks, sampler.correctors()))):
-        for name, part in found.items():
-            components, labels = SPATIAL_CORRECTORS[name]
-            whole = nodal.setdefault(name, np.zeros((len(part), components, len(labels))))
-            strains = [spatial.PAIRS.index(row) for row in block.law.rows] if name == "phi" else range(len(labels))  # type: ignore[arg-type]
-            whole[np.ix_(range(len(part)), components_of(block.law.rows), strains)] = part
-    return Correctors(nodal)
+    return Correctors(joined_correctors(sampler.problem.blocks, sampler.correctors()))

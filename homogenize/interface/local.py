@@ -20,6 +20,7 @@ class LocalFields(FieldValues):
     displacement, temperature : (n, 2) and (n,), at `mesh.points`; the temperature is the change from the reference.
     strain, stress : (m, 6, 2, 2) tensors.
     out_of_plane_stress, von_mises : (m, 6). The first is None in plane strain if a material does not define it.
+    principal_stress, mean_stress : (m, 6, 3), falling, and (m, 6). Both count the out-of-plane stress.
     heat_flux : (m, 6, 2); None, like the temperature, without conductivities.
     energy : ⟨½ ε:C:ε − β:ε ΔT⟩, per volume of the whole cell.
     """

@@ -19,7 +19,8 @@ class Result(Parameters, Printable):
     a, density, heat_capacity : per volume of the whole cell. `specific_heat` is per mass.
     error : the estimated error by tensor name, after a solve to `rtol`.
     load_direction : for a solid that runs through in one direction only, that unit vector.
-    mesh, correctors : what was solved, without islands. Results of a sweep leave them out.
+    mesh, correctors : six-node triangles without islands, and the correctors at their nodes. After a solve to `rtol`
+        they are a sample of the solution, whose elements have higher degrees. Results of a sweep leave them out.
     materials, plane, weighting, temperature, cell, size, rtol : the inputs.
 
     The free energy per volume is
@@ -28,15 +29,32 @@ class Result(Parameters, Printable):
     """
 
     def localize(
-        self, *, strain: Any = None, strain_gradient: Any = None, delta_T: float = 0.0, temperature_gradient: Any = None
+        self,
+        *,
+        strain: Any = None,
+        stress: Any = None,
+        strain_gradient: Any = None,
+        delta_T: float = 0.0,
+        temperature_gradient: Any = None,
     ) -> LocalFields:
-        """The fields in the cell under a macroscopic state, given at the cell's centre.
+        """Give the fields in the cell under a macroscopic state, which holds at the cell's centre.
 
         Parameters
         ----------
-        strain : a symmetric 2 × 2 tensor, or the vector (ε11, ε22, 2ε12).
-        strain_gradient : a 2 × 2 × 2 tensor ε_ab,c, or the vector (ε11,1, ε11,2, ε22,1, ε22,2, 2ε12,1, 2ε12,2).
-        delta_T : the change of temperature, which strains the cell.
-        temperature_gradient : two components, which drive the heat flux.
+        strain : array_like, optional
+            A symmetric 2 × 2 tensor, or the vector (ε11, ε22, 2ε12). With neither it nor `stress`, it is zero.
+        stress : array_like, optional
+            In its place, the mean stress C ε − β ΔT over the whole cell: a tensor, or (σ11, σ22, σ12). The fields of
+            a `strain_gradient` come on top of it.
+        strain_gradient : array_like, optional
+            A 2 × 2 × 2 tensor ε_ab,c, or the vector (ε11,1, ε11,2, ε22,1, ε22,2, 2ε12,1, 2ε12,2).
+        delta_T : float
+            The change of temperature, which strains the cell.
+        temperature_gradient : array_like of shape (2,), optional
+            It drives the heat flux.
+
+        Returns
+        -------
+        LocalFields
         """
-        return LocalFields(**vars(localize(self, strain, strain_gradient, delta_T, temperature_gradient)))
+        return LocalFields(localize(self, strain, stress, strain_gradient, delta_T, temperature_gradient))

@@ -10,7 +10,7 @@ import numpy as np
 from homogenize.control import Progress, Sampler
 from homogenize.materials import Material, check_plane
 from homogenize.problems import CellProblem, Setup, Solution, plane_problem
-from homogenize.results import Correctors, tensor_fields
+from homogenize.results import Correctors, SolvedMesh, tensor_fields
 from homogenize.tensors import measure
 from meshing.mesh import Mesh
 from meshing.support import Array, checks, warn
@@ -108,6 +108,7 @@ def solve_request(request: Request, temperature: float, progress: Progress, keep
         **common,
         mesh=partial(sampler.mesh),
         correctors=partial(_correctors, sampler),
+        _solved=SolvedMesh.of(sampler),
         plane=request.state,
         weighting=request.weighting,
         _remark=remark,

@@ -25,6 +25,7 @@ def common_fields(
         "cell": request.geometry if isinstance(request.geometry, Cell) else None,
         "size": request.size,
         "rtol": request.rtol,
+        "_max_dofs": request.max_dofs,
         "_has_surface": bool((solution.solid.across < 0).any()),
     }
 

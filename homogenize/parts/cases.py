@@ -46,16 +46,18 @@ class Thermic(NamedTuple):
 class _Workshops:
     """One for each law, on the meshes of one tolerance."""
 
-    def __init__(self, tiling: Tiling) -> None:
+    def __init__(self, tiling: Tiling, rtol: float | None) -> None:
         self.tiling = tiling
+        self._rtol = rtol
 
     @cached_property
     def elastic(self) -> Workshop:
-        return Workshop(self.tiling, Elastic(self.tiling.phases, self.tiling.materials, self.tiling.plane))
+        physics = Elastic(self.tiling.phases, self.tiling.materials, self.tiling.plane)
+        return Workshop(self.tiling, physics, self._rtol)
 
     @cached_property
     def thermal(self) -> Workshop:
-        return Workshop(self.tiling, Thermal(self.tiling.phases))
+        return Workshop(self.tiling, Thermal(self.tiling.phases), self._rtol)
 
 
 class Cases:
@@ -76,13 +78,13 @@ class Cases:
         self._follows_rtol = has_drawings and size is None
         self._usual = usual
         self.tiling = self._make_tiling(usual, progress)
-        self._by_tolerance = {usual: _Workshops(self.tiling)}
+        self._by_tolerance = {usual: _Workshops(self.tiling, usual if self._follows_rtol else None)}
 
     def _workshops(self, rtol: float, progress: Progress) -> _Workshops:
         tolerance = min(max(rtol, _FINEST), _COARSEST) if self._follows_rtol else self._usual
         if tolerance not in self._by_tolerance:
             self._by_tolerance = {self._usual: self._by_tolerance[self._usual]}
-            self._by_tolerance[tolerance] = _Workshops(self._make_tiling(tolerance, progress))
+            self._by_tolerance[tolerance] = _Workshops(self._make_tiling(tolerance, progress), tolerance)
         return self._by_tolerance[tolerance]
 
     def mechanical(self, given: Mechanical, rtol: float, progress: Progress) -> Case:

@@ -2,12 +2,14 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from homogenize.control import Progress
 from homogenize.interface import plots
+from homogenize.recovery import Question
 from meshing.support import TooLargeError
 
 from .bases import UnsuitedError
@@ -26,6 +28,11 @@ _AFFORDABLE_OPERATIONS = 4e11
 _AFFORDABLE_ENTRIES = 4e8
 # Otherwise its reference is the multiscale model with so many more layers.
 _MORE_LAYERS = 2
+
+
+def _peak_as_solved(response: Response) -> Question:
+    """Models are compared on the meshes that they share."""
+    return replace(response._question("von_mises", None, False, None), rtol=None)
 
 
 class Comparison:
@@ -59,7 +66,7 @@ class Comparison:
             name: {
                 "displacement": float(response.mean_displacement(edge) @ direction),
                 "energy": response.energy,
-                "peak": float(response._peaks("von_mises").values.max()),
+                "peak": float(response._extremes(_peak_as_solved(response)).highs[0].max()),
             }
             for name, response in responses.items()
         }
@@ -80,7 +87,8 @@ class Comparison:
             for row in rows
         ]
         notes = [f"Not run, {name}: {reason}." for name, reason in self.left_out.items()]
-        doubts = [f"Under {self.reference}, {doubt}." for doubt in self.responses[self.reference]._doubts("von_mises")]
+        reference = self.responses[self.reference]
+        doubts = [f"Under {self.reference}, {doubt}." for doubt in reference._doubts(_peak_as_solved(reference))]
         return "\n".join([*lines, f"Errors are against {self.reference}.", *doubts, *notes])
 
     __repr__ = __str__

@@ -1,6 +1,7 @@
 """The steady temperatures of a part."""
 
 from copy import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from meshing.support import Array, checks
@@ -42,7 +43,9 @@ class Heat(Solved):
         shifted = copy(self)
         shifted._shift += checks.number(temperature, "what is added to temperatures")
         shifted._state = self._solution.state.shifted(shifted._shift)
-        shifted._found_peaks = {}
+        convection = [replace(own, ambient=own.ambient + shifted._shift) for own in self._convection]
+        shifted._conditions = replace(self._conditions, convection=convection)
+        shifted._found = {}
         return shifted
 
     __radd__ = __add__
@@ -71,13 +74,23 @@ class Heat(Solved):
         differences = ambient - self._solution.state.at(samples)[..., 0]
         return convection.film * float((samples.weights * differences).sum())
 
-    def peak(self, name: str = "temperature") -> dict[str, Any]:
-        """As `Response.peak`, of the `"temperature"` or the `"heat_flux"`."""
-        return self._peak(name)
+    def peak(
+        self, name: str = "temperature", component: str | None = None, *, radius: float | None = None
+    ) -> dict[str, Any]:
+        """Find the peak of the `"temperature"` or the `"heat_flux"`, as `Response.peak` does."""
+        return self._peak(name, component, radius)
 
-    def peak_position(self, name: str = "temperature") -> dict[str, Array]:
-        """As `Response.peak_position`."""
-        return self._peak_position(name)
+    def peak_position(
+        self, name: str = "temperature", component: str | None = None, *, radius: float | None = None
+    ) -> dict[str, Array]:
+        """Find where each value of `peak` lies, as `Response.peak_position` does."""
+        return self._peak_position(name, component, radius)
+
+    def extremes(
+        self, name: str = "temperature", component: str | None = None, *, radius: float | None = None
+    ) -> dict[str, tuple[Any, Any]]:
+        """Find the least and the greatest value in each phase, as `Response.extremes` does."""
+        return self._ends(name, component, radius)
 
     def plot(self, name: str = "temperature", component: str | None = None, *, walls: Any = None) -> "Figure":
         """Draw the `"temperature"` or the `"heat_flux"`, as `Response.plot` does."""

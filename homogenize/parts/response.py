@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from homogenize.recovery import STRESS_MEASURES, Extremes, Question
 from meshing.support import Array
 
 from .fields import Elastic
@@ -29,6 +30,9 @@ class Response(Solved):
         super().__init__(case, solution)
         self.model = model.name
         self._resolves_walls = model.resolves_walls
+        if not model.resolves_walls:
+            # A continuum has no walls to solve again.
+            self._rtol_of_meshes = None
 
     def __repr__(self) -> str:
         error = "" if self.error is None else f", error {self.error:.1e}"
@@ -49,20 +53,38 @@ class Response(Solved):
         """The elastic energy, ½ ∫ (ε − α ΔT) : C : (ε − α ΔT)."""
         return float(self._state.energies().sum() / 2)
 
-    def peak(self, name: str = "von_mises") -> dict[str, Any]:
-        """As `LocalFields.peak`, over the whole part. It warns of one at a clamp, a point load or a sharp corner."""
-        if name in ("out_of_plane_stress", "von_mises"):
+    def peak(
+        self, name: str = "von_mises", component: str | None = None, *, radius: float | None = None
+    ) -> dict[str, Any]:
+        """Find the value of largest magnitude in each phase, over the whole part, as `LocalFields.peak` does.
+
+        Unless the part has a fixed mesh, the cells that may hold it are solved again until it is within 1%. A warning
+        names the place of a peak at a singular point, such as a clamp, a point load or a sharp corner.
+        """
+        return self._peak(name, component, radius)
+
+    def peak_position(
+        self, name: str = "von_mises", component: str | None = None, *, radius: float | None = None
+    ) -> dict[str, Array]:
+        """Find where each value of `peak` lies. The dict is the same, with a last axis for (x, y)."""
+        return self._peak_position(name, component, radius)
+
+    def extremes(
+        self, name: str = "von_mises", component: str | None = None, *, radius: float | None = None
+    ) -> dict[str, tuple[Any, Any]]:
+        """Find the least and the greatest value in each phase, as a pair. The arguments are those of `peak`."""
+        return self._ends(name, component, radius)
+
+    def _search(self, name: str, component: Any, both_ends: bool, radius: Any) -> tuple[Extremes, Question]:
+        if name in STRESS_MEASURES:
             assert isinstance(self._state.physics, Elastic)
             self._state.physics.lacks_out_of_plane_stress()
-        return self._peak(name)
+        return super()._search(name, component, both_ends, radius)
 
-    def peak_position(self, name: str = "von_mises") -> dict[str, Array]:
-        """Where each value of `peak` lies: the same dict, with a last axis for (x, y)."""
-        return self._peak_position(name)
-
-    def _doubts(self, name: str) -> list[str]:
-        if self._resolves_walls or name == "displacement" or self._state.domain.units[0].is_homogeneous:
-            return super()._doubts(name)
+    def _doubts(self, question: Question) -> list[str]:
+        is_continuous = question.quantity.name == "displacement"
+        if self._resolves_walls or is_continuous or self._state.domain.units[0].is_homogeneous:
+            return super()._doubts(question)
         return [
             f"the {self.model} model is a continuum, and continua give no wall stresses to trust: "
             "they can be several times off, so use the default model for a peak"

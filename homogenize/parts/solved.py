@@ -6,14 +6,14 @@ import numpy as np
 
 from homogenize.export import write_local
 from homogenize.interface import LocalFields, memory_errors_explained, plots
-from homogenize.results import FieldValues, Overlay
-from homogenize.tensors import constants
+from homogenize.recovery import Extremes, Question
+from homogenize.results import FieldMap, Overlay
 from meshing.support import Array, FilePath, InputError, checks, warn
 
-from .fields import Peaks, drawn_cells, find_peaks, picture, shaped, walls
-from .hot_spots import Sites, hot_spots
+from .fields import drawn_cells, picture
 from .models import Case, Solution
 from .places import Selection, name_of, pick
+from .submodels import CellOfPart, Conditions, Reader
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 MOST_DRAWN = 150_000
 # The same for a file, as ParaView takes more than a plot does.
 _MOST_WRITTEN = 1_000_000
-# Of the peak: the search may skip cells that pass it by less, or by less than the error of the solve.
-_LEAST_SLACK = 1e-7
 
 
 class Solved:
@@ -35,9 +33,10 @@ class Solved:
         self._solution = solution
         self._state = solution.state
         self._marks = case.marks
-        self._sites = Sites.of(case)
+        self._conditions = Conditions.of(case.supports, case.loads, case.body, solution.reactions)
+        self._rtol_of_meshes = case.workshop.rtol
         self._acts_on_walls = not (case.supports.on_outline and case.loads.on_outline)
-        self._found_peaks: dict[str, Peaks] = {}
+        self._found: dict[tuple[Any, ...], Extremes] = {}
 
     def _select(self, place: Any, walls: bool = False) -> Selection:
         return pick(self._state.domain, place, f"the place {name_of(place)}", walls)
@@ -48,49 +47,59 @@ class Solved:
         found = np.flatnonzero((self._state.domain.arrangement.cells == wanted).all(axis=1))
         if not len(found):
             raise InputError(f"the layout has no cell ({i}, {j})")
-        return LocalFields(**vars(walls(self._state, found)))
+        return LocalFields(CellOfPart(self._reader, int(found[0])))
 
-    def _peaks(self, name: str) -> Peaks:
-        fields = self._state.physics.fields
-        if not isinstance(name, str) or name not in fields:
-            raise InputError(f"name must be one of the fields {list(fields)}, got {name!r}")
-        if name not in self._found_peaks:
-            self._found_peaks[name] = find_peaks(self._state, name, max(_LEAST_SLACK, self.error or 0))
-        return self._found_peaks[name]
+    @property
+    def _reader(self) -> Reader:
+        return Reader(self._state, self._conditions, self._rtol_of_meshes, self.error)
 
-    def _doubts(self, name: str) -> list[str]:
-        """Why the peak of a field is no result."""
-        spots = (
-            []
-            if name == self._state.physics.fields[0]
-            else hot_spots(self._peaks(name), self._sites, self._state.domain)
-        )
-        if not spots:
-            return []
-        return [f"the peak of {name} depends on the mesh, and grows as that is refined: {'; '.join(spots)}"]
+    def _question(self, name: str, component: Any, both_ends: bool, radius: Any) -> Question:
+        quantity = self._state.physics.quantities.named(name).only(component)
+        return Question.checked(quantity, both_ends, radius, None, is_adaptive=self._rtol_of_meshes is not None)
 
-    def _peak(self, name: str) -> dict[str, Any]:
-        peaks = self._peaks(name)
-        for doubt in self._doubts(name):
+    def _extremes(self, question: Question) -> Extremes:
+        if question.key not in self._found:
+            with memory_errors_explained():
+                self._found[question.key] = self._reader.extremes(question)
+        return self._found[question.key]
+
+    def _doubts(self, question: Question) -> list[str]:
+        """Why the answer is no result."""
+        return [*self._reader.doubts(question.quantity), *self._extremes(question).doubts(question)]
+
+    def _search(self, name: str, component: Any, both_ends: bool, radius: Any) -> tuple[Extremes, Question]:
+        question = self._question(name, component, both_ends, radius)
+        for doubt in self._doubts(question):
             warn(doubt)
-        return {
-            phase: constants.float_or_array(peak) for phase, peak in zip(peaks.names, shaped(name, peaks.values.copy()))
-        }
+        return self._extremes(question), question
 
-    def _peak_position(self, name: str) -> dict[str, Array]:
-        peaks = self._peaks(name)
-        z = shaped(name, peaks.position)
-        return dict(zip(peaks.names, np.stack([z.real, z.imag], axis=-1)))
+    def _peak(self, name: str, component: Any, radius: Any) -> dict[str, Any]:
+        found, question = self._search(name, component, False, radius)
+        return found.peaks(question)
+
+    def _peak_position(self, name: str, component: Any, radius: Any) -> dict[str, Array]:
+        question = self._question(name, component, False, radius)
+        return self._extremes(question).peak_positions(question)
+
+    def _ends(self, name: str, component: Any, radius: Any) -> dict[str, tuple[Any, Any]]:
+        found, question = self._search(name, component, True, radius)
+        return found.ends(question)
 
     def _plot(self, name: str, component: str | None, deformed: bool | float, walls: Any) -> "Figure":
+        self._warn_of_locking(name)
         fields, overlay = self._picture(walls, MOST_DRAWN)
         return plots().part_field(fields, overlay, name, component, deformed)
 
     def to_vtu(self, path: FilePath, *, walls: Any = None) -> None:
         """Write the fields for ParaView. `walls` is as for `plot`; cell means are the phase "cell means"."""
+        self._warn_of_locking(self._state.physics.flux)
         write_local(self._picture(walls, _MOST_WRITTEN)[0], path)
 
-    def _picture(self, walls: Any, most_elements: int) -> tuple[FieldValues, Overlay]:
+    def _warn_of_locking(self, name: str) -> None:
+        for doubt in self._reader.doubts(self._state.physics.quantities.named(name)):
+            warn(doubt)
+
+    def _picture(self, walls: Any, most_elements: int) -> tuple[FieldMap, Overlay]:
         domain = self._state.domain
         with memory_errors_explained():
             fields, joined = picture(self._state, drawn_cells(domain, walls, most_elements))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from homogenize.results import PLANE_CORRECTORS, FieldValues, Homogenized, Overlay, field_labels
+from homogenize.results import PLANE_CORRECTORS, FieldMap, Homogenized, Overlay, field_labels
 from homogenize.tensors import PAIRS, spatial
 from meshing.mesh import Mesh
 from meshing.support import InputError
@@ -106,7 +106,7 @@ def _driver(label: str) -> str:
 
 
 def field(
-    local: FieldValues, name: str = "von_mises", component: str | None = None, *, deformed: bool | float = False
+    local: FieldMap, name: str = "von_mises", component: str | None = None, *, deformed: bool | float = False
 ) -> Figure:
     """Draw a field of `result.localize`: one component, such as `"12"` of the stress, or all of them.
 
@@ -117,16 +117,14 @@ def field(
     return draw_panels(chosen, deformed, _columns(local.mesh, len(chosen), 3))
 
 
-def part_field(
-    local: FieldValues, overlay: Overlay, name: str, component: str | None, deformed: bool | float
-) -> Figure:
+def part_field(local: FieldMap, overlay: Overlay, name: str, component: str | None, deformed: bool | float) -> Figure:
     """`field`, with a part's supports and loads."""
     chosen = [replace(panel, overlay=overlay) for panel in _select(_field_panels(local, name), component)]
     return draw_panels(chosen, deformed, _columns(local.mesh, len(chosen), 3))
 
 
 def side_by_side(
-    fields: Mapping[str, tuple[FieldValues, Overlay]], name: str, component: str | None, deformed: bool | float
+    fields: Mapping[str, tuple[FieldMap, Overlay]], name: str, component: str | None, deformed: bool | float
 ) -> Figure:
     """One component of a field from each of several solutions of a part, by title, on the scales of the last."""
     panels = []
@@ -146,15 +144,15 @@ def _columns(grid: Mesh, panels: int, most: int) -> int:
     return most if panels % most == 0 else panels
 
 
-def _field_panels(local: FieldValues, name: str) -> dict[str, Panel]:
+def _field_panels(local: FieldMap, name: str) -> dict[str, Panel]:
     values = local._by_element(name)
     title = name.replace("_", " ").replace("mises", "Mises stress")
     # Conduction in a part moves nothing, and its temperatures are no changes from a reference.
-    is_conduction = "displacement" not in local._means
+    is_conduction = "displacement" not in local._quantities.names
     level = is_conduction and name == "temperature"
     meaning = "temperature" if level else _UNITS.get(name, _STRESS_UNIT)
     floor = 1e-9 * np.abs(values).max()
-    displacement = np.zeros_like(local.mesh.points) if is_conduction else local.displacement[:, :2]
+    displacement = local._motion()
     signed = name != "von_mises"
     by_component = np.moveaxis(values, (0, 1), (-2, -1))
     panels = {}

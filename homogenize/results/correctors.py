@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from homogenize.problems import Block, components_of
 from homogenize.tensors import spatial, voigt
 from meshing.support import Array
 
@@ -16,6 +17,18 @@ SPATIAL_CORRECTORS = {"phi": (3, spatial.LABELS), "P": (3, ("",)), "R": (1, ("1"
 def field_labels(name: str, nodal: Array) -> Sequence[str]:
     components, labels = PLANE_CORRECTORS[name]
     return labels if nodal.shape[1:] == (components, len(labels)) else SPATIAL_CORRECTORS[name][1]
+
+
+def joined_correctors(blocks: Sequence[Block], found: Sequence[dict[str, Array]]) -> dict[str, Array]:
+    """Those of an extruded cell. Each elastic block has some of the components, under some of the strains."""
+    nodal: dict[str, Array] = {}
+    for block, own in reversed(list(zip(blocks, found))):
+        for name, part in own.items():
+            components, labels = SPATIAL_CORRECTORS[name]
+            whole = nodal.setdefault(name, np.zeros((len(part), components, len(labels))))
+            strains = [spatial.PAIRS.index(row) for row in block.law.rows] if name == "phi" else range(len(labels))  # type: ignore[arg-type]
+            whole[np.ix_(range(len(part)), components_of(block.law.rows), strains)] = part
+    return nodal
 
 
 @dataclass(frozen=True, eq=False, repr=False)

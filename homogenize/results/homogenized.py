@@ -15,6 +15,7 @@ from meshing.unit_cell import Cell
 
 from .correctors import Correctors
 from .deferred import Deferred
+from .solved_mesh import SolvedMesh
 
 
 class NamedTensors:
@@ -69,6 +70,9 @@ class Homogenized(NamedTensors, ABC):
     _parents: dict[str, float] = field(default_factory=dict)
     # Whether the solid has a free surface. A loaded result has None, and asks its mesh.
     _has_surface: bool | None = None
+    # What a solve to a tolerance ended on, and the limit of the solves that local fields take.
+    _solved: SolvedMesh | None = None
+    _max_dofs: int = 10_000_000
 
     _NUMBERS: ClassVar[tuple[str, ...]] = ("density", "heat_capacity", "specific_heat", "solid_fraction", "dofs")
     _SETTINGS: ClassVar[tuple[str, ...]] = ("size", "rtol")

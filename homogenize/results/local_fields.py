@@ -1,138 +1,244 @@
-"""Fields on the mesh of a cell, as plain data."""
+"""Fields on a mesh, as plots and files take them; and all that users read from those of a cell."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fem2d.elements import AT_NODES, SCALAR, Layout, Patch
 from homogenize.materials import Material
-from homogenize.tensors import float_or_array, voigt
+from homogenize.recovery import CONTINUOUS, STRESS_MEASURES, Extremes, PointValues, Quantities, Quantity, Question
 from meshing.mesh import Mesh
-from meshing.support import Array, InputError, listed, warn
-
-NODAL = ("displacement", "temperature")
-BY_ELEMENT = ("strain", "stress", "out_of_plane_stress", "von_mises", "heat_flux")
+from meshing.support import Array, checks, collected_warnings, listed, warn
 
 # The phase of those cells of a part whose walls are not shown.
 CELL_MEANS = "cell means"
+ELASTIC_FIELDS = ("displacement", "strain", "stress", *STRESS_MEASURES)
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FieldValues:
-    """The arrays of `LocalFields`, which describes them."""
+class FieldMap(ABC):
+    """The fields of its `_quantities`, at the six nodes of each element of its `mesh`."""
 
-    mesh: Mesh
-    displacement: Array
-    temperature: Array | None
-    strain: Array
-    stress: Array
-    out_of_plane_stress: Array | None
-    von_mises: Array
-    heat_flux: Array | None
-    energy: float
-    _means: dict[str, Array]
+    _quantities: Quantities
 
-    def __repr__(self) -> str:
-        return f"LocalFields({', '.join(self._means)})"
+    @property
+    @abstractmethod
+    def mesh(self) -> Mesh: ...
+
+    @abstractmethod
+    def _channels(self, quantity: Quantity) -> Array:
+        """(channels, points) of a continuous field, and (channels, elements, 6) of any other."""
+
+    def _array(self, name: str) -> Array:
+        quantity = self._quantities.named(name)
+        return quantity.arranged(self._channels(quantity))
 
     def _by_element(self, name: str) -> Array:
-        if name not in self._means:
-            raise InputError(f"name must be one of the fields {list(self._means)}, got {name!r}")
-        return getattr(self, name)[self.mesh.triangles] if name in NODAL else getattr(self, name)
+        """(elements, 6, components…)"""
+        values = self._array(name)
+        return values[self.mesh.triangles] if name in CONTINUOUS else values
+
+    def _motion(self) -> Array:
+        """(points, 2): the displacement in the plane of the mesh."""
+        if "displacement" not in self._quantities.names:
+            return np.zeros_like(self.mesh.points)
+        return self._channels(self._quantities.named("displacement"))[:2].T
+
+
+class Source(ABC):
+    """Where the numbers of `FieldValues` come from. If it `is_adaptive`, they have a tolerance by default."""
+
+    quantities: Quantities
+    is_adaptive: bool
+
+    @abstractmethod
+    def mesh(self) -> Mesh: ...
+
+    @abstractmethod
+    def rows(self, name: str) -> Array:
+        """Of a solved field, as `FieldMap._channels` has them."""
+
+    @abstractmethod
+    def means(self, quantity: Quantity) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def energy(self) -> float: ...
+
+    @abstractmethod
+    def extremes(self, question: Question) -> Extremes: ...
+
+    @abstractmethod
+    def values(self, quantity: Quantity, points: Array) -> PointValues:
+        """At complex points."""
+
+    @abstractmethod
+    def doubts(self, quantity: Quantity) -> list[str]:
+        """About a whole field, as it is shown and read without a tolerance."""
+
+
+class FieldValues(FieldMap):
+    """The numbers of `LocalFields`, which describes them. Each is computed when it is first read."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._quantities = source.quantities
+        self._rows: dict[str, Array] = {}
+        self._extremes: dict[tuple[Any, ...], Extremes] = {}
+
+    def __repr__(self) -> str:
+        return f"LocalFields({', '.join(self._quantities.names)})"
+
+    @property
+    def mesh(self) -> Mesh:
+        return self._source.mesh()
+
+    def _channels(self, quantity: Quantity) -> Array:
+        if quantity.source not in self._rows:
+            self._warn_of_doubts(quantity)
+            self._rows[quantity.source] = self._source.rows(quantity.source)
+        return quantity.channels(self._rows[quantity.source])
+
+    def _warn_of_doubts(self, quantity: Quantity) -> None:
+        for doubt in self._source.doubts(quantity):
+            warn(doubt)
+
+    def _array_if_known(self, name: str) -> Array | None:
+        return self._array(name) if name in self._quantities.names else None
+
+    @cached_property
+    def displacement(self) -> Any:
+        return self._array_if_known("displacement")
+
+    @cached_property
+    def temperature(self) -> Array | None:
+        return self._array_if_known("temperature")
+
+    @cached_property
+    def strain(self) -> Any:
+        return self._array_if_known("strain")
+
+    @cached_property
+    def stress(self) -> Any:
+        return self._array_if_known("stress")
+
+    @cached_property
+    def out_of_plane_stress(self) -> Array | None:
+        return self._array_if_known("out_of_plane_stress")
+
+    @cached_property
+    def von_mises(self) -> Any:
+        return self._array_if_known("von_mises")
+
+    @cached_property
+    def principal_stress(self) -> Any:
+        return self._array_if_known("principal_stress")
+
+    @cached_property
+    def mean_stress(self) -> Any:
+        return self._array_if_known("mean_stress")
+
+    @cached_property
+    def heat_flux(self) -> Array | None:
+        return self._array_if_known("heat_flux")
+
+    @cached_property
+    def energy(self) -> float:
+        return self._source.energy()
 
     def mean(self, name: str) -> dict[str, Any]:
-        """The mean of a field over each phase, as a dict by phase name."""
-        self._by_element(name)
-        return {phase: float_or_array(mean) for phase, mean in zip(self.mesh.phase_names, self._means[name])}
+        """Average a field over each phase, and give a dict by phase name."""
+        quantity = self._quantities.named(name)
+        self._warn_of_doubts(quantity)
+        return self._source.means(quantity)
 
-    def peak(self, name: str) -> dict[str, Any]:
-        """For each phase and component, the nodal value of largest magnitude, with its sign.
+    def peak(
+        self, name: str, component: str | None = None, *, radius: float | None = None, rtol: float | None = None
+    ) -> dict[str, Any]:
+        """Find the value of largest magnitude in each phase, with its sign, between the nodes too.
 
-        At a singular corner the peak grows without limit as the mesh is refined.
+        A warning names the place of a peak at a singular point, where it has no limit, and says if `rtol` is not met.
+
+        Parameters
+        ----------
+        name : str
+            One of the fields.
+        component : str, optional
+            Such as ``"11"``, or ``"1"`` for the greatest principal stress. By default, each has its own peak.
+        radius : float, optional
+            The field is first averaged over the part of the same phase within this distance, across the cell's edges
+            too. That has a limit at singular points.
+        rtol : float, optional
+            The solution is refined until the peak has this relative error. After a solve to a tolerance the default is
+            1e-2. Without it, a fixed mesh is read as it is.
+
+        Returns
+        -------
+        dict
+            By phase name, a number; or without `component`, an array in the shape of the field.
         """
-        values = self._by_element(name)
-        shape = (len(self.mesh.phase_names), *values.shape[2:])
-        lowest = np.full(shape, np.inf)
-        highest = np.full(shape, -np.inf)
-        np.minimum.at(lowest, self.mesh.phase, values.min(axis=1))
-        np.maximum.at(highest, self.mesh.phase, values.max(axis=1))
-        peaks = np.where(highest >= -lowest, highest, lowest)
-        return {phase: float_or_array(peak) for phase, peak in zip(self.mesh.phase_names, peaks)}
+        found, question = self._search(name, component, False, radius, rtol)
+        return found.peaks(question)
 
+    def peak_position(
+        self, name: str, component: str | None = None, *, radius: float | None = None, rtol: float | None = None
+    ) -> dict[str, Array]:
+        """Find where each value of `peak` lies. The dict is the same, with a last axis for the cell's (x, y)."""
+        with collected_warnings():  # Those of the value, which `peak` gives. Its place is right even so.
+            found, question = self._search(name, component, False, radius, rtol)
+        return found.peak_positions(question)
 
-def von_mises(normal: Sequence[Array] | Array, shear: Sequence[Array] | Array) -> Array:
-    s1, s2, s3 = normal
-    return np.sqrt(((s1 - s2) ** 2 + (s2 - s3) ** 2 + (s3 - s1) ** 2) / 2 + 3 * sum(s**2 for s in shear))
+    def extremes(
+        self, name: str, component: str | None = None, *, radius: float | None = None, rtol: float | None = None
+    ) -> dict[str, tuple[Any, Any]]:
+        """Find the least and the greatest value in each phase, as a pair. The arguments are those of `peak`."""
+        found, question = self._search(name, component, True, radius, rtol)
+        return found.ends(question)
 
+    def _search(self, name: str, component: Any, both_ends: bool, radius: Any, rtol: Any) -> tuple[Extremes, Question]:
+        quantity = self._quantities.named(name).only(component)
+        question = Question.checked(quantity, both_ends, radius, rtol, self._source.is_adaptive)
+        if question.key not in self._extremes:
+            self._extremes[question.key] = self._source.extremes(question)
+        found = self._extremes[question.key]
+        if question.rtol is None:
+            self._warn_of_doubts(quantity)
+        for doubt in found.doubts(question):
+            warn(doubt)
+        return found, question
 
-def plane_state(laws: tuple[Array, Array], patch: Patch, strain: Array, delta_T: Any) -> dict[str, Array]:
-    """The fields that follow from a strain (3, points) with engineering shear. `laws` are the phases' `plane_laws`."""
-    stiffness, beta = laws
-    heating = patch.field(beta[:, None])[0] * delta_T
-    stress = patch.matrix(stiffness) @ strain - heating
-    return {
-        "strain": (strain / voigt.ENGINEERING[:, None])[voigt.PAIR_OF],
-        "stress": stress[voigt.PAIR_OF],
-        "out_of_plane_stress": stress[3],
-        "von_mises": von_mises(stress[[0, 1, 3]], [stress[2]]),
-        "energy": (strain * (stress - heating)[:3]).sum(axis=0) / 2,
-    }
+    def at(self, name: str, points: Any) -> np.ma.MaskedArray:
+        """Evaluate a field at any points. After a solve to a tolerance, it is refined to 1% there.
+
+        Parameters
+        ----------
+        name : str
+            One of the fields.
+        points : array_like of shape (..., 2)
+            Positions (x, y). Those outside a periodic cell lie in its copies. One on an interface takes either phase.
+
+        Returns
+        -------
+        numpy.ma.MaskedArray
+            The shape of the points, followed by that of the field. It is masked where there is no material.
+        """
+        quantity = self._quantities.named(name)
+        given = checks.finite_array(points, "points", *((*[-1] * count, 2) for count in range(4)))
+        self._warn_of_doubts(quantity)
+        found = self._source.values(quantity, given.reshape(-1, 2) @ (1, 1j))
+        for remark in found.remarks:
+            warn(remark)
+        shape = (*given.shape[:-1], *quantity.entries.shape)
+        mask = quantity.arranged(np.broadcast_to(~found.found, found.values.shape))
+        return np.ma.masked_array(quantity.arranged(found.values).reshape(shape), mask.reshape(shape))
 
 
 def lacks_out_of_plane_stress(materials: Mapping[str, Material], plane: str) -> bool:
     """It warns if so."""
     lacking = [name for name, m in materials.items() if plane == "strain" and len(m.stiffness) == 3 and not m._is_fluid]
     if lacking:
-        warn(f"von_mises leaves out σ33 in the phases {listed(lacking)}, whose materials have no out-of-plane data")
+        warn(
+            f"von_mises leaves out σ33 in the phases {listed(lacking)}, whose materials have no out-of-plane data; "
+            "so do principal_stress and mean_stress"
+        )
     return bool(lacking)
-
-
-def gather_fields(
-    mesh: Mesh,
-    at_nodes: dict[str, Array],
-    at_points: Callable[[Patch], dict[str, Array]],
-    without: Collection[str] = (),
-) -> FieldValues:
-    """`at_points` gives the fields that can jump, and the energy, with their components first and the points last."""
-    layout = Layout.nodal(mesh)
-    values = at_nodes | _values_by_element(layout, at_points)
-    integrals = _integrals_by_phase(layout, at_nodes, at_points)
-    energy = float(integrals.pop("energy").sum() / mesh.cell_area)
-    areas = list(mesh.phase_areas().values())
-    means = {name: (total.T / areas).T for name, total in integrals.items() if name not in without}
-    found: dict[str, Any] = {name: values[name] if name in means else None for name in NODAL + BY_ELEMENT}
-    return FieldValues(mesh=mesh, **found, energy=energy, _means=means)
-
-
-def _values_by_element(layout: Layout, at_points: Callable[[Patch], dict[str, Array]]) -> dict[str, Array]:
-    """(elements, 6, components…): each field at the six nodes of each element."""
-    values = {}
-    for elements in layout.batches(mixing=True):
-        for name, part in at_points(layout.patch(elements, AT_NODES)).items():
-            components = part.shape[:-1]
-            if name not in values:
-                values[name] = np.empty((len(layout.degrees), 6, *components))
-            values[name][elements] = np.moveaxis(part.reshape(*components, 6, -1), (-1, -2), (0, 1))
-    return values
-
-
-def _integrals_by_phase(
-    layout: Layout, at_nodes: dict[str, Array], at_points: Callable[[Patch], dict[str, Array]]
-) -> dict[str, Array]:
-    """(phases, components…): the integral of each field over each phase."""
-    integrals: dict[str, Array] = {}
-    for elements in layout.batches(mixing=True):
-        patch = layout.patch(elements)
-        fields = {name: _interpolate(patch, nodal) for name, nodal in at_nodes.items()}
-        for name, part in (fields | at_points(patch)).items():
-            if name not in integrals:
-                integrals[name] = np.zeros((len(layout.mesh.phase_names), *part.shape[:-1]))
-            np.add.at(integrals[name], layout.mesh.phase[elements], np.moveaxis(patch.by_element(part), -1, 0))
-    return integrals
-
-
-def _interpolate(patch: Patch, nodal: Array) -> Array:
-    columns = nodal.reshape(len(nodal), 1, -1)
-    return patch.evaluate(SCALAR, columns).reshape(*nodal.shape[1:], -1)

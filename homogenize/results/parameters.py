@@ -141,6 +141,7 @@ class Parameters(PlaneTensors, Homogenized):
             load_direction=None if self.load_direction is None else turn @ self.load_direction,
             mesh=partial(_turned_mesh, self, turn),
             correctors=partial(_turned_correctors, self, angle),
+            _solved=self._solved and self._solved.rotated(turn),
             materials={name: material and material.rotated(angle) for name, material in self.materials.items()},
             cell=self.cell and self.cell.rotated(angle),
         )

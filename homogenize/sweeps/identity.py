@@ -19,6 +19,7 @@ import numpy as np
 from homogenize.export import VERSION
 from homogenize.materials import Material
 from meshing.geometry import Polygon, Rectangle
+from meshing.mesh import Mesh
 from meshing.support import InputError
 
 # Bytecode is the same wherever this is.
@@ -48,6 +49,8 @@ def canonical(value: Any, version: int = VERSION) -> Any:
             fields = {name: item for name, item in fields.items() if not name.startswith("_")}
         if isinstance(value, Rectangle | Polygon) and not value.fillet:
             del fields["fillet"]
+        if isinstance(value, Mesh):
+            del fields["_pixel"]
         return {type(value).__name__: canonical(fields, version)}
     raise InputError(
         f"a store cannot tell parameters of type {type(value).__name__} apart",

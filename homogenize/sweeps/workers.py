@@ -105,7 +105,7 @@ def run(job: Job) -> Outcome:
             result = _call(pickle.loads(job.function), pickle.loads(job.parameters))
         if not isinstance(result, Homogenized):
             raise InputError(f"function must return the result of solve or solve_extruded, got {type(result).__name__}")
-        return Outcome(replace(result, mesh=None, correctors=None), messages)
+        return Outcome(replace(result, mesh=None, correctors=None, _solved=None), messages)
     except (Exception, SystemExit) as error:
         return Outcome.of_error(error, traceback.format_exc())
 

@@ -1,6 +1,7 @@
 """A mesh from a picture of the cell."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -108,4 +109,5 @@ def _smooth_mesh(labels: Array, lattice: Array, names: list[str], size: float | 
     interfaces = trace(labels, max_triangles)
     curves = fit_curves(interfaces, lattice)
     check_triangle_count(_TRIANGLES_PER_CURVE * len(curves.bulge), max_triangles, "smoothing this image")
-    return mesh_drawing(partial(draw_interfaces, interfaces, curves, lattice, names), size, max_triangles)
+    mesh = mesh_drawing(partial(draw_interfaces, interfaces, curves, lattice, names), size, max_triangles)
+    return replace(mesh, _pixel=float((np.diag(lattice) / labels.shape[::-1]).max()))

@@ -6,6 +6,7 @@ from .corners import Corners, corner_angles
 from .cutting import cut_free_edges, refine_around
 from .grading import graded
 from .grids import GridTriangles, grid_mesh, halved_cells, mesh_on_grid, structured
+from .lineage import Lineage, points_within
 from .locating import locate
 from .mesh import (
     MAX_TRIANGLES,
@@ -22,6 +23,7 @@ from .mesh import (
     no_solid,
     only_elements,
     only_phases,
+    remeshed,
     rotated_mesh,
     sum_by_phase,
 )
@@ -59,6 +61,7 @@ __all__ = [
     "Corners",
     "GridTriangles",
     "LAYER_RATIO",
+    "Lineage",
     "MAX_TRIANGLES",
     "Mesh",
     "NODES",
@@ -103,9 +106,11 @@ __all__ = [
     "only_phases",
     "opposite_half_edges",
     "point_between",
+    "points_within",
     "preceding",
     "refine",
     "refine_around",
+    "remeshed",
     "rotated_mesh",
     "shape_functions",
     "split",

@@ -4,9 +4,10 @@ import numpy as np
 
 from meshing.support import Array, runs
 
+from .lineage import points_within
 from .mesh import Arcs, Mesh
 from .quadratic import NODES, as_complex, shape_functions
-from .refinement import Refinement, points_within, refined_mesh, split
+from .refinement import Refinement, refined_mesh, split
 
 # Around a focus, edges may grow by this share of their distance. Less takes more elements for the same singular corner.
 _GROWTH = 0.9
@@ -39,7 +40,7 @@ def cut_free_edges(mesh: Mesh, edges: Array, shares: Array) -> Refinement:
     is_first = place == 0
     is_last = place == cut_counts[fan]
     reference = _fan_corners(shares[np.lexsort((shares, edges))], is_first, is_last)
-    in_fans = Refinement(mesh, element[fan], points_within(NODES[sides], reference))
+    in_fans = Refinement(element[fan], points_within(NODES[sides], reference), mesh)
 
     old_nodes = np.take_along_axis(mesh.triangles[in_fans.parent], np.hstack([sides, sides + 3]), axis=1)
     children = _number_fans(old_nodes, is_first, is_last, len(mesh.points))
@@ -49,7 +50,7 @@ def cut_free_edges(mesh: Mesh, edges: Array, shares: Array) -> Refinement:
     parent = np.concatenate([uncut, in_fans.parent])
     triangles = np.concatenate([mesh.triangles[uncut], children])
     corners = np.concatenate([np.broadcast_to(NODES[:3], (len(uncut), 3, 2)), in_fans.corners])
-    return Refinement(refined_mesh(mesh, z, triangles, parent, np.arange(len(z)), arcs), parent, corners)
+    return Refinement(parent, corners, refined_mesh(mesh, z, triangles, parent, np.arange(len(z)), arcs))
 
 
 def _fan_corners(shares: Array, is_first: Array, is_last: Array) -> Array:

@@ -48,7 +48,7 @@ def graded(mesh: Mesh, layers: Array) -> Refinement:
     finer = refined_mesh(mesh, z, np.concatenate([mesh.triangles[uncut], children]), parent, group, arcs)
     whole = np.broadcast_to(NODES[:3], (len(uncut), 3, 2))
     in_parent = cuts.nodes.barycentric[cuts.nodes.triangles[:, :3], 1:]
-    return Refinement(finer, parent, np.concatenate([whole, in_parent]))
+    return Refinement(parent, np.concatenate([whole, in_parent]), finer)
 
 
 def _lay_out(mesh: Mesh, elements: Array, depths: Array) -> _Cuts:

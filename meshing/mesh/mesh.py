@@ -51,6 +51,8 @@ class Mesh:
     origin: Array
     master: Array
     _arcs: Arcs | None = field(default=None, kw_only=True)
+    # The size of the pixels from which its outlines were traced, if they were.
+    _pixel: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("points", "lattice", "origin"):
@@ -155,6 +157,7 @@ def compact_mesh(
     origin: Array,
     group: Array,
     arcs: Arcs | None = None,
+    pixel: float | None = None,
 ) -> Mesh:
     """A mesh without unused nodes and phases. Nodes with one `group` number are periodic images of each other.
 
@@ -171,7 +174,12 @@ def compact_mesh(
     phase = (np.cumsum(present) - 1)[phase]
     names = tuple(name for name, here in zip(names, present) if here)
     arcs = arcs and Arcs(arcs.ovals, arcs.of_node[used])
-    return Mesh(points, triangles, phase, names, lattice, origin, master, _arcs=arcs)
+    return Mesh(points, triangles, phase, names, lattice, origin, master, _arcs=arcs, _pixel=pixel)
+
+
+def remeshed(mesh: Mesh, points: Array, triangles: Array, phase: Array, group: Array, arcs: Arcs | None) -> Mesh:
+    """The `compact_mesh` of other nodes and elements in the cell of `mesh`."""
+    return compact_mesh(points, triangles, phase, mesh.phase_names, mesh.lattice, mesh.origin, group, arcs, mesh._pixel)
 
 
 def _first_in_group(group: Array) -> Array:
@@ -202,11 +210,7 @@ def only_elements(mesh: Mesh, kept: Array) -> Mesh:
     """`kept` has a boolean for each element."""
     if kept.all():
         return mesh
-    triangles = mesh.triangles[kept]
-    phase = mesh.phase[kept]
-    return compact_mesh(
-        mesh.points, triangles, phase, mesh.phase_names, mesh.lattice, mesh.origin, mesh.master, mesh._arcs
-    )
+    return remeshed(mesh, mesh.points, mesh.triangles[kept], mesh.phase[kept], mesh.master, mesh._arcs)
 
 
 def rotated_mesh(mesh: Mesh, turn: Array) -> Mesh:

@@ -7,7 +7,8 @@ import numpy as np
 
 from meshing.support import Array, InputError
 
-from .mesh import Arcs, Mesh, compact_mesh
+from .lineage import Lineage
+from .mesh import Arcs, Mesh, remeshed
 from .quadratic import NODES, as_complex, edge_middles, shape_functions, untangle
 from .topology import opposite_half_edges
 
@@ -26,42 +27,25 @@ _HALFWAY = shape_functions(((NODES[:, None] + NODES) / 2).reshape(-1, 2))[:, 2].
 
 
 @dataclass(frozen=True, eq=False)
-class Refinement:
-    """A finer mesh. Element e lies in the element `parent[e]`, between the reference points `corners[e]`."""
+class Refinement(Lineage):
+    """A finer `mesh`, and where its elements come from."""
 
     mesh: Mesh
-    parent: Array
-    corners: Array
 
     @classmethod
     def none(cls, mesh: Mesh) -> "Refinement":
-        m = len(mesh.phase)
-        return cls(mesh, np.arange(m), np.broadcast_to(NODES[:3], (m, 3, 2)))
+        unchanged = Lineage.unchanged(len(mesh.phase))
+        return cls(unchanged.parent, unchanged.corners, mesh)
 
     def then(self, finer: "Refinement") -> "Refinement":
         """From this one's parents to the mesh of a refinement of it."""
-        corners = points_within(self.corners[finer.parent], finer.corners)
-        return Refinement(finer.mesh, self.parent[finer.parent], corners)
-
-    def areas(self) -> Array:
-        """Each element's share of its parent's reference triangle."""
-        sides = self.corners[:, 1:] - self.corners[:, :1]
-        return sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]
-
-    def nodes(self) -> Array:
-        """(elements, 6, 2): the reference points of all six nodes."""
-        return np.concatenate([self.corners, (self.corners + self.corners[:, [1, 2, 0]]) / 2], axis=1)
-
-
-def points_within(corners: Array, reference: Array) -> Array:
-    """(triangles, points, 2): where `reference` points lie in straight triangles with these `corners`."""
-    return corners[:, :1] + reference @ (corners[:, 1:] - corners[:, :1])
+        both = self.followed_by(finer)
+        return Refinement(both.parent, both.corners, finer.mesh)
 
 
 def refined_mesh(mesh: Mesh, z: Array, triangles: Array, parent: Array, group: Array, arcs: Arcs | None) -> Mesh:
     """The same cell in new triangles with complex nodes `z`. Each has the phase of its `parent`."""
-    points = z.view(float).reshape(-1, 2)
-    return compact_mesh(points, triangles, mesh.phase[parent], mesh.phase_names, mesh.lattice, mesh.origin, group, arcs)
+    return remeshed(mesh, z.view(float).reshape(-1, 2), triangles, mesh.phase[parent], group, arcs)
 
 
 def refine(mesh: Mesh, marked: Any = None) -> Mesh:
@@ -106,7 +90,7 @@ def split(mesh: Mesh, marked: Array) -> Refinement:
     parent = np.concatenate(parents)
     arcs = mesh._arcs and _move_onto_curves(z, triangles, mesh._arcs)
     finer = refined_mesh(mesh, z, triangles, parent, new_nodes.periodic_groups(), arcs)
-    return Refinement(finer, parent, NODES[np.concatenate(places)])
+    return Refinement(parent, NODES[np.concatenate(places)], finer)
 
 
 def _choose_patterns(mesh: Mesh, triangles: Array, marked: Array) -> Array:

@@ -1,15 +1,16 @@
 """How the elements of a mesh are joined on the torus. Half-edge 3e + k of element e runs from corner k to k + 1."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from meshing.support import Array, InputError, helper, kernel, place, plural, warn
 
 from .corners import Corners, find_corners
-from .mesh import Arcs, Mesh, compact_mesh, fractions_of, has_phase_among, only_phases
+from .lineage import Lineage
+from .mesh import Arcs, Mesh, fractions_of, has_phase_among, only_phases, remeshed
 from .quadratic import as_complex, jacobian_ratios
 
 
@@ -28,6 +29,7 @@ class Solid:
     path : the number of each element's load path.
     direction : the unit vector along which the paths run through, or None if they do so in every direction.
     source : the number of each element in the mesh that the solid was found in.
+    steps : the refinements that have made it from a first solid.
     """
 
     mesh: Mesh
@@ -35,6 +37,7 @@ class Solid:
     path: Array
     direction: Array | None
     source: Array
+    steps: tuple[Lineage, ...] = ()
 
     @cached_property
     def corners(self) -> Corners:
@@ -43,6 +46,20 @@ class Solid:
     @cached_property
     def path_count(self) -> int:
         return int(self.path.max()) + 1
+
+    @cached_property
+    def lineage(self) -> Lineage:
+        """Where its elements lie in those of the first solid."""
+        return reduce(Lineage.followed_by, self.steps) if self.steps else Lineage.unchanged(len(self.path))
+
+    def refined(self, mesh: Mesh, steps: Sequence[Lineage]) -> "Solid":
+        """The same solid on the `mesh` that these `steps` have made from its own."""
+        _refuse_inverted(mesh)
+        path = self.path
+        for step in steps:
+            path = path[step.parent]
+        source = np.arange(len(path))
+        return Solid(mesh, opposite_half_edges(mesh), path, self.direction, source, (*self.steps, *steps))
 
 
 @helper
@@ -152,16 +169,7 @@ def _separate(mesh: Mesh, kept: Array, fans: Array) -> Mesh:
     keys, renumbered = np.unique(triangles * stride + groups, return_inverse=True)
     old, group = np.divmod(keys, stride)
     arcs = mesh._arcs and Arcs(mesh._arcs.ovals, mesh._arcs.of_node[old])
-    return compact_mesh(
-        mesh.points[old],
-        renumbered.reshape(-1, 6),
-        mesh.phase[kept],
-        mesh.phase_names,
-        mesh.lattice,
-        mesh.origin,
-        group,
-        arcs,
-    )
+    return remeshed(mesh, mesh.points[old], renumbered.reshape(-1, 6), mesh.phase[kept], group, arcs)
 
 
 @kernel

@@ -75,7 +75,7 @@ class Linearization:
         # A quantity may read the inputs too, which only the family can make.
         materials = template.result.materials | assign(template.phases.names, rate.trial.materials)
         own = self._own_result
-        other = replace(own, cell=rate.trial.cell, materials=materials, mesh=None, correctors=None)
+        other = replace(own, cell=rate.trial.cell, materials=materials, mesh=None, correctors=None, _solved=None)
         return (high - low) / (2 * step) + (values(other) - values(own)) / rate.offset
 
     @cached_property

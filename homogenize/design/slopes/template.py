@@ -72,7 +72,7 @@ class Template:
         fields["phase_fractions"] = self.result.phase_fractions | fields["phase_fractions"]
         area = lattice_area(fields.get("lattice", self.result.lattice))
         fields |= fields_from(matrices, self.wanted, area, fields["heat_capacity"], self.result.temperature)
-        return replace(self.result, **fields, mesh=partial(_no_fields), correctors=partial(_no_fields))
+        return replace(self.result, **fields, mesh=partial(_no_fields), correctors=partial(_no_fields), _solved=None)
 
 
 def independent(matrices: Mapping[str, Array], wanted: Collection[str]) -> dict[str, Array]:

@@ -58,9 +58,16 @@ class _ScalarField:
 
 
 class BodyLoads(ABC):
-    """What acts throughout a part. It is `heated` if a ΔT strains it."""
+    """What acts throughout a part. It is `heated` if a ΔT strains it.
+
+    `sources` gathers the heat that is made at the nodes of the cells whose `modes` were taken, each time with these.
+    """
 
     heated = False
+    gravity = np.zeros(2)
+
+    def __init__(self) -> None:
+        self.sources: list[tuple[Array, Modes]] = []
 
     @abstractmethod
     def modes(self, unit: UnitCell, cells: Array) -> list[LoadModes]:
@@ -74,6 +81,7 @@ class Source(BodyLoads):
     """Heat that is made in each area."""
 
     def __init__(self, domain: Domain, source: Any) -> None:
+        super().__init__()
         self._field = _ScalarField(source, "source", domain)
 
     def modes(self, unit: UnitCell, cells: Array) -> list[LoadModes]:
@@ -82,6 +90,7 @@ class Source(BodyLoads):
         amounts, shapes = self._field.modes(unit, cells)
         if not shapes.size:
             return []
+        self.sources.append((cells, Modes(amounts, shapes)))
         loads = unit.nodal_loads(lambda patch: (SCALAR, patch.evaluate(SCALAR, shapes[:, None])))
         return [LoadModes.unheated(amounts, loads)]
 
@@ -95,6 +104,7 @@ def _note(name: str, field: _ScalarField) -> Mark:
 
 class ThermalAndGravity(BodyLoads):
     def __init__(self, domain: Domain, physics: Elastic, gravity: Any, delta_T: Any) -> None:
+        super().__init__()
         self._domain = domain
         self._physics = physics
         self.gravity = np.zeros(2) if gravity is None else np.array(checks.point(gravity, "gravity"))

@@ -18,7 +18,7 @@ _DEVIATORS = np.array([[1, -1, 0, 0], [3**-0.5, 3**-0.5, 0, -2 * 3**-0.5], [0, 0
 
 
 def cell_means(state: State, cells: Array) -> dict[str, Array]:
-    """By field, as (cells, components). A cell that holds only fragments gets zero."""
+    """Of each solved field, as (cells, rows), and of the von Mises stress. A cell that holds only fragments gets zero."""
     physics = state.physics
     linear = np.zeros((len(cells), max(rows.stop for rows in physics.rows.values())))
     mises = np.zeros(len(cells))
@@ -34,8 +34,8 @@ def cell_means(state: State, cells: Array) -> dict[str, Array]:
         for part in family.chunks(np.arange(len(rows))):
             found = _means(state, family, patches, np.eye(len(part)), family.states[rows[part]])
             linear[places[part]], mises[places[part]] = found
-    means = {name: physics.field_of(name, linear[:, :, None])[:, :, 0] for name in physics.fields}
-    return means | ({"von_mises": mises[:, None]} if "von_mises" in means else {})
+    means = {name: linear[:, rows] for name, rows in physics.rows.items()}
+    return means | ({"von_mises": mises[:, None]} if "stress" in means else {})
 
 
 def _leading_modes(family: Family) -> tuple[Array, Array]:
@@ -57,8 +57,8 @@ def _means(state: State, family: Family, patches: list[Patch], amounts: Array, s
     for patch in patches:
         linear = physics.linear(family.unit.mesh, patch, nodal)
         integrals.append(linear @ patch.weights)
-        if "von_mises" in physics.fields:
-            mises += _integrals_of_von_mises(amounts, linear[:, physics.rows["von_mises"]], patch.weights)
+        if "stress" in physics.fields:
+            mises += _integrals_of_von_mises(amounts, linear[:, physics.rows["stress"]], patch.weights)
     return amounts @ np.sum(integrals, axis=0) / area, mises / area
 
 

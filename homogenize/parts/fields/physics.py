@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem2d.elements import SCALAR, VECTOR, Patch
+from fem2d.elements import SCALAR, VECTOR, Patch, monomials, nodal_polynomials
 from homogenize.materials import Material, Phases, plane_laws
 from homogenize.parts.tiling import UnitCell
 from homogenize.problems import PLANE_STRAINS, Law, symmetric
-from homogenize.results import FieldValues, gather_fields, lacks_out_of_plane_stress, plane_state, von_mises
+from homogenize.recovery import OF_HEAT, Body, Quantities, Region
+from homogenize.results import ELASTIC_FIELDS, FluxLaw, lacks_out_of_plane_stress
 from homogenize.tensors import voigt
-from meshing.mesh import Mesh
+from meshing.mesh import NODES, Mesh
 from meshing.support import Array, InputError
 
 
@@ -23,15 +24,21 @@ class Nodal(NamedTuple):
 
 
 class Physics(ABC):
-    """`fields` names what it gives, the unknown field first. `rows` says where each lies among the `linear` ones."""
+    """`fields` names what it solves for, the unknown field first. `rows` says where each lies among the `linear` ones.
+
+    `flux` is the one that is in balance, and `quantities` are all that users can ask for.
+    """
 
     components: int
     fields: tuple[str, ...]
     rows: dict[str, slice]
+    flux: str
+    quantities: Quantities
 
     def __init__(self, phases: Phases) -> None:
         self.phases = phases
         self._laws: dict[tuple[str, ...], Law] = {}
+        self._flux_laws: dict[tuple[str, ...], FluxLaw] = {}
 
     def law(self, mesh: Mesh) -> Law:
         if mesh.phase_names not in self._laws:
@@ -52,13 +59,50 @@ class Physics(ABC):
     def linear(self, mesh: Mesh, patch: Patch, nodal: Nodal) -> Array:
         """(cases, rows, points): the fields that are linear in `nodal`."""
 
-    def field_of(self, name: str, linear: Array) -> Array:
-        """(cases, components, points)"""
-        return linear[:, self.rows[name]]
+    def flux_law(self, mesh: Mesh) -> FluxLaw:
+        if mesh.phase_names not in self._flux_laws:
+            self._flux_laws[mesh.phase_names] = self._flux_law_of(mesh.phase_names)
+        return self._flux_laws[mesh.phase_names]
 
     @abstractmethod
-    def local_fields(self, mesh: Mesh, nodal: Nodal) -> FieldValues:
-        """Of one case."""
+    def _flux_law_of(self, names: tuple[str, ...]) -> FluxLaw: ...
+
+    @property
+    def has_incompressible_phase(self) -> bool:
+        return self.components == 2 and bool(self._flux_law_of(self.phases.solids).medium.is_incompressible.any())
+
+    def quantities_shown(self) -> Quantities:
+        """Those of plots and files. It warns of one that is left out."""
+        return self.quantities
+
+    def quantities_in_cell(self) -> Quantities:
+        return self.quantities
+
+    def derived(self, name: str, region: Region, values: Array, temperatures: Array) -> Array:
+        """The polynomials (rows, cases, elements, monomials) of a field that jumps.
+
+        `values` are those of `Nodal`, and `temperatures` the quadratics (cases, elements, 6) of the ΔT.
+        """
+        law = self.flux_law(region.mesh)
+        gradients = region.fitted(lambda patch: patch.evaluate(law.law.operator, values)).swapaxes(0, 1)
+        field = law.field(name, gradients, region.mesh.phase, temperatures)
+        return Body(region, law.medium).smoothed(field, is_periodic=False) if name == "stress" else field
+
+    def at_nodes(self, name: str, region: Region, nodal: Nodal) -> Array:
+        """(rows, cases, elements, 6): a solved field on quadratic elements."""
+        triangles = region.mesh.triangles
+        if name == self.fields[0]:
+            return nodal.values.transpose(1, 2, 0)[:, :, triangles]
+        temperatures = nodal.temperatures.T[:, triangles]
+        if name == "temperature":
+            return temperatures[None]
+        return self.derived(name, region, nodal.values, nodal_polynomials(temperatures)) @ monomials(2, NODES)
+
+    def strain_scale(self, values: Array, temperatures: Array, region: Region) -> float:
+        """That of a `LocalSolution` with these nodal values. Their rigid motion leaves round-off too."""
+        law = self.flux_law(region.mesh)
+        expansion = 0 if law.beta is None else (np.abs(law.beta).max(axis=1) / law.medium.stiffest).max()
+        return float(np.abs(values).max() / region.length + expansion * np.abs(temperatures).max())
 
     def strain(self, mesh: Mesh, patch: Patch, nodal: Nodal) -> Array:
         """What stores energy: ε − α ΔT, with the apparent α of the plane state; or ∇T."""
@@ -87,15 +131,10 @@ class Physics(ABC):
 
 class Elastic(Physics):
     components = 2
-    fields = ("displacement", "strain", "stress", "out_of_plane_stress", "von_mises")
-    # Strains have engineering shear, and the stresses are 11, 22, 12 and 33.
-    rows = {
-        "displacement": slice(2),
-        "strain": slice(2, 5),
-        "stress": slice(5, 8),
-        "out_of_plane_stress": slice(8, 9),
-        "von_mises": slice(5, 9),
-    }
+    fields = ("displacement", "strain", "stress")
+    rows = {"displacement": slice(2), "strain": slice(2, 5), "stress": slice(5, 9)}
+    flux = "stress"
+    quantities = Quantities(ELASTIC_FIELDS)
 
     def __init__(self, phases: Phases, materials: dict[str, Material], plane: str) -> None:
         super().__init__(phases)
@@ -117,32 +156,23 @@ class Elastic(Physics):
         stress = stiffness @ strain
         if nodal.temperatures.any():
             stress -= beta[:, None] * patch.evaluate(SCALAR, nodal.temperatures[:, None])
-        return np.concatenate([patch.evaluate(VECTOR, nodal.values), strain, stress], axis=1)
-
-    def field_of(self, name: str, linear: Array) -> Array:
-        rows = linear[:, self.rows[name]]
-        if name == "von_mises":
-            s11, s22, s12, s33 = rows.transpose(1, 0, 2)
-            return von_mises([s11, s22, s33], [s12])[:, None]
-        if name == "strain":
-            return rows / voigt.ENGINEERING[:, None]
-        return rows
+        return np.concatenate(
+            [patch.evaluate(VECTOR, nodal.values), strain / voigt.ENGINEERING[:, None], stress], axis=1
+        )
 
     def lacks_out_of_plane_stress(self) -> bool:
         """It warns if so."""
         return lacks_out_of_plane_stress(self.materials, self.plane)
 
-    def local_fields(self, mesh: Mesh, nodal: Nodal) -> FieldValues:
-        laws = plane_laws([self.materials[name] for name in mesh.phase_names], self.plane)
+    def _flux_law_of(self, names: tuple[str, ...]) -> FluxLaw:
+        return FluxLaw(*map(np.array, zip(*(self._plane_laws[name] for name in names))))
 
-        def at_points(patch: Patch) -> dict[str, Array]:
-            strain = patch.evaluate(self.law(mesh).operator, nodal.values)[0]
-            heat = patch.evaluate(SCALAR, nodal.temperatures[:, None])[0, 0]
-            return plane_state(laws, patch, strain, heat)
+    def quantities_shown(self) -> Quantities:
+        without = "out_of_plane_stress" if self.lacks_out_of_plane_stress() else None
+        return Quantities(tuple(name for name in self.quantities.names if name != without))
 
-        at_nodes = {"displacement": nodal.values[:, :, 0], "temperature": nodal.temperatures[:, 0]}
-        without = ["out_of_plane_stress"] if self.lacks_out_of_plane_stress() else []
-        return gather_fields(mesh, at_nodes, at_points, without)
+    def quantities_in_cell(self) -> Quantities:
+        return Quantities((*self.quantities_shown().names, "temperature"))
 
     def nodal_masses(self, unit: UnitCell) -> Array:
         density = self.phases.subset(unit.mesh.phase_names).density
@@ -159,6 +189,8 @@ class Thermal(Physics):
     components = 1
     fields = ("temperature", "heat_flux")
     rows = {"temperature": slice(1), "heat_flux": slice(1, 3)}
+    flux = "heat_flux"
+    quantities = Quantities(OF_HEAT)
 
     def __init__(self, phases: Phases) -> None:
         if phases.kappa is None:
@@ -178,18 +210,5 @@ class Thermal(Physics):
         flux = patch.matrix(self.law(mesh).moduli) @ -self.strain(mesh, patch, nodal)
         return np.concatenate([patch.evaluate(SCALAR, nodal.values), flux], axis=1)
 
-    def local_fields(self, mesh: Mesh, nodal: Nodal) -> FieldValues:
-        def at_points(patch: Patch) -> dict[str, Array]:
-            flux = self.field_of("heat_flux", self.linear(mesh, patch, nodal))[0]
-            return {"heat_flux": flux, "energy": np.zeros(flux.shape[1])}
-
-        return gather_fields(mesh, {"temperature": nodal.values[:, 0, 0]}, at_points)
-
-
-def shaped(name: str, components: Array) -> Array:
-    """From components along the last axis to the shape that `LocalFields` gives a field."""
-    if name in ("strain", "stress"):
-        return components[..., voigt.PAIR_OF]
-    if name in ("displacement", "heat_flux"):
-        return components
-    return components[..., 0]
+    def _flux_law_of(self, names: tuple[str, ...]) -> FluxLaw:
+        return FluxLaw(np.asarray(self.phases.subset(names).kappa), None)

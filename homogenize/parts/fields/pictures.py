@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fem2d.elements import SCALAR
 from homogenize.parts.tiling import Arrangement, Domain, UnitCell
-from homogenize.results import BY_ELEMENT, CELL_MEANS, NODAL, FieldValues
+from homogenize.recovery import CONTINUOUS, Body, NodalSolution, Quantity, Region
+from homogenize.results import CELL_MEANS, FieldMap
 from meshing.mesh import Mesh, compact_mesh, grid_mesh
 from meshing.support import Array, InputError, check_memory
 
 from .family import State
 from .means import cell_means
-from .physics import Nodal, shaped
+from .physics import Nodal
 
 # With all its fields.
 _BYTES_PER_ELEMENT = 2500
@@ -25,7 +28,7 @@ _MOST_ELEMENTS_OF_FEW = 1_200_000
 class Picture(NamedTuple):
     """`joined` says by half-edge whether the same phase goes on beyond it, in another cell."""
 
-    fields: FieldValues
+    fields: FieldMap
     joined: Array
 
 
@@ -76,19 +79,54 @@ class _Copies:
             joined = np.array([joined_seams[cell] for cell in cells])[row[:, None], seams]
             yield triangles, phases[unit.mesh.phase[element]], joined
 
-    def fields(self, state: State) -> FieldValues:
+    def nodal(self, state: State) -> Nodal:
         values = np.empty((len(self._used), state.physics.components))
         temperatures = np.empty(len(self._used))
         for family, places, nodal in state.nodal(self._cells):
             nodes = self._starts[places] + np.arange(family.unit.layout.size)[:, None]
             values[nodes] = nodal.values.transpose(0, 2, 1)
             temperatures[nodes] = nodal.temperatures
-        return state.physics.local_fields(self.mesh, Nodal(values[self._used, :, None], temperatures[self._used, None]))
+        return Nodal(values[self._used, :, None], temperatures[self._used, None])
 
 
-def walls(state: State, cells: Array) -> FieldValues:
-    """The mesh has the lattice of the block around these cells."""
-    return _Copies(state.domain, cells).fields(state)
+class Walls:
+    """The fields of some cells on their own meshes. `mesh` has the lattice of the block around them."""
+
+    def __init__(self, state: State, cells: Array) -> None:
+        copies = _Copies(state.domain, cells)
+        self.mesh = copies.mesh
+        self.joined = copies.joined
+        self._physics = state.physics
+        self._nodal = copies.nodal(state)
+        self._region = Region.quadratic(self.mesh)
+
+    def rows(self, name: str) -> Array:
+        """Of a solved field, as a `FieldMap` has them."""
+        if name in CONTINUOUS:
+            return (self._nodal.values[:, :, 0] if name == self._physics.fields[0] else self._nodal.temperatures).T
+        return self._physics.at_nodes(name, self._region, self._nodal)[:, 0]
+
+    @cached_property
+    def solution(self) -> NodalSolution:
+        physics = self._physics
+        names = {*physics.fields, "temperature"}
+        values = {name: physics.at_nodes(name, self._region, self._nodal)[:, 0] for name in names}
+        scale = physics.strain_scale(*self._nodal, self._region)
+        return NodalSolution(Body(self._region, physics.flux_law(self.mesh).medium), values, physics.flux, scale)
+
+    def energy(self) -> float:
+        """⟨½ ε:C:ε − β:ε ΔT⟩; zero in conduction."""
+        law = self._physics.law(self.mesh)
+        layout = self._region.layout
+        total = 0.0
+        for elements in layout.batches(mixing=True) if self._physics.flux == "stress" else []:
+            patch = layout.patch(elements)
+            strain = patch.evaluate(law.operator, self._nodal.values)
+            stress = (patch.matrix(law.moduli) @ strain) / 2
+            if law.beta is not None:
+                stress -= patch.field(law.beta[:, None]) * patch.evaluate(SCALAR, self._nodal.temperatures[:, None])
+            total += patch.integrate(strain, stress).item()
+        return total / self.mesh.cell_area
 
 
 def _blocks(arrangement: Arrangement, cells: Array, phases: Array, names: list[str]) -> tuple[Mesh, Array]:
@@ -100,17 +138,45 @@ def _blocks(arrangement: Arrangement, cells: Array, phases: Array, names: list[s
     return replace(grid, master=np.arange(len(grid.points))), np.repeat(index[index >= 0], 2)
 
 
-def _means(state: State, cells: Array) -> FieldValues:
+class _Means:
     """The corners of each cell move, or are warm, as the cells around them."""
-    arrangement = state.domain.arrangement
-    means = cell_means(state, cells)
-    grid, owner = _blocks(arrangement, cells, np.zeros(len(cells), np.int64), [CELL_MEANS])
-    unknown, *others = state.physics.fields
-    values: dict[str, Any] = dict.fromkeys(NODAL + BY_ELEMENT)
-    values[unknown] = shaped(unknown, _at_nodes(arrangement, cells, means[unknown], grid, owner))
-    for name in others:
-        values[name] = np.repeat(shaped(name, means[name])[owner, None], 6, axis=1)
-    return FieldValues(mesh=grid, energy=0.0, _means={}, **values)
+
+    def __init__(self, state: State, cells: Array) -> None:
+        arrangement = state.domain.arrangement
+        self._means = cell_means(state, cells)
+        self.mesh, self._owner = _blocks(arrangement, cells, np.zeros(len(cells), np.int64), [CELL_MEANS])
+        self._unknown = _at_nodes(arrangement, cells, self._means[state.physics.fields[0]], self.mesh, self._owner)
+
+    def channels(self, quantity: Quantity) -> Array:
+        """The principal stresses are those of the mean stress."""
+        if quantity.source in CONTINUOUS:
+            return quantity.channels(self._unknown.T)
+        means = self._means
+        by_cell = means["von_mises"].T if quantity.name == "von_mises" else quantity.channels(means[quantity.source].T)
+        return np.repeat(by_cell[:, self._owner, None], 6, axis=2)
+
+
+class _WallsAndMeans(FieldMap):
+    def __init__(self, state: State, walls: Walls | None, means: _Means | None) -> None:
+        self._walls = walls
+        self._means = means
+        self._mesh = _side_by_side([part.mesh for part in (walls, means) if part], state.domain.arrangement)
+        self._quantities = state.physics.quantities_shown() if walls else state.physics.quantities
+        self._rows: dict[str, Array] = {}
+
+    @property
+    def mesh(self) -> Mesh:
+        return self._mesh
+
+    def _channels(self, quantity: Quantity) -> Array:
+        parts = []
+        if self._walls:
+            if quantity.source not in self._rows:
+                self._rows[quantity.source] = self._walls.rows(quantity.source)
+            parts.append(quantity.channels(self._rows[quantity.source]))
+        if self._means:
+            parts.append(self._means.channels(quantity))
+        return np.concatenate(parts, axis=1)
 
 
 def _at_nodes(arrangement: Arrangement, cells: Array, means: Array, grid: Mesh, owner: Array) -> Array:
@@ -143,20 +209,10 @@ def _side_by_side(meshes: list[Mesh], arrangement: Arrangement) -> Mesh:
 
 def picture(state: State, drawn: Array) -> Picture:
     """`drawn` says of each cell whether its walls are shown."""
-    parts = []
-    joined = np.empty(0, bool)
-    if drawn.any():
-        copies = _Copies(state.domain, np.flatnonzero(drawn))
-        parts.append(copies.fields(state))
-        joined = copies.joined
-    if not drawn.all():
-        parts.append(_means(state, np.flatnonzero(~drawn)))
-    mesh = _side_by_side([part.mesh for part in parts], state.domain.arrangement)
-    known = [name for name in state.physics.fields if all(getattr(part, name) is not None for part in parts)]
-    values: dict[str, Any] = dict.fromkeys(NODAL + BY_ELEMENT)
-    values |= {name: np.concatenate([getattr(part, name) for part in parts]) for name in known}
-    fields = FieldValues(mesh=mesh, energy=0.0, _means=dict.fromkeys(known, np.empty(0)), **values)
-    return Picture(fields, np.pad(joined, (0, 3 * len(mesh.phase) - len(joined))))
+    walls = Walls(state, np.flatnonzero(drawn)) if drawn.any() else None
+    fields = _WallsAndMeans(state, walls, None if drawn.all() else _Means(state, np.flatnonzero(~drawn)))
+    joined = walls.joined if walls else np.empty(0, bool)
+    return Picture(fields, np.pad(joined, (0, 3 * len(fields.mesh.phase) - len(joined))))
 
 
 def _description(unit: UnitCell) -> str:

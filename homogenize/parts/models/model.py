@@ -17,9 +17,13 @@ from meshing.support import Array
 
 
 class Workshop:
-    """What the solves of one law on one set of meshes share. `kept` holds each model's work for its next solve."""
+    """What the solves of one law on one set of meshes share. `kept` holds each model's work for its next solve.
 
-    def __init__(self, tiling: Tiling, physics: Physics) -> None:
+    `rtol` is the tolerance that the meshes follow, or None if they are fixed.
+    """
+
+    def __init__(self, tiling: Tiling, physics: Physics, rtol: float | None) -> None:
+        self.rtol = rtol
         self.tiling = tiling
         self.physics = physics
         self.condenser = Condenser(physics)

@@ -4,7 +4,7 @@ Gives what these hold and load on the meshes of a part, exactly, wherever the no
 
 from .flows import Flow
 from .functions import FieldFunction, field_function
-from .loads import Convection, Loads
+from .loads import Convection, EdgeLoad, Loads
 from .picking import edges_with_solid, pick
 from .places import Bearing, Walls, name_of
 from .selection import NodalValues, Points, Samples, Selection, warn_of_weightless_points
@@ -13,6 +13,7 @@ from .supports import Hold, Supports, Tie
 __all__ = [
     "Bearing",
     "Convection",
+    "EdgeLoad",
     "FieldFunction",
     "Flow",
     "Hold",

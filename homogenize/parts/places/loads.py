@@ -29,6 +29,39 @@ class Convection:
     film: float
     ambient: Array
 
+    def take(self, rows: Array) -> "Convection":
+        return Convection(self.stretches[rows], self.film, self.ambient[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeLoad:
+    """`values` is (stretches, points of their rule, components): a load per length, or a pressure."""
+
+    stretches: Stretches
+    values: Array
+    is_pressure: bool = False
+
+    @classmethod
+    def of_flow(cls, flow: Flow) -> "EdgeLoad":
+        lengths = flow.stretches.rule()[1]
+        densities = flow.along / lengths.sum(axis=1, keepdims=True)
+        return cls(flow.stretches, np.broadcast_to(densities[:, None], (*lengths.shape, densities.shape[1])))
+
+    def take(self, rows: Array) -> "EdgeLoad":
+        return EdgeLoad(self.stretches[rows], self.values[rows], self.is_pressure)
+
+    def at(self, shares: Array, tangents: Array) -> Array:
+        """(stretches, points, components): the load per length at shares of the edges, which have these tangents."""
+        columns = [self.stretches.interpolated(column, shares) for column in np.moveaxis(self.values, 2, 0)]
+        values = np.stack(columns, axis=2)
+        return _pushed(values, tangents) if self.is_pressure else values
+
+
+def _pushed(pressures: Array, tangents: Array) -> Array:
+    """The tractions of pressures (…, 1) on a solid that lies to the left of the complex `tangents`."""
+    inwards = 1j * tangents / np.abs(tangents)
+    return pressures * np.stack([inwards.real, inwards.imag], axis=-1)
+
 
 class Loads:
     """All that act on places in one solve. Each method adds those of one argument.
@@ -36,21 +69,23 @@ class Loads:
     Attributes
     ----------
     totals : each place that was given a total, with that.
+    on_edges : the tractions and the pressures.
     selections : the places of all loads.
     """
 
     def __init__(self, domain: Domain, components: int) -> None:
         self._domain = domain
-        self._components = components
+        self.components = components
         self._nodal: list[NodalValues] = []
         self.totals: list[tuple[Selection, Array]] = []
+        self.on_edges: list[EdgeLoad] = []
         self.selections: list[Selection] = []
         self.convection: list[Convection] = []
         self.marks: list[Mark] = []
 
     @property
     def nodal(self) -> NodalValues:
-        return NodalValues.joined(self._nodal, self._components)
+        return NodalValues.joined(self._nodal, self.components)
 
     @property
     def flows(self) -> list[Flow]:
@@ -61,12 +96,6 @@ class Loads:
     def on_outline(self) -> bool:
         return all(selection.on_outline for selection in self.selections)
 
-    @property
-    def points(self) -> Array:
-        """The complex positions of the loads on single points."""
-        single = [selection.points.position for selection, _ in self.totals if not selection.has_length]
-        return np.concatenate([np.empty(0, complex), *single])
-
     def _pick(self, place: Any, name: str) -> Selection:
         selection = pick(self._domain, place, name)
         warn_of_weightless_points(selection)
@@ -76,13 +105,13 @@ class Loads:
     def _pick_stretches(self, place: Any, name: str) -> Selection:
         selection = self._pick(place, name)
         if not selection.has_length:
-            total = "forces" if self._components == 2 else "heat_flows"
+            total = "forces" if self.components == 2 else "heat_flows"
             raise InputError(f"{name} acts per length, and its place is a point", f"widen it, or use {total}")
         return selection
 
     def add_totals(self, given: Any, argument: str) -> None:
         """Forces or flows of heat, which are spread evenly along the place, or over its points."""
-        shape = (2,) if self._components == 2 else ()
+        shape = (2,) if self.components == 2 else ()
         for place, value, name in entries(given, argument, "(fx, fy)" if shape else "numbers"):
             total = np.atleast_1d(checks.finite_array(value, name, shape))
             selection = self._pick(place, name)
@@ -96,8 +125,10 @@ class Loads:
                 raise InputError(f"{name} must be (tx, ty), or a function of (x, y) that gives that, got {value!r}")
             traction = field_function(value, name, 2, self._domain.arrangement)
             selection = self._pick_stretches(place, name)
-            for _, samples in _in_chunks(selection.stretches):
-                self._nodal.append(samples.nodal(np.nan_to_num(traction(samples.positions))))
+            for stretches, samples in _in_chunks(selection.stretches):
+                tractions = np.nan_to_num(traction(samples.positions))
+                self.on_edges.append(EdgeLoad(stretches, tractions))
+                self._nodal.append(samples.nodal(tractions))
             self.marks.append(marks.of_traction(selection, traction))
 
     def add_pressures(self, given: Any) -> None:
@@ -106,10 +137,9 @@ class Loads:
             pressure = field_function(value, name, 1, self._domain.arrangement)
             selection = self._pick_stretches(place, name)
             for stretches, samples in _in_chunks(selection.stretches):
-                tangents = stretches.tangents(stretches.rule()[0])
-                inwards = 1j * tangents / np.abs(tangents)
-                tractions = pressure(samples.positions) * np.stack([inwards.real, inwards.imag], axis=2)
-                self._nodal.append(samples.nodal(tractions))
+                pressures = pressure(samples.positions)
+                self.on_edges.append(EdgeLoad(stretches, pressures, is_pressure=True))
+                self._nodal.append(samples.nodal(_pushed(pressures, stretches.tangents(stretches.rule()[0]))))
             self.marks.append(marks.of_pressure(selection, pressure))
 
     def add_convection(self, given: Any) -> None:

@@ -1,7 +1,6 @@
 """Where displacements or temperatures are given."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,12 +50,7 @@ class Tie:
 
 
 class Supports:
-    """From the user's `argument`. `domain` is the given one, with finer elements where a clamp ends.
-
-    Attributes
-    ----------
-    ends : the complex positions where held stretches end on a smooth surface.
-    """
+    """From the user's `argument`. `domain` is the given one, with finer elements where a clamp ends."""
 
     def __init__(self, domain: Domain, given: Any, argument: str, components: int) -> None:
         self.holds: list[Hold] = []
@@ -75,8 +69,8 @@ class Supports:
 
     def _refine(self, domain: Domain, held: list[Selection]) -> None:
         found = [_ends_on_smooth_surface(domain, selection) for selection in held]
-        self.ends = np.concatenate([np.empty(0, complex), *(ends for ends, _ in found)])
-        self.domain = domain.refined_around(self.ends, np.concatenate([[], *(sizes for _, sizes in found)]))
+        ends = np.concatenate([np.empty(0, complex), *(ends for ends, _ in found)])
+        self.domain = domain.refined_around(ends, np.concatenate([[], *(sizes for _, sizes in found)]))
 
     def _add(self, selection: Selection, function: FieldFunction, is_bearing: bool) -> None:
         if is_bearing:
@@ -124,19 +118,6 @@ class Supports:
     @property
     def on_outline(self) -> bool:
         return all(selection.on_outline for selection in self.selections)
-
-    @property
-    def points(self) -> Array:
-        """The complex positions of the supports that are single points."""
-        single = [tie.selection.points.position for tie in self.ties if not tie.selection.has_length]
-        return np.concatenate([np.empty(0, complex), *single])
-
-    @property
-    def clamped(self) -> Array:
-        """The complex positions of the nodes of the edges that are held both ways."""
-        holds = Counter(hold.selection for hold in self.holds)
-        clamps = [selection.stretches.curve.ravel() for selection, count in holds.items() if count == 2]
-        return np.concatenate([np.empty(0, complex), *clamps])
 
 
 def _ends_on_smooth_surface(domain: Domain, selection: Selection) -> tuple[Array, Array]:

@@ -169,11 +169,6 @@ class Domain:
                 angles[name] = angles.get(name, 0.0) + float(angle)
         return angles
 
-    def wall_count_at(self, point: complex) -> int:
-        """How many edges of walls start or end at a point."""
-        ends = Stretches.joined(list(self.walls(self.cells_near(point)))).curve[:, :2]
-        return int(np.count_nonzero(self._are_at(ends, point)))
-
     def _are_at(self, positions: Array, point: complex) -> Array:
         return np.abs(positions - point) < _SAME_POSITION * self.arrangement.length + 1e-14 * abs(point)
 

@@ -95,6 +95,11 @@ class Stretches:
 
     def overlaps(self, other: "Stretches") -> tuple["Stretches", Array]:
         """What these share with the `other` ones, and which of these each such part belongs to."""
+        shared, own, _ = self.matches(other)
+        return shared, own
+
+    def matches(self, other: "Stretches") -> tuple["Stretches", Array, Array]:
+        """As `overlaps`, and which of the `other` ones each part belongs to."""
         stride = max(self.edge.max(initial=0), other.edge.max(initial=0)) + 1
         own_keys = self.cell * stride + self.edge
         keys = other.cell * stride + other.edge
@@ -104,4 +109,4 @@ class Stretches:
         match = order[first[own] + place]
         start = np.maximum(self.start[own], other.start[match])
         end = np.minimum(self.end[own], other.end[match])
-        return replace(self[own], start=start, end=end)[start < end], own[start < end]
+        return replace(self[own], start=start, end=end)[start < end], own[start < end], match[start < end]

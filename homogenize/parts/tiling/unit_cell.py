@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fem2d.elements import Layout, Operator, Patch
+from homogenize.recovery import Region
 from meshing.mesh import (
     Mesh,
     Refinement,
@@ -97,19 +98,10 @@ class UnitCell:
 
     def refined(self, refinement: Refinement) -> "UnitCell":
         """The same seams and pieces, on finer elements."""
-        s, t = np.moveaxis(refinement.corners, 2, 0)
-        # (children, corner of the child, corner of the parent)
-        barycentric = np.stack([1 - s - t, s, t], axis=2)
-        ends = np.stack([barycentric, barycentric[:, [1, 2, 0]]], axis=2).reshape(-1, 2, 3)
-        # The parent's side k lies opposite its corner k + 2, and runs towards its corner k + 1.
-        edge, side = np.nonzero((np.abs(ends[:, :, [2, 0, 1]]) < 1e-12).all(axis=1))
-        parent_edge = 3 * refinement.parent[edge // 3] + side
-        shares = ends[edge, :, (side + 1) % 3]
-        start, end = self.seams.span[parent_edge].T
-        of_edge = np.full(len(ends), -1)
-        of_edge[edge] = self.seams.of_edge[parent_edge]
-        span = np.zeros((len(ends), 2))
-        span[edge] = start[:, None] * (1 - shares) + end[:, None] * shares
+        parents, shares = refinement.edges()
+        start, end = self.seams.span[parents].T
+        of_edge = np.append(self.seams.of_edge, -1)[parents]
+        span = (start[:, None] * (1 - shares) + end[:, None] * shares) * (parents >= 0)[:, None]
         return UnitCell(refinement.mesh, self.piece[refinement.parent], replace(self.seams, of_edge=of_edge, span=span))
 
     @property
@@ -120,6 +112,10 @@ class UnitCell:
     @cached_property
     def layout(self) -> Layout:
         return Layout.nodal(self.mesh)
+
+    @cached_property
+    def region(self) -> Region:
+        return Region.quadratic(self.mesh)
 
     @cached_property
     def piece_areas(self) -> Array:

@@ -1,0 +1,8 @@
+"""Takes a solved part, with its supports and loads.
+Gives the peaks and the values of its fields, from the places that matter solved again with higher degrees.
+"""
+
+from .conditions import Conditions
+from .reader import CellOfPart, Reader
+
+__all__ = ["CellOfPart", "Conditions", "Reader"]

@@ -1,0 +1,220 @@
+"""A field averaged over the part of its phase within a radius, and the greatest values of that average."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from fem2d.elements import Facets, disc_integrals, monomials, reference_lattice
+from meshing.mesh import NODES, as_complex, points_within
+from meshing.support import Array, InputError
+
+from .maxima import zoom
+from .quantities import Quantity
+from .region import Region, lattice_table
+from .solution import LocalSolution
+
+# An element is divided into at most so many facets along each side.
+_MOST_PARTS = 64
+# Bounds the memory of a very tight tolerance.
+_MOST_FACETS = 2_000_000
+# The chord of a facet spans at most this angle of a curved edge, at a tolerance of 1%.
+_TURN = 0.08
+# The search tries one centre in each square of these sizes, over the radius, near the best of the size before.
+_SPACINGS = (1 / 3, 1 / 12, 1 / 48)
+# So many centres of each phase go on to the next spacing. Fewer are faster, and may lose a close rival.
+_SURVIVORS = (48, 24, 8)
+# A disc may reach into so many copies of the cell.
+_MOST_COPIES = 400
+
+
+class Discs:
+    """`error` is by phase: what the straight facets that stand for the field add to the error of an average."""
+
+    def __init__(self, solution: LocalSolution, quantity: Quantity, radius: float, tolerances: Array) -> None:
+        """`tolerances` is by phase."""
+        self._solution = solution
+        self._region = solution.region
+        self._quantity = quantity
+        self._radius = radius
+        self._shifts = _copies_within(solution, radius)
+        self._parts, self.error = self._divisions(tolerances)
+        self._facets: dict[complex, list[Facets]] = {}
+
+    def _channels(self, table: Array, elements: Array | slice = slice(None), shift: complex = 0j) -> Array:
+        return self._quantity.channels(self._solution.field(self._quantity.source, shift)[:, elements] @ table)
+
+    def _divisions(self, tolerances: Array) -> tuple[Array, Array]:
+        """By element, into how many parts its sides are divided; and by phase, the error that is left."""
+        region = self._region
+        values = self._channels(monomials(region.degree, NODES))
+        bulges = np.abs(values[..., 3:] - (values[..., :3] + values[..., [1, 2, 0]]) / 2).max(axis=(0, 2))
+        allowed = tolerances[region.mesh.phase] / 4 + 1e-300
+        widths = region.sizes / self._radius
+
+        def errors(parts: Array) -> Array:
+            # Whole facets are integrated exactly for quadratics, so only those on the rim of a disc count.
+            return bulges / parts**2 * np.minimum(1, widths / parts) ** 2
+
+        sizes = np.abs(values).max(axis=(0, 2))
+        turn = _TURN * np.sqrt(np.clip(400 * allowed / (sizes + 1e-300), 1e-3, 1))
+        parts = 2 ** np.ceil(np.log2(np.clip(region.turns / turn, 1, _MOST_PARTS))).astype(np.int64)
+        while True:
+            finer = np.where((errors(parts) > allowed) & (parts < _MOST_PARTS), 2 * parts, parts)
+            if (finer == parts).all() or (finer**2).sum() > _MOST_FACETS:
+                return parts, region.greatest(errors(parts))
+            parts = finer
+
+    def _facets_on(self, shift: complex) -> list[Facets]:
+        """By channel."""
+        shift = 0j if self._solution.repeats(self._quantity.source) else shift
+        if shift not in self._facets:
+            self._facets[shift] = _facets_of(self._region, self._parts, lambda t, e: self._channels(t, e, shift))
+        return self._facets[shift]
+
+    def averages(self, channel: int, centers: Array, phase: Array) -> Array:
+        """Over the discs at these complex `centers`."""
+        integrals = np.zeros((len(centers), 2))
+        z = as_complex(self._region.mesh.points)
+        middle = complex(z.real.max() + z.real.min(), z.imag.max() + z.imag.min()) / 2
+        slack = self._radius + self._region.sizes.max() / 4
+        for shift in self._shifts:
+            offsets = centers - shift - middle
+            is_near = np.abs(offsets.real) <= np.ptp(z.real) / 2 + slack
+            is_near &= np.abs(offsets.imag) <= np.ptp(z.imag) / 2 + slack
+            if is_near.any():
+                facets = self._facets_on(shift)[channel]
+                integrals[is_near] += disc_integrals(facets, centers[is_near] - shift, phase[is_near], self._radius)
+        areas, totals = integrals.T
+        return totals / np.maximum(areas, 1e-300)
+
+    def _on_facets(self, elements: Array, reference: Array) -> Array:
+        """The positions of reference points (elements, points, 2) in the facets, so that no disc misses them."""
+        parts = self._parts[elements, None, None]
+        cells = np.floor(reference * parts * (1 - 1e-12))
+        s, t = np.moveaxis(reference * parts - cells, -1, 0)
+        flipped = (s + t > 1).astype(float)
+        corners = [flipped[..., None], np.array([1, 0]), np.array([0, 1])]
+        weights = [np.abs(1 - s - t), s + flipped * (1 - s - t), t + flipped * (1 - s - t)]
+        return sum(w * self._region.positions(elements, (cells + c) / parts) for c, w in zip(corners, weights))
+
+    def maxima(self, channel: int, sign: int, rtol: float) -> tuple[Array, Array]:
+        """By phase: the greatest average of a channel times `sign`, and the centre of its disc."""
+        region = self._region
+        element, reference, centers, values = self._candidates(channel)
+        phase = region.mesh.phase[element]
+        near = np.arange(len(element))
+        for spacing, count in zip(_SPACINGS, _SURVIVORS):
+            width = spacing * self._radius
+            tried = near[_best_in_squares(centers[near], phase[near], sign * values[near], width)]
+            kept = tried[
+                _best_of_phases(phase[tried], sign * self.averages(channel, centers[tried], phase[tried]), count)
+            ]
+            near = near[_are_near(centers[near], phase[near], centers[kept], phase[kept], 1.5 * width)]
+        element = element[kept]
+
+        def averages_at(reference: Array) -> Array:
+            points = self._on_facets(element, reference)
+            own = np.repeat(phase[kept], points.shape[1])
+            return sign * self.averages(channel, points.ravel(), own).reshape(points.shape)
+
+        widths = np.where(region.sizes[element] > self._radius / 2, 1 / 8, 1 / 2)
+        highs, reference = zoom(averages_at, reference[kept], widths, max(rtol, 1e-4))
+        best = _best_of_phases(phase[kept], highs, 1)
+        found = np.full(len(region.mesh.phase_names), -np.inf)
+        positions = np.zeros(len(found), complex)
+        found[phase[kept][best]] = highs[best]
+        positions[phase[kept][best]] = region.positions(element[best], reference[best, None])[:, 0]
+        return found, positions
+
+    def _candidates(self, channel: int) -> tuple[Array, Array, Array, Array]:
+        """The elements, reference points and positions of centres to try, and the field there."""
+        region = self._region
+        is_large = region.sizes > self._radius / 2
+        core = True if self._solution.core is None else self._solution.core
+        found = []
+        for parts, chosen in ((2, ~is_large), (8, is_large)):
+            elements = np.flatnonzero(chosen & core)
+            lattice = reference_lattice(parts)
+            reference = np.broadcast_to(lattice, (len(elements), *lattice.shape))
+            values = self._channels(lattice_table(region.degree, parts), elements)[channel]
+            centers = self._on_facets(elements, reference)
+            found.append((np.repeat(elements, len(lattice)), reference.reshape(-1, 2), centers.ravel(), values.ravel()))
+        element, reference, centers, values = map(np.concatenate, zip(*found))
+        return element, reference, centers, values
+
+
+def _copies_within(solution: LocalSolution, radius: float) -> list[complex]:
+    """The lattice steps to the copies of the region that a disc can reach."""
+    lattice = solution.lattice
+    if lattice is None:
+        return [0j]
+    reciprocal = np.linalg.inv(lattice)
+    spans = np.ptp(solution.region.mesh.points @ reciprocal, axis=0) + radius * np.linalg.norm(reciprocal, axis=0)
+    first, second = (math.floor(min(span + 0.05, _MOST_COPIES)) for span in spans)
+    if (2 * first + 1) * (2 * second + 1) > _MOST_COPIES:
+        raise InputError(f"radius={radius:g} spans many cells", "it is in the units of the cell; or use mean()")
+    steps = np.mgrid[-first : first + 1, -second : second + 1].reshape(2, -1).T
+    return (steps @ lattice @ (1, 1j)).tolist()
+
+
+@cache
+def _facet_nodes(parts: int) -> Array:
+    """(parts², 6, 2): the reference points of the corners and the mid-sides of each facet."""
+    upright = reference_lattice(parts)[reference_lattice(parts).sum(axis=1) < 1 - 0.5 / parts, None]
+    flipped = upright[upright.sum(axis=(1, 2)) < 1 - 1.5 / parts]
+    corners = np.concatenate([upright + NODES[:3] / parts, flipped + (1 - NODES[:3]) / parts])
+    return points_within(corners, NODES)
+
+
+def _facets_of(region: Region, parts: Array, channels_at: Callable[[Array, Array], Array]) -> list[Facets]:
+    """By channel. On each facet the field is the linear one that has its values at the mid-sides."""
+    order = np.argsort(parts, kind="stable")
+    corner_parts = []
+    value_parts = []
+    for count in np.unique(parts).tolist():
+        elements = order[parts[order] == count]
+        nodes = _facet_nodes(count)
+        offsets = region.offsets[elements] @ monomials(region.degree, nodes[:, :3].reshape(-1, 2))
+        corner_parts.append((region.origins[elements, None] + offsets).reshape(-1, 3))
+        values = channels_at(monomials(region.degree, nodes[:, 3:].reshape(-1, 2)), elements)
+        value_parts.append(values.reshape(len(values), -1, 3))
+    corners = np.concatenate(corner_parts)
+    values = np.concatenate(value_parts, axis=1)
+    edges = corners[:, [1, 2, 0]] - corners
+    areas = (np.conj(edges[:, 0]) * edges[:, 1]).imag / 2
+    means = values.mean(axis=2)
+    # By the divergence theorem, which the mid-sides integrate exactly.
+    slopes = -1j * ((values - means[..., None]) * edges).sum(axis=2) / np.where(areas == 0, np.inf, areas)
+    counts = parts[order] ** 2
+    starts = np.append(0, np.cumsum(counts))
+    centers = np.add.reduceat(corners.mean(axis=1), starts[:-1]) / counts
+    reach = np.maximum.reduceat(np.abs(corners - np.repeat(centers, counts)[:, None]).max(axis=1), starts[:-1])
+    phase = region.mesh.phase[order]
+    totals = [np.add.reduceat(np.column_stack([areas, areas * mean]), starts[:-1]) for mean in means]
+    return [Facets(corners, *field, starts, centers, reach, phase, own) for *field, own in zip(means, slopes, totals)]
+
+
+def _best_in_squares(centers: Array, phase: Array, values: Array, width: float) -> Array:
+    """The place of the greatest value of each phase in each square of a grid."""
+    keys = np.array([np.floor(centers.real / width), np.floor(centers.imag / width), phase])
+    order = np.lexsort((-values, *keys))
+    return order[np.append(True, np.diff(keys[:, order]).any(axis=0))]
+
+
+def _best_of_phases(phase: Array, values: Array, count: int) -> Array:
+    """The places of the `count` greatest values of each phase."""
+    order = np.lexsort((-values, phase))
+    ranks = np.arange(len(order)) - np.searchsorted(phase[order], phase[order])
+    return order[ranks < count]
+
+
+def _are_near(centers: Array, phase: Array, others: Array, other_phase: Array, distance: float) -> Array:
+    """By centre: whether one of the `others` of its phase lies within the distance."""
+    from scipy.spatial import KDTree  # Its import would slow every start-up.
+
+    def apart(points: Array, own: Array) -> Array:
+        return np.column_stack([points.real / distance, points.imag / distance, 2 * own])
+
+    return KDTree(apart(others, other_phase)).query(apart(centers, phase), distance_upper_bound=1)[0] <= 1

@@ -1,0 +1,155 @@
+"""What a search for the extreme values of a field has found, and the doubts that go with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from meshing.mesh import as_pairs
+from meshing.support import MOST_NAMED, Array, InputError, checks, place
+
+from .maxima import opposite
+from .quantities import Quantity
+from .refining import DEFAULT_RTOL
+from .sites import KINDS
+
+# Tighter tolerances drown in the round-off of derivatives.
+_LEAST_RTOL = 1e-8
+# Of the tolerance: where a positive and a negative extreme agree so well, as by symmetry, the peak is the positive one.
+_TIE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The peak of a quantity; or with `both_ends`, its least and greatest values. For `rtol=None` nothing is refined."""
+
+    quantity: Quantity
+    both_ends: bool
+    radius: float | None
+    rtol: float | None
+
+    @classmethod
+    def checked(cls, quantity: Quantity, both_ends: bool, radius: Any, rtol: Any, is_adaptive: bool) -> "Question":
+        """From a user's arguments. What `is_adaptive` has a tolerance by default."""
+        radius = None if radius is None else checks.positive(radius, "radius")
+        if rtol is None:
+            return cls(quantity, both_ends, radius, DEFAULT_RTOL if is_adaptive else None)
+        rtol = checks.positive(rtol, "rtol")
+        if not _LEAST_RTOL <= rtol < 1:
+            raise InputError(f"rtol must be at least {_LEAST_RTOL:g} and below 1, got {rtol:g}")
+        return cls(quantity, both_ends, radius, rtol)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for equal questions."""
+        return self.quantity.name, self.quantity.channel, self.both_ends, self.radius, self.rtol
+
+    @property
+    def tolerance(self) -> float:
+        """What counts as a difference. A loose `rtol` hides no singular point."""
+        return min(self.rtol or DEFAULT_RTOL, DEFAULT_RTOL)
+
+    def levels(self, highs: Array) -> Array:
+        """By side: the value that it must pass to change the answer."""
+        return highs if self.both_ends else np.maximum(highs, opposite(highs))
+
+
+@dataclass(frozen=True, eq=False)
+class Extremes:
+    """Arrays are by side and by phase of `names`.
+
+    Attributes
+    ----------
+    highs, positions : the greatest values, and the complex points where they lie.
+    reach, kinds, sites : the value that a singular point would give on a far finer mesh, or −∞; its kind and position.
+    shortfall : the estimated relative error where that is past the tolerance, or zero.
+    """
+
+    names: tuple[str, ...]
+    highs: Array
+    positions: Array
+    reach: Array
+    kinds: Array
+    sites: Array
+    shortfall: Array
+
+    @classmethod
+    def regular(cls, names: Sequence[str], highs: Array, positions: Array) -> "Extremes":
+        shape = highs.shape
+        no_sites = np.full(shape, -np.inf), np.zeros(shape, np.int64), np.zeros(shape, complex)
+        return cls(tuple(names), highs, positions, *no_sites, np.zeros(shape))
+
+    def for_phases(self, names: Sequence[str]) -> "Extremes":
+        """With other phases, which have no values yet if they are new."""
+        shape = (len(self.highs), len(names))
+        other = Extremes.regular(names, np.full(shape, -np.inf), np.zeros(shape, complex))
+        own = {name: column for column, name in enumerate(self.names)}
+        shared = [column for column, name in enumerate(names) if name in own]
+        for field in fields(self)[1:]:
+            getattr(other, field.name)[:, shared] = getattr(self, field.name)[:, [own[names[k]] for k in shared]]
+        return other
+
+    def merged(self, other: "Extremes") -> "Extremes":
+        """With those of another region, for its own phases."""
+        other = other.for_phases(self.names)
+        is_higher = other.highs > self.highs
+        is_sharper = other.reach > self.reach
+        return Extremes(
+            self.names,
+            np.maximum(self.highs, other.highs),
+            np.where(is_higher, other.positions, self.positions),
+            np.maximum(self.reach, other.reach),
+            np.where(is_sharper, other.kinds, self.kinds),
+            np.where(is_sharper, other.sites, self.sites),
+            np.maximum(self.shortfall, other.shortfall),
+        )
+
+    def _is_positive(self, question: Question) -> Array:
+        """By channel and phase: whether the peak is the greatest value, and not the least."""
+        above, below = np.split(self.highs, 2)
+        return above >= below - (_TIE * question.rtol if question.rtol else 1e-9) * np.abs(below)
+
+    def peaks(self, question: Question) -> dict[str, Any]:
+        above, below = np.split(self.highs, 2)
+        return question.quantity.by_phase(self.names, np.where(self._is_positive(question), above, -below) + 0.0)
+
+    def peak_positions(self, question: Question) -> dict[str, Array]:
+        chosen = np.where(self._is_positive(question), *np.split(self.positions, 2))
+        return dict(zip(self.names, as_pairs(question.quantity.arranged(chosen))))
+
+    def ends(self, question: Question) -> dict[str, tuple[Any, Any]]:
+        above, below = np.split(self.highs, 2)
+        least = question.quantity.by_phase(self.names, 0.0 - below)
+        greatest = question.quantity.by_phase(self.names, above + 0.0)
+        return {name: (least[name], greatest[name]) for name in self.names}
+
+    def doubts(self, question: Question) -> list[str]:
+        """Why the answer is no result, or falls short of its tolerance."""
+        subject = f"the peak of {question.quantity.name}"
+        doubts = []
+        spots = self._singular_spots(question)
+        if spots:
+            way_out = "a larger radius=" if question.radius else "radius="
+            doubts.append(
+                f"{subject} depends on the mesh, and grows as that is refined: {spots}. "
+                f"The field is singular there: round the geometry, or give {way_out} for its mean over a disc"
+            )
+        if self.shortfall.any():
+            doubts.append(
+                f"{subject} has an estimated error of {self.shortfall.max():.2g}, short of rtol={question.rtol:g}: "
+                "refinement has stopped at max_dofs, or at what double precision resolves"
+            )
+        return doubts
+
+    def _singular_spots(self, question: Question) -> str:
+        """Such as "that of 'matrix' lies at a clamp, at (0, 1)", once for each phase."""
+        reach = np.where(self.reach >= question.levels(self.highs), self.reach, -np.inf)
+        phases = np.flatnonzero((reach > -np.inf).any(axis=0))
+        spots = [
+            f"that of {self.names[phase]!r} lies at {KINDS[self.kinds[side, phase]]}, at {place(self.sites[side, phase])}"
+            for side, phase in zip(reach[:, phases].argmax(axis=0), phases[:MOST_NAMED])
+        ]
+        if len(phases) > MOST_NAMED:
+            spots.append(f"and those of {len(phases) - MOST_NAMED} more phases")
+        return "; ".join(spots)

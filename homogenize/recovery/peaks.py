@@ -1,0 +1,184 @@
+"""The search for the extreme values of a field in each phase: to a tolerance, or flagged where they are singular."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshing.mesh import as_complex
+from meshing.support import Array, InputError
+
+from .discs import Discs
+from .extremes import Extremes, Question
+from .jumps import Jumps
+from .maxima import Samples, opposite, sample, sharpen
+from .quantities import CONTINUOUS
+from .refining import Verdict, refined
+from .sites import KINDS
+from .solution import LocalSolution
+
+# Of the largest component in a phase: a smaller peak is held to the tolerance of this one.
+_LEAST_PEAK = 0.01
+# The same for a least or a greatest value, which is often zero.
+_LEAST_END = 0.1
+# On a mesh that is read as it is, maxima are found to this share.
+_EXACTLY = 1e-5
+# A site that holds the peak is plainly singular if the field jumps there by this share of its value times its strength.
+_PLAIN_JUMP = 0.1
+# Any other site is flagged only if it stays suspect after so many refinements, each of which aims at this gain.
+_CONFIRMING_STEPS = 2
+_CONFIRMING_GAIN = 4
+# A disc must span so many pixels to hide the waves of a traced outline.
+_LEAST_PIXELS = 2
+# On a fixed mesh, a disc that is so many times smaller than the element at a site sees the site as a point does.
+_MOST_RADII = 4
+# Of the size of the cell. Smaller discs drown in the round-off of positions.
+_LEAST_RADIUS = 1e-7
+
+
+def find_extremes(
+    solution: LocalSolution, question: Question, max_dofs: int, known: Extremes | None = None
+) -> Extremes:
+    """What cannot pass the `known` values of other regions is neither refined nor flagged."""
+    if question.radius and question.radius < _LEAST_RADIUS * solution.region.length:
+        raise InputError(f"radius={question.radius:g} is too small for a cell of this size", "leave it out")
+    floors = -np.inf if known is None else known.for_phases(solution.region.mesh.phase_names).highs
+    goal = _Peaks(question, floors)
+    if question.rtol is None:
+        return goal.judge(solution, _CONFIRMING_STEPS).findings
+    verdict = refined(goal, solution, max_dofs)
+    if verdict.excess > 1:
+        np.maximum(verdict.findings.shortfall, verdict.excess * question.rtol, out=verdict.findings.shortfall)
+    return verdict.findings
+
+
+@dataclass(frozen=True, eq=False)
+class _Peaks:
+    question: Question
+    floors: Array | float
+
+    @property
+    def rtol(self) -> float:
+        return self.question.rtol or self.question.tolerance
+
+    def judge(self, solution: LocalSolution, step: int) -> Verdict[Extremes]:
+        search = _Search(solution, self.question, self.floors)
+        found, room = search.over_discs() if self.question.radius else search.at_points()
+        suspects = search.flag_sites(found, step)
+        search.flag_traced_outlines(found)
+        is_flagged = found.reach > -np.inf
+        if not self.question.both_ends:
+            is_flagged |= opposite(is_flagged)
+        room = np.where((is_flagged | search.is_zero)[:, search.phase], np.inf, room).min(axis=0)
+        verdict = Verdict.of(solution, found, search.jumps, self.question.quantity.source, room, self.rtol)
+        verdict.ratios[suspects] = np.maximum(verdict.ratios[suspects], _CONFIRMING_GAIN)
+        return verdict
+
+
+class _Search:
+    """On one solution. Arrays are by side, and by phase or by element."""
+
+    def __init__(self, solution: LocalSolution, question: Question, floors: Array | float) -> None:
+        self._solution = solution
+        self._region = region = solution.region
+        self._question = question
+        self._floors = floors
+        self._outside = 0 if solution.core is None else np.where(solution.core, 0, np.inf)
+        self.phase = region.mesh.phase
+        self.jumps = Jumps(solution)
+        self._factors = self.jumps.factors(question.quantity.source)
+        self._samples: Samples = sample(solution, question.quantity)
+        self._largest = np.maximum(region.greatest(self._samples.sizes - self._outside), 0)
+        magnitudes = np.maximum(self._samples.highs, opposite(self._samples.highs))
+        # Such as σ33 in plane stress.
+        self.is_zero = region.greatest(magnitudes - self.jumps.round_off * self._factors) <= 0
+
+    def _highs(self) -> Array:
+        return self._samples.highs - self._outside
+
+    def _levels(self, highs: Array) -> Array:
+        """A phase that has no element in the core, and no value elsewhere, has nothing to pass."""
+        levels = self._question.levels(np.maximum(highs, self._floors))
+        return np.where(levels > -np.inf, levels, 0)
+
+    def _scales(self, levels: Array) -> Array:
+        """What tolerances are relative to."""
+        return np.maximum(np.abs(levels), (_LEAST_END if self._question.both_ends else _LEAST_PEAK) * self._largest)
+
+    def at_points(self) -> tuple[Extremes, Array]:
+        """The extremes; and the error that each side may have in each element."""
+        region = self._region
+        question = self._question
+        levels = self._levels(region.greatest(self._highs()))
+        sharpen(self._solution, question.quantity, self._samples, levels[:, self.phase], question.rtol or _EXACTLY)
+        highs = self._highs()
+        holders = region.holders(highs)
+        reference = np.take_along_axis(self._samples.reference, holders[..., None], axis=1)
+        positions = region.positions(holders.ravel(), reference.reshape(-1, 1, 2)).reshape(holders.shape)
+        found = Extremes.regular(region.mesh.phase_names, region.greatest(highs), positions)
+        levels = self._levels(found.highs)
+        # Far below the peak an element may be far off. It gets half the gap, as its estimate is rough too.
+        gaps = (levels[:, self.phase] - highs) / 2
+        return found, (question.rtol or question.tolerance) * self._scales(levels)[:, self.phase] + gaps
+
+    def over_discs(self) -> tuple[Extremes, Array]:
+        """As `at_points`."""
+        region = self._region
+        question = self._question
+        assert question.radius is not None
+        rtol = question.rtol or question.tolerance
+        # The scale of the averages is not known yet. That of the phase's mean is below it.
+        magnitudes = np.abs(self._samples.highs).max(axis=0)
+        typical = region.total(magnitudes * region.areas) / region.total(region.areas)
+        discs = Discs(self._solution, question.quantity, question.radius, rtol * typical)
+        channels = range(len(self.is_zero) // 2)
+        highs, positions = zip(*(discs.maxima(channel, sign, rtol) for sign in (1, -1) for channel in channels))
+        found = Extremes.regular(region.mesh.phase_names, np.array(highs), np.array(positions))
+        scales = self._scales(self._levels(found.highs))
+        if question.rtol:
+            errors = discs.error / (scales + 1e-300) * ~self.is_zero
+            found.shortfall[errors > rtol] = errors[errors > rtol]
+        room = rtol * scales[:, self.phase] / np.minimum(1, region.sizes / question.radius) ** 2
+        return found, room if self._solution.trusted is None else np.where(self._solution.trusted, room, np.inf)
+
+    def flag_sites(self, found: Extremes, step: int) -> Array:
+        """Note the singular points that would pass the extremes. Returns the elements of those still to be confirmed."""
+        region = self._region
+        question = self._question
+        sites = self._solution.sites.felt_at(question.tolerance)
+        if question.radius:
+            sites = sites.where((region.sizes[sites.element] > _MOST_RADII * question.radius) & (not question.rtol))
+        if not len(sites.element) or question.quantity.source in CONTINUOUS:
+            return sites.element[:0]
+        phase = self.phase[sites.element]
+        highs = self._highs()[:, sites.element]
+        jumps = (self.jumps.of_flux.max(axis=1) * self._factors)[sites.element]
+        growth = sites.growth(region.sizes[sites.element] / region.length, highs, jumps)
+        levels = self._levels(found.highs)
+        tolerances = (question.tolerance * self._scales(levels))[:, phase]
+        levels = levels[:, phase]
+        is_suspect = (highs + growth >= levels) & (growth > tolerances) & ~self.is_zero[:, phase]
+        is_plain = (highs >= levels - tolerances) & (jumps > _PLAIN_JUMP * sites.strength * highs)
+        side, entry = np.nonzero(is_suspect & (is_plain | (step >= _CONFIRMING_STEPS)))
+        # The site with the highest value is written last, and so is the one that is named.
+        order = np.argsort(highs[side, entry], kind="stable")
+        side, entry = side[order], entry[order]
+        np.maximum.at(found.reach, (side, phase[entry]), (highs + growth)[side, entry])
+        found.kinds[side, phase[entry]] = sites.kind[entry]
+        found.sites[side, phase[entry]] = as_complex(region.mesh.points)[sites.node[entry]]
+        is_flagged = found.reach > -np.inf
+        if not question.both_ends:
+            is_flagged |= opposite(is_flagged)
+        return sites.element[(is_suspect & ~is_flagged[:, phase]).any(axis=0)]
+
+    def flag_traced_outlines(self, found: Extremes) -> None:
+        """Such an outline waves from pixel to pixel, and each wave is a notch. Only a uniform field feels none."""
+        question = self._question
+        pixel = self._region.mesh._pixel
+        if not pixel or (question.radius or 0) >= _LEAST_PIXELS * pixel or question.quantity.source in CONTINUOUS:
+            return
+        levels = self._levels(found.highs)
+        varies = found.highs + opposite(found.highs) > question.tolerance * self._scales(levels)
+        is_flagged = varies & (found.highs >= levels) & ~self.is_zero
+        found.reach[is_flagged] = found.highs[is_flagged] + np.abs(found.highs[is_flagged])
+        found.kinds[is_flagged] = KINDS.index("an outline that was traced from pixels")
+        found.sites[is_flagged] = found.positions[is_flagged]
