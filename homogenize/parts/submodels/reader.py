@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from homogenize.parts.fields import State, Walls
+from homogenize.parts.fields import Contender, Screening, State, Walls
 from homogenize.parts.tiling import UnitCell
 from homogenize.recovery import (
     CONTINUOUS,
@@ -27,7 +27,6 @@ from meshing.support import Array, warn
 
 from .conditions import Conditions
 from .excerpt import Excerpt
-from .screening import Contender, Screening
 from .submodel import Submodel
 
 _MAX_DOFS = 2_000_000

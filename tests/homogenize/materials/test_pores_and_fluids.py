@@ -90,7 +90,8 @@ def test_solids_that_touch_at_a_point_in_a_fluid_stay_apart():
         hz.solve(meshing.from_image(picture, [name, "grain"]), {"grain": GRAIN} | more, plane="stress")
         for name, more in [("air", {"air": AIR}), (None, {})]
     )
-    peaks = [result.localize(strain=(1, 0.3, 1)).peak("von_mises")["grain"] for result in (wet, dry)]
+    with pytest.warns(UserWarning, match="lies at a sharp corner"):
+        peaks = [result.localize(strain=(1, 0.3, 1)).peak("von_mises")["grain"] for result in (wet, dry)]
     assert peaks[0] == pytest.approx(peaks[1])
 
 

@@ -186,7 +186,8 @@ def test_a_part_draws_its_cracks_and_distrusts_the_peak_at_a_tip():
 def test_the_colours_of_a_field_are_not_spent_on_the_tips():
     local = solved(from_arrays(*slit_arrays(), cracks=True), 1e-3).localize(strain=(0, 1, 0))
     _, limit = local.plot("von_mises").axes[0].collections[0].get_clim()
-    assert 1 < limit < 10 < local.peak("von_mises")["matrix"] / 10
+    with pytest.warns(UserWarning, match="lies at the tip of a crack"):
+        assert 1 < limit < 10 < local.peak("von_mises")["matrix"] / 10
 
 
 @pytest.mark.parametrize("seed", range(6))

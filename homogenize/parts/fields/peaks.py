@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from homogenize.parts.fields import Family, State
 from homogenize.parts.tiling import UnitCell
 from homogenize.recovery import Question, opposite
 from meshing.mesh import as_pairs
 from meshing.support import Array
+
+from .family import Family, State
 
 # In a family with more cells than this, only those are looked at that a bound lets pass the others.
 _FEW_CELLS = 300
