@@ -15,6 +15,7 @@ from .polynomials import (
     monomials,
     nodal_polynomials,
     offset_polynomials,
+    projection_to,
     reference_lattice,
 )
 from .quadrature import (
@@ -61,6 +62,7 @@ __all__ = [
     "operator",
     "outline_functions",
     "point_counts",
+    "projection_to",
     "reference_lattice",
     "side_rule",
     "square_rule",

@@ -81,6 +81,15 @@ def fitted_polynomials(patch: Patch, values: Array) -> Array:
 
 
 @cache
+def projection_to(degree: int, lower: int) -> Array:
+    """(monomials, monomials) of `degree`: the L² projection, on the reference triangle, on to a `lower` one."""
+    points, weights = area_rule(degree)
+    orthogonal = np.vstack([orthogonal_polynomials(n, points) for n in range(lower + 1)])
+    moments = orthogonal * weights / (orthogonal**2 @ weights)[:, None]
+    return _at_rule(degree) @ moments.T @ orthogonal @ _fit(degree)
+
+
+@cache
 def _at_rule(degree: int) -> Array:
     return monomials(degree, area_rule(degree).points)
 

@@ -65,7 +65,8 @@ class Solved:
 
     def _doubts(self, question: Question) -> list[str]:
         """Why the answer is no result."""
-        return [*self._reader.doubts(question.quantity), *self._extremes(question).doubts(question)]
+        of_mesh = [] if question.rtol else self._reader.doubts(question.quantity)
+        return [*of_mesh, *self._extremes(question).doubts(question)]
 
     def _search(self, name: str, component: Any, both_ends: bool, radius: Any) -> tuple[Extremes, Question]:
         question = self._question(name, component, both_ends, radius)

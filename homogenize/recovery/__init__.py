@@ -8,7 +8,7 @@ from .maxima import opposite
 from .peaks import find_extremes
 from .points import PointValues, find_places, values_at
 from .quantities import CONTINUOUS, OF_HEAT, STRESS_MEASURES, Quantities, Quantity
-from .refining import DEFAULT_RTOL, refined_everywhere
+from .refining import DEFAULT_RTOL, refined_for_loads, refined_for_plots
 from .region import Region
 from .sites import KINDS, Sites
 from .solution import Body, LocalSolution, Medium, NodalSolution, phase_means
@@ -36,6 +36,7 @@ __all__ = [
     "locking",
     "opposite",
     "phase_means",
-    "refined_everywhere",
+    "refined_for_loads",
+    "refined_for_plots",
     "values_at",
 ]

@@ -24,7 +24,7 @@ _TURN = 0.08
 # The search tries one centre in each square of these sizes, over the radius, near the best of the size before.
 _SPACINGS = (1 / 3, 1 / 12, 1 / 48)
 # So many centres of each phase go on to the next spacing. Fewer are faster, and may lose a close rival.
-_SURVIVORS = (48, 24, 8)
+_SURVIVORS = (32, 12, 4)
 # A disc may reach into so many copies of the cell.
 _MOST_COPIES = 400
 

@@ -18,7 +18,9 @@ _ROUND_OFF = 1e-12
 # The mean square of the error in an element, over the square of its largest jump.
 _MEAN_SQUARE = 0.1
 # A fixed mesh locks if the smoothed stress still jumps by this share of the von Mises stress, in the mean square.
-_LOCKED = 0.5
+_LOCKED = 0.05
+# With a smaller ratio of the bulk modulus to the shear modulus, such a mesh is merely coarse.
+_LOCKING_RATIO = 40
 
 
 class Jumps:
@@ -86,8 +88,11 @@ class Jumps:
         region = self._region
         shears = (von_mises(self._on_sides)[0] ** 2).reshape(region.count, -1).mean(axis=1)
         jumps = (self.of_flux**2).mean(axis=1)
+        jumps[self._solution.sites.felt_at(1).element] = 0
+        if self._solution.trusted is not None:
+            jumps *= self._solution.trusted
         is_locked = region.total(jumps * region.areas) > _LOCKED**2 * region.total(shears * region.areas)
-        is_locked &= self._solution.body.medium.is_incompressible
+        is_locked &= self._solution.body.medium.bulk_ratio > _LOCKING_RATIO
         return [region.mesh.phase_names[phase] for phase in np.flatnonzero(is_locked)]
 
 
@@ -97,7 +102,7 @@ def locking(solution: LocalSolution, way_out: str) -> list[str]:
     if not phases:
         return []
     return [
-        f"the mesh locks in the nearly incompressible phases {listed(phases)}, "
+        f"the mesh locks, or is too coarse, in the nearly incompressible phases {listed(phases)}, "
         f"so their stresses can be far off: {way_out}"
     ]
 

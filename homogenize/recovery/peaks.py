@@ -130,15 +130,26 @@ class _Search:
         magnitudes = np.abs(self._samples.highs).max(axis=0)
         typical = region.total(magnitudes * region.areas) / region.total(region.areas)
         discs = Discs(self._solution, question.quantity, question.radius, rtol * typical)
-        channels = range(len(self.is_zero) // 2)
-        highs, positions = zip(*(discs.maxima(channel, sign, rtol) for sign in (1, -1) for channel in channels))
-        found = Extremes.regular(region.mesh.phase_names, np.array(highs), np.array(positions))
+        found = self._greatest_averages(discs, rtol)
         scales = self._scales(self._levels(found.highs))
         if question.rtol:
             errors = discs.error / (scales + 1e-300) * ~self.is_zero
             found.shortfall[errors > rtol] = errors[errors > rtol]
         room = rtol * scales[:, self.phase] / np.minimum(1, region.sizes / question.radius) ** 2
         return found, room if self._solution.trusted is None else np.where(self._solution.trusted, room, np.inf)
+
+    def _greatest_averages(self, discs: Discs, rtol: float) -> Extremes:
+        """A side whose values stay below the peak of its opposite gets no more than a lower bound."""
+        bounds = self._region.greatest(self._samples.highs)
+        found = Extremes.regular(self._region.mesh.phase_names, np.full_like(bounds, -np.inf), bounds * 0j)
+        count = len(bounds) // 2
+        for side in np.argsort(-bounds.max(axis=1), kind="stable").tolist():
+            other = (side + count) % (2 * count)
+            if not self._question.both_ends and (bounds[side] < (1 - rtol) * found.highs[other]).all():
+                found.highs[side], found.positions[side] = -found.highs[other], found.positions[other]
+            else:
+                found.highs[side], found.positions[side] = discs.maxima(side % count, 1 if side < count else -1, rtol)
+        return found
 
     def flag_sites(self, found: Extremes, step: int) -> Array:
         """Note the singular points that would pass the extremes. Returns the elements of those still to be confirmed."""

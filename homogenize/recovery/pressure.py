@@ -1,12 +1,13 @@
-"""The pressure of quadratic elements in a nearly incompressible phase.
+"""The pressure in a nearly incompressible phase.
 
-It oscillates within each element, by an amount that grows with the bulk modulus. Its projection on to continuous linear
-functions is stable, as that is the pressure space of Taylor and Hood.
+It oscillates within each element, by an amount that grows with the bulk modulus. Its projection on to the pressures of
+a stable mixed element does not: continuous linear functions for quadratics, after Taylor and Hood, and otherwise
+polynomials of two degrees less.
 """
 
 import numpy as np
 
-from fem2d.elements import area_rule, nodal_polynomials
+from fem2d.elements import area_rule, function_count, nodal_polynomials, projection_to
 from meshing.mesh import NODES
 from meshing.support import Array
 
@@ -19,8 +20,22 @@ _STEPS = 50
 _NORMAL_ROWS = [0, 1, 3]
 
 
-def with_smooth_pressure(region: Region, stress: Array, chosen: Array, kinds: Array, is_periodic: bool) -> Array:
-    """The `stress` (rows, …, elements, monomials), with the pressure of the `chosen` elements projected.
+def with_lower_pressure(region: Region, stress: Array, shares: Array) -> Array:
+    """The `stress` (rows, …, elements, monomials), less these `shares` of the two highest degrees of its pressure."""
+    degrees = region.layout.degrees
+    smooth = stress.copy()
+    for degree in np.unique(degrees[shares > 0]).tolist():
+        chosen = np.flatnonzero((degrees == degree) & (shares > 0))
+        own = slice(function_count(degree))
+        raw = (stress[0] + stress[1])[..., chosen, own] / 2
+        change = (raw @ projection_to(degree, degree - 2) - raw) * shares[chosen, None]
+        for row in _NORMAL_ROWS:
+            smooth[row][..., chosen, own] += change
+    return smooth
+
+
+def with_linear_pressure(region: Region, stress: Array, chosen: Array, kinds: Array, is_periodic: bool) -> Array:
+    """The `stress` of quadratic elements, with the pressure of the `chosen` ones projected.
 
     It may still jump between elements of different `kinds`.
     """

@@ -1,13 +1,14 @@
 """Refining a solution until what is read from it is accurate, as a task for the loop of all solves to a tolerance."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from fem2d.elements import MAX_DEGREE, count_rows
+from fem2d.runtime import serial_blas
 from homogenize.control import Estimate, Forecast, Target, refine_to_tolerance
 from meshing.mesh import Solid
 from meshing.support import Array
@@ -25,8 +26,16 @@ _MOST_DOFS = 500_000
 _MOST_GROWTH = 8
 # No site is graded for a lower exponent. A point load has zero, which no layers would mend.
 _LEAST_EXPONENT = 0.25
-# A whole field is refined so often at most. What is then left is mended where a reading needs it.
-_MOST_STEPS_EVERYWHERE = 2
+# The share of a corner in the error of its cubic element, over that of the smooth rest: at a site, and at a weaker point.
+_AT_SITE = 30
+_AT_WEAK_POINT = 0.3
+# The error at a point, over the largest jump of its element. More is safer and slower (benchmarks/peaks.py).
+_ERROR_PER_JUMP = 1.5
+# Before any load is known, a field gets the default tolerance where it peaks, and this share of the gap more elsewhere.
+# Less makes a first load slower, and leaves fewer of the further ones to be refined (benchmarks/peaks.py).
+_SHARE_OF_GAP = 0.1
+# A field that is shown is refined so often at most.
+_MOST_STEPS_FOR_PLOTS = 3
 # Within so many of their sizes from a site, elements are left to the readings that need them.
 _SITE_REACH = 2
 
@@ -48,7 +57,7 @@ class Verdict(Generic[F]):
         cls, solution: LocalSolution, findings: F, jumps: Jumps, name: str, room: Array, rtol: float
     ) -> "Verdict[F]":
         """`room` is the error that the field `name` may have in each element."""
-        by_edge = jumps.of_flux * (jumps.factors(name) / (room + 1e-300))[:, None]
+        by_edge = _ERROR_PER_JUMP * jumps.of_flux * (jumps.factors(name) / (room + 1e-300))[:, None]
         # A jump can be the fault of the element on either side.
         beyond = np.append(by_edge, 0)[solution.region.solid.across].reshape(-1, 3)
         ratios = np.minimum(np.maximum(by_edge, beyond).max(axis=1), 1 / rtol)
@@ -75,7 +84,9 @@ def refined(goal: Goal[F], solution: LocalSolution, max_dofs: int, most_steps: i
     # Errors at points fall as the root of those in energy, which the loop plans for.
     target = Target(goal.rtol**2, min(max_dofs, max(_MOST_DOFS, _MOST_GROWTH * dofs)), MAX_DEGREE)
     task = _Task(goal, solution, target.max_dofs)
-    first = _Step(goal.judge(solution, 0), dofs, goal.rtol)
+    # The products are small, and idle threads would slow the solves between them.
+    with serial_blas():
+        first = _Step(goal.judge(solution, 0), dofs, goal.rtol)
     return refine_to_tolerance(task, region.solid, region.layout.degrees, first, target, most_steps)
 
 
@@ -88,14 +99,24 @@ class _Task(Generic[F]):
 
     def guess(self, solid: Solid) -> Forecast:
         sites = self.first.sites
-        exponents = np.full(len(solid.mesh.points), np.inf)
-        exponents[sites.node] = np.maximum(1 - sites.strength, _LEAST_EXPONENT)
-        return Forecast.guess(solid.mesh, exponents[solid.mesh.triangles[:, :3]])
+        strength = np.zeros(len(solid.mesh.points))
+        strength[sites.node] = sites.strength
+        strength = strength[solid.mesh.triangles[:, :3]]
+        # Where the stress is bounded, its error at points falls with one power of the size less than the displacement's.
+        of_geometry = self.first.body.exponents
+        exponents = np.where(strength > 0, 1 - strength, np.where(of_geometry > 1, of_geometry - 1, np.inf))
+        exponents = np.maximum(exponents, _LEAST_EXPONENT)
+        smooth = Forecast.guess(solid.mesh, np.full_like(exponents, np.inf))
+        cubic = np.maximum(smooth.smooth[:, 1:2], smooth.smooth[:, 1].max() / 10)
+        singular = cubic * np.where(strength > 0, _AT_SITE, _AT_WEAK_POINT * np.isfinite(exponents))
+        return replace(smooth, singular=singular, exponents=exponents)
 
     def step(self, solid: Solid, degrees: Array) -> "_Step[F]":
         solution = self.first.on(solid, degrees, self.max_dofs)
         self.steps += 1
-        return _Step(self.goal.judge(solution, self.steps), 2 * count_rows(solid, degrees), self.goal.rtol)
+        with serial_blas():
+            verdict = self.goal.judge(solution, self.steps)
+        return _Step(verdict, 2 * count_rows(solid, degrees), self.goal.rtol)
 
 
 @dataclass(eq=False)
@@ -115,16 +136,22 @@ class _Step(Generic[F]):
         return Estimate({}, shares * (worst / shares.sum() * self.rtol**2), 0.0)
 
 
-def refined_everywhere(
+def refined_for_loads(
     solution: LocalSolution, load_cases: Callable[[LocalSolution], Sequence[LocalSolution]], max_dofs: int
 ) -> LocalSolution:
-    """Until the flux of each of its `load_cases` is within the default tolerance of its peak, away from the sites."""
-    return refined(_Everywhere(load_cases), solution, max_dofs, _MOST_STEPS_EVERYWHERE).solution
+    """One step towards what the peaks under its `load_cases` need. What is left is mended where a reading needs it."""
+    return refined(_Everywhere(load_cases, _SHARE_OF_GAP), solution, max_dofs, most_steps=1).solution
+
+
+def refined_for_plots(solution: LocalSolution, max_dofs: int) -> LocalSolution:
+    """Until its flux is within the default tolerance of its peak everywhere, away from the sites."""
+    return refined(_Everywhere(lambda own: [own], 0), solution, max_dofs, _MOST_STEPS_FOR_PLOTS).solution
 
 
 @dataclass(frozen=True, eq=False)
 class _Everywhere:
     load_cases: Callable[[LocalSolution], Sequence[LocalSolution]]
+    share_of_gap: float
     rtol: float = DEFAULT_RTOL
 
     def judge(self, solution: LocalSolution, step: int) -> Verdict[None]:
@@ -134,7 +161,7 @@ class _Everywhere:
         for case in self.load_cases(solution):
             jumps = Jumps(case)
             peaks = region.greatest(jumps.sizes * is_regular)[region.mesh.phase]
-            room = np.where(is_regular, self.rtol * peaks, np.inf)
+            room = np.where(is_regular, self.rtol * peaks + self.share_of_gap * (peaks - jumps.sizes), np.inf)
             verdicts.append(Verdict.of(case, None, jumps, case.flux, room, self.rtol))
         ratios = np.max([verdict.ratios for verdict in verdicts], axis=0)
         return Verdict(solution, None, ratios, np.max([verdict.spread for verdict in verdicts], axis=0))

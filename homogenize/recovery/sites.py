@@ -71,8 +71,12 @@ class Sites:
         return factors * np.minimum(jumps / self.strength, np.maximum(values, 0))
 
 
-def sites_of_geometry(solid: Solid, kinds: Array) -> Sites:
-    """Corners, tips and junctions. `kinds` is by element: no interface lies between elements of one kind."""
+def singular_points(solid: Solid, kinds: Array) -> tuple[Sites, Array]:
+    """Corners, tips and junctions; and by corner of each element, the exponent λ of the displacement.
+
+    That is finite at weaker points too, such as the ends of a fillet. `kinds` is by element: no interface lies between
+    elements of one kind.
+    """
     mesh = solid.mesh
     merged = solid
     if not np.array_equal(kinds, mesh.phase):
@@ -80,10 +84,10 @@ def sites_of_geometry(solid: Solid, kinds: Array) -> Sites:
         merged = replace(solid, mesh=replace(mesh, phase=kinds, phase_names=names))
     corners = merged.corners
     # How singular a junction is shows in the field itself, so no contrast is needed.
-    exponents = find_singularities(merged, lambda: np.ones(len(mesh.points))).likely
+    found = find_singularities(merged, lambda: np.ones(len(mesh.points)))
     strength = np.zeros(len(mesh.points))
-    strength[mesh.master[mesh.triangles[:, :3]]] = 1 - np.minimum(exponents, 1)
+    strength[mesh.master[mesh.triangles[:, :3]]] = 1 - np.minimum(found.likely, 1)
     kind = np.zeros(len(mesh.points), np.int64)
     kind[corners.on_surface & (corners.angle > math.tau - 1e-6)] = KINDS.index("the tip of a crack")
     kind[corners.rays > 2] = KINDS.index("a junction of phases")
-    return Sites.at_nodes(solid, strength, kind)
+    return Sites.at_nodes(solid, strength, kind), found.least

@@ -12,12 +12,12 @@ from fem2d.elements import nodal_polynomials
 from meshing.mesh import Solid
 from meshing.support import Array
 
-from .pressure import with_smooth_pressure
+from .pressure import with_linear_pressure, with_lower_pressure
 from .quantities import Quantity
 from .region import Region
-from .sites import Sites, sites_of_geometry
+from .sites import Sites, singular_points
 
-# With a larger ratio of the bulk modulus to the shear modulus, the pressure of quadratic elements oscillates.
+# With a larger ratio of the bulk modulus to the shear modulus, the pressure of an element oscillates.
 _MOST_BULK_RATIO = 9.5
 
 
@@ -29,13 +29,18 @@ class Medium:
     ----------
     kinds : a number that phases with equal laws share. No field jumps between them.
     softest, stiffest : the least and the greatest modulus, or conductivity.
-    is_incompressible : whether it nearly is.
+    bulk_ratio : the bulk modulus in the plane, over the least one.
     """
 
     kinds: Array
     softest: Array
     stiffest: Array
-    is_incompressible: Array
+    bulk_ratio: Array
+
+    @property
+    def is_incompressible(self) -> Array:
+        """Whether it nearly is."""
+        return self.bulk_ratio > _MOST_BULK_RATIO
 
     @classmethod
     def of_elasticity(cls, stiffness: Array, beta: Array) -> "Medium":
@@ -44,12 +49,12 @@ class Medium:
         moduli = np.linalg.eigvalsh(in_plane)
         bulk = 1 / np.linalg.inv(in_plane)[:, :2, :2].sum(axis=(1, 2))
         laws = np.column_stack([stiffness.reshape(len(beta), -1), beta])
-        return cls(_kinds(laws), moduli[:, 0], moduli[:, -1], bulk > _MOST_BULK_RATIO * moduli[:, 0])
+        return cls(_kinds(laws), moduli[:, 0], moduli[:, -1], bulk / moduli[:, 0])
 
     @classmethod
     def of_conduction(cls, kappa: Array) -> "Medium":
         values = np.linalg.eigvalsh(kappa[:, :2, :2])
-        return cls(_kinds(kappa.reshape(len(kappa), -1)), values[:, 0], values[:, -1], np.zeros(len(kappa), bool))
+        return cls(_kinds(kappa.reshape(len(kappa), -1)), values[:, 0], values[:, -1], np.ones(len(kappa)))
 
 
 def _kinds(laws: Array) -> Array:
@@ -70,8 +75,17 @@ class Body:
         return self.medium.kinds[self.region.mesh.phase]
 
     @cached_property
+    def _singular_points(self) -> tuple[Sites, Array]:
+        return singular_points(self.region.solid, self.kinds)
+
+    @property
     def sites(self) -> Sites:
-        return sites_of_geometry(self.region.solid, self.kinds)
+        return self._singular_points[0]
+
+    @property
+    def exponents(self) -> Array:
+        """By corner of each element: the λ of the displacement there, or infinity."""
+        return self._singular_points[1]
 
     @property
     def may_lock(self) -> bool:
@@ -79,10 +93,13 @@ class Body:
 
     def smoothed(self, stress: Array, is_periodic: bool) -> Array:
         """With a smooth pressure, where its elements give none."""
-        if not self.may_lock:
+        if not self.medium.is_incompressible.any():
             return stress
-        chosen = np.flatnonzero(self.medium.is_incompressible[self.region.mesh.phase])
-        return with_smooth_pressure(self.region, stress, chosen, self.kinds, is_periodic)
+        # What is left of the oscillation is that of a phase at the limit.
+        shares = np.maximum(1 - _MOST_BULK_RATIO / self.medium.bulk_ratio, 0)[self.region.mesh.phase]
+        if self.may_lock:
+            return with_linear_pressure(self.region, stress, np.flatnonzero(shares), self.kinds, is_periodic)
+        return with_lower_pressure(self.region, stress, shares)
 
 
 class LocalSolution(ABC):

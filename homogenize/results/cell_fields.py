@@ -28,7 +28,8 @@ from homogenize.recovery import (
     find_extremes,
     locking,
     phase_means,
-    refined_everywhere,
+    refined_for_loads,
+    refined_for_plots,
     values_at,
 )
 from meshing.mesh import NODES, Lineage, Mesh, Solid, load_paths_within, only_elements
@@ -102,7 +103,7 @@ class Bases:
             return None
         mesh = only_elements(self.mesh, is_idle)
         ones = np.ones(len(mesh.phase_names))
-        return Body(Region.quadratic(mesh), Medium(np.arange(len(ones)), ones, ones, ones < 0))
+        return Body(Region.quadratic(mesh), Medium(np.arange(len(ones)), ones, ones, ones))
 
     def basis(self, kind: str, is_refined: bool, load: Load) -> CellBasis:
         """`load` only gives the sizes of the vectors."""
@@ -143,7 +144,7 @@ class Bases:
         # The solve has had room for these, which max_dofs may have counted otherwise.
         basis = basis or CellBasis.solved(problem, law, solid, degrees, 3 * self.max_dofs)
         unloaded = LoadedCell(basis, replace(load, stress=None))
-        best = refined_everywhere(unloaded, lambda cell: cast(LoadedCell, cell).principal_loads(), self.max_dofs)
+        best = refined_for_loads(unloaded, lambda cell: cast(LoadedCell, cell).principal_loads(), self.max_dofs)
         return cast(LoadedCell, best).basis
 
 
@@ -156,6 +157,7 @@ class CellFields(Source):
         self.quantities = quantities
         self.is_adaptive = self._bases.is_adaptive
         self._loaded: dict[CellBasis, LoadedCell] = {}
+        self._for_plots: dict[str, LocalSolution] = {}
 
     def mesh(self) -> Mesh:
         return self._result._fields()[0]
@@ -192,7 +194,7 @@ class CellFields(Source):
         if name in CONTINUOUS:
             at_nodes = self._load.displacement if name == "displacement" else self._load.temperature
             return at_nodes(mesh.points - mesh.center, correctors).T
-        solution = self._solution(name)
+        solution: LocalSolution | None = self._solution(name)
         if solution is None:
             return np.zeros((6, *mesh.triangles.shape))
         solved = self._result._solved
@@ -201,6 +203,8 @@ class CellFields(Source):
         source = self._bases.solid_of(self._kind(name)).source
         numbers[source] = np.arange(len(source))
         inside = np.flatnonzero(numbers[sample.parent] >= 0)
+        if self.is_adaptive:
+            solution = self._shown(solution)
         field = solution.field(name)
         rows = np.zeros((len(field), *mesh.triangles.shape))
         if self.is_adaptive:
@@ -208,6 +212,11 @@ class CellFields(Source):
         else:
             rows[:, inside] = field @ monomials(2, NODES)
         return rows
+
+    def _shown(self, solution: LocalSolution) -> LocalSolution:
+        if solution.flux not in self._for_plots:
+            self._for_plots[solution.flux] = refined_for_plots(solution, self._bases.max_dofs)
+        return self._for_plots[solution.flux]
 
     def means(self, quantity: Quantity) -> dict[str, Any]:
         return phase_means(self._solutions(quantity.source), quantity, self._bases.mesh.phase_names)

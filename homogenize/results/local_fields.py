@@ -224,7 +224,8 @@ class FieldValues(FieldMap):
         """
         quantity = self._quantities.named(name)
         given = checks.finite_array(points, "points", *((*[-1] * count, 2) for count in range(4)))
-        self._warn_of_doubts(quantity)
+        if not self._source.is_adaptive:
+            self._warn_of_doubts(quantity)
         found = self._source.values(quantity, given.reshape(-1, 2) @ (1, 1j))
         for remark in found.remarks:
             warn(remark)

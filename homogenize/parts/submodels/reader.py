@@ -76,11 +76,12 @@ class Reader:
         return _Contest(self, question, screening, slack).run()
 
     def doubts(self, quantity: Quantity, cell: int | None = None) -> list[str]:
-        """Whether a fixed mesh locks: in one cell, or in that with the most energy."""
-        if self.rtol is not None or quantity.source != "stress" or not self.state.physics.has_incompressible_phase:
+        """Whether the part's own mesh locks: in one cell, or in that with the most energy."""
+        if quantity.source != "stress" or not self.state.physics.has_incompressible_phase:
             return []
         cell = int(self.state.energies().argmax()) if cell is None else cell
-        return locking(self.submodel(cell), "refine it, or give Part a Cell without a size")
+        way_out = "read them with peak" if self.rtol else "give Part a Cell without a size"
+        return locking(self.submodel(cell), f"refine it, or {way_out}")
 
 
 class _Contest:
