@@ -75,7 +75,9 @@ def main(first, count):
         if remarks or errors[-1] > 0.005:
             print(f"seed {seed}: {errors[-1]:.4f} in {question}", *(remark.message for remark in remarks), flush=True)
     print(f"{count} parts, {warned} with a warning: median error {np.median(errors):.1e}, worst {max(errors):.1e}")
-    print(f"a peak costs {np.median(costs):.1f} times the part and its solve in the median, and {max(costs):.1f} at most")
+    print(
+        f"a peak costs {np.median(costs):.1f} times the part and its solve in the median, and {max(costs):.1f} at most"
+    )
 
 
 if __name__ == "__main__":

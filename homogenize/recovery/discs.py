@@ -30,10 +30,10 @@ _MOST_COPIES = 400
 
 
 class Discs:
-    """`error` is by phase: what the straight facets that stand for the field add to the error of an average."""
+    """`error` is by channel and phase: what the straight facets that stand for the field add to the error of an average."""
 
     def __init__(self, solution: LocalSolution, quantity: Quantity, radius: float, tolerances: Array) -> None:
-        """`tolerances` is by phase."""
+        """`tolerances` is like `error`."""
         self._solution = solution
         self._region = solution.region
         self._quantity = quantity
@@ -46,22 +46,22 @@ class Discs:
         return self._quantity.channels(self._solution.field(self._quantity.source, shift)[:, elements] @ table)
 
     def _divisions(self, tolerances: Array) -> tuple[Array, Array]:
-        """By element, into how many parts its sides are divided; and by phase, the error that is left."""
+        """By element, into how many parts its sides are divided; and the `error` that is left."""
         region = self._region
         values = self._channels(monomials(region.degree, NODES))
-        bulges = np.abs(values[..., 3:] - (values[..., :3] + values[..., [1, 2, 0]]) / 2).max(axis=(0, 2))
-        allowed = tolerances[region.mesh.phase] / 4 + 1e-300
+        bulges = np.abs(values[..., 3:] - (values[..., :3] + values[..., [1, 2, 0]]) / 2).max(axis=2)
+        allowed = tolerances[:, region.mesh.phase] / 4 + 1e-300
         widths = region.sizes / self._radius
 
         def errors(parts: Array) -> Array:
             # Whole facets are integrated exactly for quadratics, so only those on the rim of a disc count.
             return bulges / parts**2 * np.minimum(1, widths / parts) ** 2
 
-        sizes = np.abs(values).max(axis=(0, 2))
-        turn = _TURN * np.sqrt(np.clip(400 * allowed / (sizes + 1e-300), 1e-3, 1))
+        rtol = 4 * (allowed / (np.abs(values).max(axis=2) + allowed)).min(axis=0)
+        turn = _TURN * np.sqrt(np.clip(100 * rtol, 1e-3, 1))
         parts = 2 ** np.ceil(np.log2(np.clip(region.turns / turn, 1, _MOST_PARTS))).astype(np.int64)
         while True:
-            finer = np.where((errors(parts) > allowed) & (parts < _MOST_PARTS), 2 * parts, parts)
+            finer = np.where((errors(parts) > allowed).any(axis=0) & (parts < _MOST_PARTS), 2 * parts, parts)
             if (finer == parts).all() or (finer**2).sum() > _MOST_FACETS:
                 return parts, region.greatest(errors(parts))
             parts = finer
@@ -97,7 +97,8 @@ class Discs:
         flipped = (s + t > 1).astype(float)
         corners = [flipped[..., None], np.array([1, 0]), np.array([0, 1])]
         weights = [np.abs(1 - s - t), s + flipped * (1 - s - t), t + flipped * (1 - s - t)]
-        return sum(w * self._region.positions(elements, (cells + c) / parts) for c, w in zip(corners, weights))
+        positions = [self._region.positions(elements, (cells + corner) / parts) for corner in corners]
+        return np.sum(np.multiply(weights, positions), axis=0)
 
     def maxima(self, channel: int, sign: int, rtol: float) -> tuple[Array, Array]:
         """By phase: the greatest average of a channel times `sign`, and the centre of its disc."""
@@ -193,7 +194,7 @@ def _facets_of(region: Region, parts: Array, channels_at: Callable[[Array, Array
     reach = np.maximum.reduceat(np.abs(corners - np.repeat(centers, counts)[:, None]).max(axis=1), starts[:-1])
     phase = region.mesh.phase[order]
     totals = [np.add.reduceat(np.column_stack([areas, areas * mean]), starts[:-1]) for mean in means]
-    return [Facets(corners, *field, starts, centers, reach, phase, own) for *field, own in zip(means, slopes, totals)]
+    return [Facets(corners, means[k], slopes[k], starts, centers, reach, phase, totals[k]) for k in range(len(means))]
 
 
 def _best_in_squares(centers: Array, phase: Array, values: Array, width: float) -> Array:

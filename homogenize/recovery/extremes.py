@@ -16,13 +16,17 @@ from .sites import KINDS
 
 # Tighter tolerances drown in the round-off of derivatives.
 _LEAST_RTOL = 1e-8
+# Of the largest component in a phase: a smaller peak is held to the tolerance of this one.
+_LEAST_PEAK = 0.01
+# The same for a least or a greatest value, which is often zero.
+_LEAST_END = 0.1
 # Of the tolerance: where a positive and a negative extreme agree so well, as by symmetry, the peak is the positive one.
 _TIE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """The peak of a quantity; or with `both_ends`, its least and greatest values. For `rtol=None` nothing is refined."""
+    """The peak of a quantity; or with `both_ends`, its least and greatest values. Without `rtol` none is refined."""
 
     quantity: Quantity
     both_ends: bool
@@ -49,6 +53,10 @@ class Question:
     def tolerance(self) -> float:
         """What counts as a difference. A loose `rtol` hides no singular point."""
         return min(self.rtol or DEFAULT_RTOL, DEFAULT_RTOL)
+
+    @property
+    def least_share(self) -> float:
+        return _LEAST_END if self.both_ends else _LEAST_PEAK
 
     def levels(self, highs: Array) -> Array:
         """By side: the value that it must pass to change the answer."""
@@ -105,6 +113,14 @@ class Extremes:
             np.maximum(self.shortfall, other.shortfall),
         )
 
+    def is_singular(self, question: Question) -> Array:
+        """By side and phase: whether a singular point decides the answer that it belongs to."""
+        passes = self._passes(question)
+        return passes if question.both_ends else passes | opposite(passes)
+
+    def _passes(self, question: Question) -> Array:
+        return (self.reach >= question.levels(self.highs)) & (self.reach > -np.inf)
+
     def _is_positive(self, question: Question) -> Array:
         """By channel and phase: whether the peak is the greatest value, and not the least."""
         above, below = np.split(self.highs, 2)
@@ -133,21 +149,22 @@ class Extremes:
             way_out = "a larger radius=" if question.radius else "radius="
             doubts.append(
                 f"{subject} depends on the mesh, and grows as that is refined: {spots}. "
-                f"The field is singular there: round the geometry, or give {way_out} for its mean over a disc"
+                f"The field is singular there: give {way_out} for its mean over a disc"
             )
         if self.shortfall.any():
             doubts.append(
                 f"{subject} has an estimated error of {self.shortfall.max():.2g}, short of rtol={question.rtol:g}: "
-                "refinement has stopped at max_dofs, or at what double precision resolves"
+                "refinement has reached its limit of unknowns or of steps, or that of double precision"
             )
         return doubts
 
     def _singular_spots(self, question: Question) -> str:
         """Such as "that of 'matrix' lies at a clamp, at (0, 1)", once for each phase."""
-        reach = np.where(self.reach >= question.levels(self.highs), self.reach, -np.inf)
+        reach = np.where(self._passes(question), self.reach, -np.inf)
         phases = np.flatnonzero((reach > -np.inf).any(axis=0))
         spots = [
-            f"that of {self.names[phase]!r} lies at {KINDS[self.kinds[side, phase]]}, at {place(self.sites[side, phase])}"
+            f"that of {self.names[phase]!r} lies at {KINDS[self.kinds[side, phase]]}, "
+            f"at {place(self.sites[side, phase])}"
             for side, phase in zip(reach[:, phases].argmax(axis=0), phases[:MOST_NAMED])
         ]
         if len(phases) > MOST_NAMED:

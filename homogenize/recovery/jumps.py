@@ -81,7 +81,8 @@ class Jumps:
         """By element: the energy of the error, over that of the solution. It spreads to all values."""
         weights = self._region.areas / self._modulus
         squares = (self._on_sides**2).sum(axis=0).reshape(self._region.count, -1).mean(axis=1)
-        errors = _MEAN_SQUARE * self.of_flux.max(axis=1) ** 2 * weights / (squares @ weights + 1e-300)
+        jumps = np.where(self._region.edges_around(self._solution.point_loaded()), 0, self.of_flux)
+        errors = _MEAN_SQUARE * jumps.max(axis=1) ** 2 * weights / (squares @ weights + 1e-300)
         return errors if self._solution.trusted is None else errors * self._solution.trusted
 
     def locked_phases(self) -> list[str]:

@@ -16,10 +16,6 @@ from .refining import Verdict, refined
 from .sites import KINDS
 from .solution import LocalSolution
 
-# Of the largest component in a phase: a smaller peak is held to the tolerance of this one.
-_LEAST_PEAK = 0.01
-# The same for a least or a greatest value, which is often zero.
-_LEAST_END = 0.1
 # On a mesh that is read as it is, maxima are found to this share.
 _EXACTLY = 1e-5
 # A site that holds the peak is plainly singular if the field jumps there by this share of its value times its strength.
@@ -63,13 +59,11 @@ class _Peaks:
     def judge(self, solution: LocalSolution, step: int) -> Verdict[Extremes]:
         search = _Search(solution, self.question, self.floors)
         found, room = search.over_discs() if self.question.radius else search.at_points()
-        suspects = search.flag_sites(found, step)
         search.flag_traced_outlines(found)
-        is_flagged = found.reach > -np.inf
-        if not self.question.both_ends:
-            is_flagged |= opposite(is_flagged)
-        room = np.where((is_flagged | search.is_zero)[:, search.phase], np.inf, room).min(axis=0)
-        verdict = Verdict.of(solution, found, search.jumps, self.question.quantity.source, room, self.rtol)
+        suspects, harmless = search.flag_sites(found, step)
+        room = np.where((found.is_singular(self.question) | search.is_zero)[:, search.phase], np.inf, room).min(axis=0)
+        name = self.question.quantity.source
+        verdict = Verdict.of(solution, found, search.jumps, name, room, self.rtol, ignored=harmless)
         verdict.ratios[suspects] = np.maximum(verdict.ratios[suspects], _CONFIRMING_GAIN)
         return verdict
 
@@ -102,7 +96,7 @@ class _Search:
 
     def _scales(self, levels: Array) -> Array:
         """What tolerances are relative to."""
-        return np.maximum(np.abs(levels), (_LEAST_END if self._question.both_ends else _LEAST_PEAK) * self._largest)
+        return np.maximum(np.abs(levels), self._question.least_share * self._largest)
 
     def at_points(self) -> tuple[Extremes, Array]:
         """The extremes; and the error that each side may have in each element."""
@@ -126,14 +120,17 @@ class _Search:
         question = self._question
         assert question.radius is not None
         rtol = question.rtol or question.tolerance
-        # The scale of the averages is not known yet. That of the phase's mean is below it.
-        magnitudes = np.abs(self._samples.highs).max(axis=0)
-        typical = region.total(magnitudes * region.areas) / region.total(region.areas)
-        discs = Discs(self._solution, question.quantity, question.radius, rtol * typical)
-        found = self._greatest_averages(discs, rtol)
-        scales = self._scales(self._levels(found.highs))
+        # The scales of the averages are not known yet. The mean magnitude is mostly below them.
+        magnitudes = np.maximum(self._samples.highs, opposite(self._samples.highs))
+        scales = self._scales(region.total(magnitudes * region.areas) / region.total(region.areas))
+        for _ in range(2):
+            discs = Discs(self._solution, question.quantity, question.radius, rtol * np.minimum(*np.split(scales, 2)))
+            found = self._greatest_averages(discs, rtol)
+            scales = self._scales(self._levels(found.highs))
+            errors = np.tile(discs.error, (2, 1)) / (scales + 1e-300) * ~self.is_zero
+            if (errors <= rtol).all():
+                break
         if question.rtol:
-            errors = discs.error / (scales + 1e-300) * ~self.is_zero
             found.shortfall[errors > rtol] = errors[errors > rtol]
         room = rtol * scales[:, self.phase] / np.minimum(1, region.sizes / question.radius) ** 2
         return found, room if self._solution.trusted is None else np.where(self._solution.trusted, room, np.inf)
@@ -151,15 +148,18 @@ class _Search:
                 found.highs[side], found.positions[side] = discs.maxima(side % count, 1 if side < count else -1, rtol)
         return found
 
-    def flag_sites(self, found: Extremes, step: int) -> Array:
-        """Note the singular points that would pass the extremes. Returns the elements of those still to be confirmed."""
+    def flag_sites(self, found: Extremes, step: int) -> tuple[Array, Array]:
+        """Note the singular points that would pass the extremes.
+
+        Returns the elements of those that are still to be confirmed, and of those that cannot change the answer.
+        """
         region = self._region
         question = self._question
         sites = self._solution.sites.felt_at(question.tolerance)
         if question.radius:
             sites = sites.where((region.sizes[sites.element] > _MOST_RADII * question.radius) & (not question.rtol))
         if not len(sites.element) or question.quantity.source in CONTINUOUS:
-            return sites.element[:0]
+            return sites.element[:0], sites.element[:0]
         phase = self.phase[sites.element]
         highs = self._highs()[:, sites.element]
         jumps = (self.jumps.of_flux.max(axis=1) * self._factors)[sites.element]
@@ -168,6 +168,7 @@ class _Search:
         tolerances = (question.tolerance * self._scales(levels))[:, phase]
         levels = levels[:, phase]
         is_suspect = (highs + growth >= levels) & (growth > tolerances) & ~self.is_zero[:, phase]
+        is_suspect &= found.reach[:, phase] == -np.inf
         is_plain = (highs >= levels - tolerances) & (jumps > _PLAIN_JUMP * sites.strength * highs)
         side, entry = np.nonzero(is_suspect & (is_plain | (step >= _CONFIRMING_STEPS)))
         # The site with the highest value is written last, and so is the one that is named.
@@ -176,10 +177,13 @@ class _Search:
         np.maximum.at(found.reach, (side, phase[entry]), (highs + growth)[side, entry])
         found.kinds[side, phase[entry]] = sites.kind[entry]
         found.sites[side, phase[entry]] = as_complex(region.mesh.points)[sites.node[entry]]
-        is_flagged = found.reach > -np.inf
-        if not question.both_ends:
-            is_flagged |= opposite(is_flagged)
-        return sites.element[(is_suspect & ~is_flagged[:, phase]).any(axis=0)]
+        is_open = ~(found.is_singular(question) | self.is_zero)[:, phase]
+        is_near = highs + growth >= levels - tolerances
+        # No refinement would bring the jumps at a singular point down.
+        is_harmless = ~(is_near & is_open).any(axis=0) & (
+            jumps > _PLAIN_JUMP * sites.strength * np.abs(highs).max(axis=0)
+        )
+        return sites.element[(is_suspect & is_open).any(axis=0)], sites.element[is_harmless]
 
     def flag_traced_outlines(self, found: Extremes) -> None:
         """Such an outline waves from pixel to pixel, and each wave is a notch. Only a uniform field feels none."""
@@ -190,6 +194,6 @@ class _Search:
         levels = self._levels(found.highs)
         varies = found.highs + opposite(found.highs) > question.tolerance * self._scales(levels)
         is_flagged = varies & (found.highs >= levels) & ~self.is_zero
-        found.reach[is_flagged] = found.highs[is_flagged] + np.abs(found.highs[is_flagged])
+        found.reach[is_flagged] = (levels + np.abs(levels))[is_flagged]
         found.kinds[is_flagged] = KINDS.index("an outline that was traced from pixels")
         found.sites[is_flagged] = found.positions[is_flagged]

@@ -54,10 +54,19 @@ class Verdict(Generic[F]):
 
     @classmethod
     def of(
-        cls, solution: LocalSolution, findings: F, jumps: Jumps, name: str, room: Array, rtol: float
+        cls,
+        solution: LocalSolution,
+        findings: F,
+        jumps: Jumps,
+        name: str,
+        room: Array,
+        rtol: float,
+        ignored: Array | None = None,
     ) -> "Verdict[F]":
-        """`room` is the error that the field `name` may have in each element."""
+        """`room` is the error that the field `name` may have in each element. The edges of `ignored` ones may jump."""
         by_edge = _ERROR_PER_JUMP * jumps.of_flux * (jumps.factors(name) / (room + 1e-300))[:, None]
+        if ignored is not None:
+            by_edge[solution.region.edges_around(ignored)] = 0
         # A jump can be the fault of the element on either side.
         beyond = np.append(by_edge, 0)[solution.region.solid.across].reshape(-1, 3)
         ratios = np.minimum(np.maximum(by_edge, beyond).max(axis=1), 1 / rtol)

@@ -85,6 +85,12 @@ class Region:
         tangents = (self.offsets @ along.reshape(len(along), -1)).reshape(-1, self.degree + 1)
         return -1j * tangents / np.maximum(np.abs(tangents), 1e-300)
 
+    def edges_around(self, elements: Array) -> Array:
+        """(elements, 3): whether an edge belongs to one of these, on either of its sides."""
+        is_chosen = np.zeros(self.count + 1, bool)
+        is_chosen[elements] = True
+        return is_chosen[:-1, None] | is_chosen[self.solid.across.reshape(-1, 3) // 3]
+
     def on_sides(self, field: Array) -> Array:
         """(rows, half-edges, points)"""
         return (field @ _side_table(self.degree)).reshape(len(field), 3 * self.count, -1)

@@ -151,6 +151,10 @@ class LocalSolution(ABC):
         """By half-edge: whether its tractions need not balance, as at supports and loads. None stands for none."""
         return None
 
+    def point_loaded(self) -> Array:
+        """The elements at loads on points, where the exact field has no finite energy."""
+        return np.empty(0, np.int64)
+
     @property
     def sites(self) -> Sites:
         return self.body.sites

@@ -18,7 +18,7 @@ _DEVIATORS = np.array([[1, -1, 0, 0], [3**-0.5, 3**-0.5, 0, -2 * 3**-0.5], [0, 0
 
 
 def cell_means(state: State, cells: Array) -> dict[str, Array]:
-    """Of each solved field, as (cells, rows), and of the von Mises stress. A cell that holds only fragments gets zero."""
+    """By solved field and for the von Mises stress, as (cells, rows). A cell of fragments alone gets zero."""
     physics = state.physics
     linear = np.zeros((len(cells), max(rows.stop for rows in physics.rows.values())))
     mises = np.zeros(len(cells))

@@ -100,7 +100,7 @@ class Screening:
             highs, allowance = self._highs(family, family.states[part])
             found.append(np.moveaxis(region.greatest(np.array([highs, highs + allowance])), 2, 0))
         table = np.concatenate(found)
-        np.maximum.at(self.highs, (slice(None), self._columns(family)), table[:, 0].max(axis=0))
+        np.maximum.at(self.highs.T, self._columns(family), table[:, 0].max(axis=0).T)
         return table
 
     def _look_within_bounds(self, family: Family) -> None:

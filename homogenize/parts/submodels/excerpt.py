@@ -41,7 +41,7 @@ class Elements:
     ----------
     cell, number : where it lies in the part, and its number in that cell's mesh.
     distance : from the elements that are read.
-    values, temperatures, sources : (elements, 6, …) the part's unknown field at its nodes, and the ΔT and the heat made.
+    values, temperatures, sources : (elements, 6, …) the part's unknown field at its nodes, the ΔT, and the heat made.
     is_surface, seam, span : by edge, whether it is a surface of the part; the key of its seam, as (lower cell, upper
         cell, number), or -1; and its span there, as the lower cell runs through it.
     """
@@ -152,20 +152,25 @@ def _side_by_side(domain: Domain, chosen: dict[int, Array]) -> Mesh:
     shifts = as_pairs(domain.arrangement.shifts(np.array(list(chosen))))
     names = list(dict.fromkeys(name for mesh in meshes for name in mesh.phase_names))
     number_of = {name: number for number, name in enumerate(names)}
-    points, triangles, phase, ovals, of_node = [], [], [], [np.empty((0, 6))], []
-    for mesh, shift, numbers in zip(meshes, shifts, chosen.values()):
-        arcs = mesh._arcs or Arcs(np.empty((0, 6)), np.full(len(mesh.points), -1))
-        triangles.append(mesh.triangles[numbers] + sum(map(len, points)))
-        points.append(mesh.points + shift)
-        phase.append(np.array([number_of[name] for name in mesh.phase_names])[mesh.phase[numbers]])
-        of_node.append(np.where(arcs.of_node < 0, -1, arcs.of_node + sum(map(len, ovals))))
-        ovals.append(arcs.ovals + np.pad(shift, (0, 4)))
-    all_arcs = Arcs(np.concatenate(ovals), np.concatenate(of_node)) if any(mesh._arcs for mesh in meshes) else None
-    frame = domain.arrangement.frame(np.array(list(chosen)))
-    pixel = max(mesh._pixel or 0 for mesh in meshes) or None
-    own_masters = np.arange(sum(map(len, points)))
-    arrays = map(np.concatenate, (points, triangles, phase))
-    return compact_mesh(*arrays, names, *frame, own_masters, all_arcs, pixel)  # type: ignore[call-arg]
+    curves = [mesh._arcs or Arcs(np.empty((0, 6)), np.full(len(mesh.points), -1)) for mesh in meshes]
+    first_nodes = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
+    first_ovals = np.cumsum([0, *(len(arcs.ovals) for arcs in curves)])
+    points = np.concatenate([mesh.points + shift for mesh, shift in zip(meshes, shifts)])
+    triangles = [mesh.triangles[own] + first for mesh, own, first in zip(meshes, chosen.values(), first_nodes)]
+    numbers = [np.array([number_of[name] for name in mesh.phase_names]) for mesh in meshes]
+    phase = [number[mesh.phase[own]] for mesh, own, number in zip(meshes, chosen.values(), numbers)]
+    ovals = np.concatenate([arcs.ovals + np.pad(shift, (0, 4)) for arcs, shift in zip(curves, shifts)])
+    of_node = [np.where(arcs.of_node < 0, -1, arcs.of_node + first) for arcs, first in zip(curves, first_ovals)]
+    return compact_mesh(
+        points,
+        np.concatenate(triangles),
+        np.concatenate(phase),
+        names,
+        *domain.arrangement.frame(np.array(list(chosen))),
+        np.arange(len(points)),
+        Arcs(ovals, np.concatenate(of_node)) if len(ovals) else None,
+        max(mesh._pixel or 0 for mesh in meshes) or None,
+    )
 
 
 def _joined(uncut: Mesh, elements: Elements) -> Solid:

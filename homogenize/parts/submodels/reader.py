@@ -17,7 +17,6 @@ from homogenize.recovery import (
     Question,
     find_extremes,
     locking,
-    opposite,
     phase_means,
     values_at,
 )
@@ -38,8 +37,6 @@ _SHARE_FOR_SKIPPING = 0.3
 _MOST_SUBMODELS = 100
 # Until it is known better, an extreme is taken to lie no more than this share below that of the part's own mesh.
 _FIRST_DROP = 0.1
-# Of the largest component in a phase: smaller values are sought to the tolerance of this one.
-_LEAST_VALUE = 0.01
 # Between two cells with one mesh, the exact fields differ by what the solved ones do, to within this share.
 _DOUBT_OF_DIFFERENCE = 0.25
 # After so many submodels, others are taken to gain no more than twice what those did; but this share of the allowance.
@@ -95,7 +92,7 @@ class _Contest:
         self._found = Extremes.regular(screening.names, np.full(shape, -np.inf), np.zeros(shape, complex))
         self._first_levels = question.levels(screening.highs)
         sizes = np.abs(self._first_levels)
-        self._scales = np.maximum(sizes, _LEAST_VALUE * np.abs(screening.highs).max(axis=0)) + 1e-300
+        self._scales = np.maximum(sizes, question.least_share * np.abs(screening.highs).max(axis=0)) + 1e-300
         self._slack = slack * self._scales
         # By mesh: each cell that was read, its elements that were, and what these held at most.
         self._read: dict[UnitCell, list[tuple[Contender, Array, Array]]] = {}
@@ -113,12 +110,8 @@ class _Contest:
         contenders = self._screening.contenders(floors)
         while contenders:
             levels = np.maximum(self._question.levels(self._found.highs) + self._slack, floors)
-            is_singular = self._found.reach >= self._question.levels(self._found.highs)
-            is_singular &= self._found.reach > -np.inf
-            if not self._question.both_ends:
-                is_singular |= opposite(is_singular)
             # A singular peak has no value to improve on. It is still to be named in the cell where it is highest.
-            levels = np.where(is_singular, np.maximum(levels, self._first_levels), levels)
+            levels = np.where(self._found.is_singular(self._question), np.maximum(levels, self._first_levels), levels)
             excesses = [self._excess(contender, levels) for contender in contenders]
             left = [(own, excess) for own, excess in zip(contenders, excesses) if (excess >= 0).any()]
             contenders = [own for own, _ in left]
@@ -127,7 +120,7 @@ class _Contest:
                 return
             if left:
                 best, excess = max(left, key=lambda pair: self._rank(*pair))
-                self._read_cell(best, (excess >= 0).any(axis=0))
+                self._read_cell(best, np.flatnonzero((excess >= 0).any(axis=0)))
 
     def _rank(self, contender: Contender, excess: Array) -> float:
         columns = contender.columns
@@ -148,9 +141,10 @@ class _Contest:
             bounds[:, core] = np.fmin(bounds[:, core], beside)
         return (bounds - levels[:, contender.columns]) / self._scales[:, contender.columns]
 
-    def _read_cell(self, contender: Contender, is_hot: Array) -> None:
+    def _read_cell(self, contender: Contender, hot: Array) -> None:
+        """`hot` holds the elements that may pass what was found."""
         question = self._question
-        core = np.flatnonzero(contender.highs[0] > -np.inf if len(is_hot) <= _SMALL_CELL else is_hot)
+        core = np.flatnonzero(contender.highs[0] > -np.inf) if len(contender.columns) <= _SMALL_CELL else hot
         submodel = self._reader.submodel(contender.cell, core, question.radius)
         if question.rtol is not None:
             submodel = submodel.with_higher_degrees(_MAX_DOFS)
@@ -163,11 +157,11 @@ class _Contest:
 
     def _gain(self, contender: Contender, core: Array, own: Extremes) -> float:
         """The largest share of its allowance that a leading value of a cell has taken."""
-        highs = np.full((2, *own.highs.shape), -np.inf)
-        both = np.array([contender.highs, contender.highs + contender.allowance])
-        np.maximum.at(highs, (slice(None), slice(None), contender.columns[core]), both[:, :, core])
-        leads = (highs[1] >= self._question.levels(self._found.highs)) & (highs[1] > highs[0])
-        return float(((own.highs[leads] - highs[0][leads]) / (highs[1][leads] - highs[0][leads])).max(initial=0))
+        solved, allowed = np.full((2, *own.highs.shape), -np.inf)
+        np.maximum.at(solved.T, contender.columns[core], contender.highs.T[core])
+        np.maximum.at(allowed.T, contender.columns[core], (contender.highs + contender.allowance).T[core])
+        leads = (allowed >= self._question.levels(self._found.highs)) & (allowed > solved)
+        return float(((own.highs[leads] - solved[leads]) / (allowed[leads] - solved[leads])).max(initial=0))
 
     def _give_up(self, excess: float) -> None:
         if self._question.rtol is not None and excess > (1 - _SHARE_FOR_SKIPPING) * self._question.rtol:

@@ -67,6 +67,9 @@ class Submodel(LocalSolution):
     def unbalanced_edges(self) -> Array:
         return self._surface.unbalanced()
 
+    def point_loaded(self) -> Array:
+        return self.sites.element[self.sites.strength == 1]
+
     @cached_property
     def sites(self) -> Sites:  # type: ignore[override]
         conditions = self._excerpt.conditions

@@ -78,8 +78,10 @@ class Surface:
     def unbalanced(self) -> Array:
         """By half-edge of the submodel."""
         is_free = ~self.is_cut & (self.holders < 0).all(axis=1)
-        for load in (*self._conditions.edge_loads, *self._conditions.convection):
+        for load in self._conditions.edge_loads:
             is_free[self.stretches.overlaps(load.stretches)[1]] = False
+        for convection in self._conditions.convection:
+            is_free[self.stretches.overlaps(convection.stretches)[1]] = False
         unbalanced = np.zeros(3 * self._body.region.count, bool)
         unbalanced[self.edges[~is_free]] = True
         return unbalanced
@@ -107,7 +109,7 @@ class Surface:
         return sites.where(~np.isin(mesh.master[sites.node], [starts[self.is_cut], ends[self.is_cut]]))
 
     def _is_mirrored(self, after: Array, angles: Array) -> Array:
-        """By edge: whether it ends within a straight line of symmetry, which an interface may cross at a right angle."""
+        """By edge: whether it ends within a line of symmetry, which an interface may cross at a right angle."""
         is_held = self.holders >= 0
         is_straight = np.abs(angles - math.pi) < _SAME_ANGLE
         return (is_held.sum(axis=1) == 1) & (is_held == is_held[after]).all(axis=1) & is_straight
@@ -139,7 +141,7 @@ class Surface:
         is_unbalanced = np.abs(at_ends[after, 0].real + at_ends[:, 1].real) > least
         is_right = np.abs(angles - math.pi / 2) < _SAME_ANGLE
         is_blunt = angles > math.pi / 2 + _SAME_ANGLE
-        is_held = (self.holders >= 0).any(axis=1)
+        is_held = self.holders.max(axis=1) >= 0
         nodes = mesh.master[edge_nodes(mesh, self.edges)[:, :2]]
         at_vertex = ((is_right & is_unbalanced) | (is_blunt & (np.abs(jumps) > least))) & ~is_held & ~is_held[after]
         marked = [
