@@ -30,7 +30,7 @@ _MOST_COPIES = 400
 
 
 class Discs:
-    """`error` is by channel and phase: what the straight facets that stand for the field add to the error of an average."""
+    """`error` is by channel and phase: what the straight facets that stand for the field add to that of a mean."""
 
     def __init__(self, solution: LocalSolution, quantity: Quantity, radius: float, tolerances: Array) -> None:
         """`tolerances` is like `error`."""

@@ -142,7 +142,7 @@ class Extremes:
 
     def doubts(self, question: Question) -> list[str]:
         """Why the answer is no result, or falls short of its tolerance."""
-        subject = f"the peak of {question.quantity.name}"
+        subject = f"{'an extreme' if question.both_ends else 'the peak'} of {question.quantity.name}"
         doubts = []
         spots = self._singular_spots(question)
         if spots:

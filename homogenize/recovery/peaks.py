@@ -12,7 +12,7 @@ from .extremes import Extremes, Question
 from .jumps import Jumps
 from .maxima import Samples, opposite, sample, sharpen
 from .quantities import CONTINUOUS
-from .refining import Verdict, refined
+from .refining import Verdict, near_sites, refined
 from .sites import KINDS
 from .solution import LocalSolution
 
@@ -61,7 +61,11 @@ class _Peaks:
         found, room = search.over_discs() if self.question.radius else search.at_points()
         search.flag_traced_outlines(found)
         suspects, harmless = search.flag_sites(found, step)
-        room = np.where((found.is_singular(self.question) | search.is_zero)[:, search.phase], np.inf, room).min(axis=0)
+        is_singular = found.is_singular(self.question)
+        room = np.where((is_singular | search.is_zero)[:, search.phase], np.inf, room).min(axis=0)
+        if is_singular.any() and np.isfinite(room).any():
+            # Beside the points that a warning names, no refinement would settle the other sides either.
+            room[is_singular.any(axis=0)[search.phase] & near_sites(solution)] = np.inf
         name = self.question.quantity.source
         verdict = Verdict.of(solution, found, search.jumps, name, room, self.rtol, ignored=harmless)
         verdict.ratios[suspects] = np.maximum(verdict.ratios[suspects], _CONFIRMING_GAIN)

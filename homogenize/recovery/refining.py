@@ -26,7 +26,7 @@ _MOST_DOFS = 500_000
 _MOST_GROWTH = 8
 # No site is graded for a lower exponent. A point load has zero, which no layers would mend.
 _LEAST_EXPONENT = 0.25
-# The share of a corner in the error of its cubic element, over that of the smooth rest: at a site, and at a weaker point.
+# The share of a corner in the error of its cubic element, over that of the smooth rest: at a site, and at a weak point.
 _AT_SITE = 30
 _AT_WEAK_POINT = 0.3
 # The error at a point, over the largest jump of its element. More is safer and slower (benchmarks/peaks.py).
@@ -111,7 +111,7 @@ class _Task(Generic[F]):
         strength = np.zeros(len(solid.mesh.points))
         strength[sites.node] = sites.strength
         strength = strength[solid.mesh.triangles[:, :3]]
-        # Where the stress is bounded, its error at points falls with one power of the size less than the displacement's.
+        # Where the stress is bounded, its error falls with one power of the size less than the displacement's.
         of_geometry = self.first.body.exponents
         exponents = np.where(strength > 0, 1 - strength, np.where(of_geometry > 1, of_geometry - 1, np.inf))
         exponents = np.maximum(exponents, _LEAST_EXPONENT)
@@ -165,7 +165,7 @@ class _Everywhere:
 
     def judge(self, solution: LocalSolution, step: int) -> Verdict[None]:
         region = solution.region
-        is_regular = ~_near_sites(solution)
+        is_regular = ~near_sites(solution)
         verdicts = []
         for case in self.load_cases(solution):
             jumps = Jumps(case)
@@ -176,7 +176,7 @@ class _Everywhere:
         return Verdict(solution, None, ratios, np.max([verdict.spread for verdict in verdicts], axis=0))
 
 
-def _near_sites(solution: LocalSolution) -> Array:
+def near_sites(solution: LocalSolution) -> Array:
     """By element."""
     region = solution.region
     mesh = region.mesh
