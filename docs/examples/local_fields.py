@@ -7,8 +7,8 @@ materials = {
     "matrix": hz.Material.isotropic(E=75e3, nu=0.33, expansion=2.36e-5),
     "steel": hz.Material.isotropic(E=210e3, nu=0.3, expansion=1.2e-5),
 }
-result = hz.solve(cell, materials, plane="strain", size=0.04)
-local = result.localize(strain=[[1e-3, 0], [0, 0]], delta_T=10)
+result = hz.solve(cell, materials, plane="strain")
+local = result.localize(stress=(80, 0, 0), delta_T=10)
 print(local.peak("von_mises"))
 local.plot("von_mises").savefig("local_fields.png")
 local.to_vtu("local_fields.vtu")
