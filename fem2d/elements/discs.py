@@ -14,8 +14,8 @@ _POINTLIKE = 1e-3
 class Facets(NamedTuple):
     """The triangles, with anticlockwise `corners` (facets, 3); and the field's mean and complex slope on each.
 
-    Those of element e run from `starts[e]` to `starts[e + 1]`, within `reach[e]` of `centers[e]`. `totals[e]` holds
-    their area and the field's integral.
+    They lie in groups of one `phase`. Those of group e run from `starts[e]` to `starts[e + 1]`, within `reach[e]` of
+    `centers[e]`. `totals[e]` holds their area and the field's integral.
     """
 
     corners: Array
@@ -29,27 +29,28 @@ class Facets(NamedTuple):
 
 
 def disc_integrals(facets: Facets, centers: Array, phase: Array, radius: float) -> Array:
-    """(discs, 2): the area that each disc shares with the elements of its `phase`, and the field's integral there."""
+    """(discs, 2): the area that each disc shares with the facets of its `phase`, and the field's integral there."""
     lowest = float(centers.imag.min())
     height = max(radius, float(np.ptp(centers.imag)) / len(centers))
     rows = ((centers.imag - lowest) / height).astype(np.int64)
     order = np.lexsort((centers.real, rows))
     row_starts = np.append(0, np.cumsum(np.bincount(rows)))
     in_order = np.zeros((len(centers), 2))
-    _add_elements(facets, centers[order], phase[order], row_starts, lowest, height, radius, in_order)
+    _add_groups(facets, centers[order], phase[order], row_starts, lowest, height, radius, in_order)
     integrals = np.empty_like(in_order)
     integrals[order] = in_order
     return integrals
 
 
 @lean_kernel
-def _add_elements(
+def _add_groups(
     facets: Facets, discs: Array, phase: Array, starts: Array, lowest: float, height: float, radius: float, out: Array
 ) -> None:
     """The `discs` are sorted into rows of this `height`, which begin at `starts`, and along x in each."""
     for e in range(len(facets.centers)):
         center = facets.centers[e]
-        reach = facets.reach[e] + radius
+        reach = radius + facets.reach[e]
+        inner = radius - facets.reach[e]
         first_row = int(max(0.0, (center.imag - reach - lowest) / height))
         end_row = int(min(len(starts) - 1.0, (center.imag + reach - lowest) / height + 1))
         for row in range(first_row, end_row):
@@ -58,11 +59,11 @@ def _add_elements(
                     break
                 if phase[k] != facets.phase[e]:
                     continue
-                distance = math.sqrt(_squared(discs[k] - center))
-                if distance + facets.reach[e] <= radius:
+                squared = _squared(discs[k] - center)
+                if squared <= inner * abs(inner):
                     out[k, 0] += facets.totals[e, 0]
                     out[k, 1] += facets.totals[e, 1]
-                elif distance < reach:
+                elif squared < reach * reach:
                     for f in range(facets.starts[e], facets.starts[e + 1]):
                         area, moment = _clipped(facets.corners, f, discs[k], radius)
                         slope = facets.slopes[f]

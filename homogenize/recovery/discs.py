@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -25,6 +25,10 @@ _TURN = 0.08
 _SPACINGS = (1 / 3, 1 / 12, 1 / 48)
 # So many centres of each phase go on to the next spacing. Fewer are faster, and may lose a close rival.
 _SURVIVORS = (32, 12, 4)
+# So many facets are first tried against a disc as one.
+_GROUP = 16
+# The nodes at the corners of the four quarters of a triangle.
+_QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [4, 5, 3]]
 # A disc may reach into so many copies of the cell.
 _MOST_COPIES = 400
 
@@ -91,27 +95,23 @@ class Discs:
 
     def _on_facets(self, elements: Array, reference: Array) -> Array:
         """The positions of reference points (elements, points, 2) in the facets, so that no disc misses them."""
-        parts = self._parts[elements, None, None]
-        cells = np.floor(reference * parts * (1 - 1e-12))
-        s, t = np.moveaxis(reference * parts - cells, -1, 0)
-        flipped = (s + t > 1).astype(float)
-        corners = [flipped[..., None], np.array([1, 0]), np.array([0, 1])]
-        weights = [np.abs(1 - s - t), s + flipped * (1 - s - t), t + flipped * (1 - s - t)]
-        positions = [self._region.positions(elements, (cells + corner) / parts) for corner in corners]
-        return np.sum(np.multiply(weights, positions), axis=0)
+        corners, weights = _facet_corners(reference, self._parts[elements, None, None])
+        return (weights * [self._region.positions(elements, corner) for corner in corners]).sum(axis=0)
 
     def maxima(self, channel: int, sign: int, rtol: float) -> tuple[Array, Array]:
         """By phase: the greatest average of a channel times `sign`, and the centre of its disc."""
         region = self._region
-        element, reference, centers, values = self._candidates(channel)
+        element, reference, centers, channels = self._candidates
+        values = sign * channels[channel]
         phase = region.mesh.phase[element]
         near = np.arange(len(element))
         for spacing, count in zip(_SPACINGS, _SURVIVORS):
             width = spacing * self._radius
-            tried = near[_best_in_squares(centers[near], phase[near], sign * values[near], width)]
-            kept = tried[
-                _best_of_phases(phase[tried], sign * self.averages(channel, centers[tried], phase[tried]), count)
-            ]
+            tried = near[_best_in_squares(centers[near], phase[near], values[near], width)]
+            if spacing == _SPACINGS[0]:
+                tried = tried[self._may_win(channel, sign, centers[tried], phase[tried], values[tried])]
+            averages = sign * self.averages(channel, centers[tried], phase[tried])
+            kept = tried[_best_of_phases(phase[tried], averages, count)]
             near = near[_are_near(centers[near], phase[near], centers[kept], phase[kept], 1.5 * width)]
         element = element[kept]
 
@@ -129,8 +129,22 @@ class Discs:
         positions[phase[kept][best]] = region.positions(element[best], reference[best, None])[:, 0]
         return found, positions
 
-    def _candidates(self, channel: int) -> tuple[Array, Array, Array, Array]:
-        """The elements, reference points and positions of centres to try, and the field there."""
+    def _may_win(self, channel: int, sign: int, centers: Array, phase: Array, values: Array) -> Array:
+        """By centre: whether its disc holds one of the `values` that pass the averages at the greatest of them."""
+        if len(self._shifts) > 1 and not self._solution.repeats(self._quantity.source):
+            return np.ones(len(centers), bool)
+        leaders = _best_of_phases(phase, values, _SURVIVORS[0])
+        averages = sign * self.averages(channel, centers[leaders], phase[leaders])
+        bounds = np.full(phase.max() + 1, -np.inf)
+        np.maximum.at(bounds, phase[leaders], averages)
+        hot = np.union1d(np.flatnonzero(values >= bounds[phase]), leaders)
+        copies = np.add.outer(self._shifts, centers[hot]).ravel()
+        reach = (1 + _SPACINGS[0]) * self._radius
+        return _are_near(centers, phase, copies, np.tile(phase[hot], len(self._shifts)), reach)
+
+    @cached_property
+    def _candidates(self) -> tuple[Array, Array, Array, Array]:
+        """The elements, reference points and positions of centres to try, and the channels there."""
         region = self._region
         is_large = region.sizes > self._radius / 2
         core = True if self._solution.core is None else self._solution.core
@@ -139,11 +153,23 @@ class Discs:
             elements = np.flatnonzero(chosen & core)
             lattice = reference_lattice(parts)
             reference = np.broadcast_to(lattice, (len(elements), *lattice.shape))
-            values = self._channels(lattice_table(region.degree, parts), elements)[channel]
-            centers = self._on_facets(elements, reference)
-            found.append((np.repeat(elements, len(lattice)), reference.reshape(-1, 2), centers.ravel(), values.ravel()))
+            values = self._channels(lattice_table(region.degree, parts), elements)
+            centers = self._on_lattice(elements, parts)
+            by_point = values.reshape(len(values), -1).T
+            found.append((np.repeat(elements, len(lattice)), reference.reshape(-1, 2), centers.ravel(), by_point))
         element, reference, centers, values = map(np.concatenate, zip(*found))
-        return element, reference, centers, values
+        return element, reference, centers, values.T
+
+    def _on_lattice(self, elements: Array, parts: int) -> Array:
+        """As `_on_facets`, for the points of a `reference_lattice`."""
+        region = self._region
+        centers = np.empty((len(elements), len(reference_lattice(parts))), complex)
+        for own in np.unique(self._parts[elements]).tolist():
+            is_own = self._parts[elements] == own
+            corners, weights = _facet_corners(reference_lattice(parts), own)
+            table = (monomials(region.degree, corners) * weights).sum(axis=1)
+            centers[is_own] = region.origins[elements[is_own], None] + region.offsets[elements[is_own]] @ table
+        return centers
 
 
 def _copies_within(solution: LocalSolution, radius: float) -> list[complex]:
@@ -160,13 +186,24 @@ def _copies_within(solution: LocalSolution, radius: float) -> list[complex]:
     return (steps @ lattice @ (1, 1j)).tolist()
 
 
+def _facet_corners(reference: Array, parts: Array | int) -> tuple[Array, Array]:
+    """Of the facet that holds each reference point (…, 2): its corners (3, …, 2), and their weights (3, …) there."""
+    cells = np.floor(reference * parts * (1 - 1e-12))
+    s, t = np.moveaxis(reference * parts - cells, -1, 0)
+    flipped = s + t > 1
+    corners = np.array([cells + flipped[..., None], cells + (1, 0), cells + (0, 1)]) / parts
+    return corners, np.array([np.abs(1 - s - t), s + flipped * (1 - s - t), t + flipped * (1 - s - t)])
+
+
 @cache
 def _facet_nodes(parts: int) -> Array:
-    """(parts², 6, 2): the reference points of the corners and the mid-sides of each facet."""
-    upright = reference_lattice(parts)[reference_lattice(parts).sum(axis=1) < 1 - 0.5 / parts, None]
-    flipped = upright[upright.sum(axis=(1, 2)) < 1 - 1.5 / parts]
-    corners = np.concatenate([upright + NODES[:3] / parts, flipped + (1 - NODES[:3]) / parts])
-    return points_within(corners, NODES)
+    """(parts², 6, 2): the reference points of the corners and the mid-sides of each facet.
+
+    They come from quartering again and again, so that those of each quarter follow each other.
+    """
+    if parts == 1:
+        return NODES[None]
+    return points_within(_facet_nodes(parts // 2)[:, _QUARTERS].reshape(-1, 3, 2), NODES)
 
 
 def _facets_of(region: Region, parts: Array, channels_at: Callable[[Array, Array], Array]) -> list[Facets]:
@@ -188,11 +225,13 @@ def _facets_of(region: Region, parts: Array, channels_at: Callable[[Array, Array
     means = values.mean(axis=2)
     # By the divergence theorem, which the mid-sides integrate exactly.
     slopes = -1j * ((values - means[..., None]) * edges).sum(axis=2) / np.where(areas == 0, np.inf, areas)
-    counts = parts[order] ** 2
+    sizes = np.minimum(parts[order] ** 2, _GROUP)
+    groups = parts[order] ** 2 // sizes
+    counts = np.repeat(sizes, groups)
     starts = np.append(0, np.cumsum(counts))
     centers = np.add.reduceat(corners.mean(axis=1), starts[:-1]) / counts
     reach = np.maximum.reduceat(np.abs(corners - np.repeat(centers, counts)[:, None]).max(axis=1), starts[:-1])
-    phase = region.mesh.phase[order]
+    phase = np.repeat(region.mesh.phase[order], groups)
     totals = [np.add.reduceat(np.column_stack([areas, areas * mean]), starts[:-1]) for mean in means]
     return [Facets(corners, means[k], slopes[k], starts, centers, reach, phase, totals[k]) for k in range(len(means))]
 

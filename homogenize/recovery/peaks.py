@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem2d.runtime import serial_numpy
 from meshing.mesh import as_complex
 from meshing.support import Array, InputError
 
@@ -40,7 +41,8 @@ def find_extremes(
     floors = -np.inf if known is None else known.for_phases(solution.region.mesh.phase_names).highs
     goal = _Peaks(question, floors)
     if question.rtol is None:
-        return goal.judge(solution, _CONFIRMING_STEPS).findings
+        with serial_numpy():
+            return goal.judge(solution, _CONFIRMING_STEPS).findings
     verdict = refined(goal, solution, max_dofs)
     if verdict.excess > 1:
         np.maximum(verdict.findings.shortfall, verdict.excess * question.rtol, out=verdict.findings.shortfall)

@@ -8,7 +8,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from fem2d.elements import MAX_DEGREE, count_rows
-from fem2d.runtime import serial_blas
+from fem2d.runtime import serial_numpy
 from homogenize.control import Estimate, Forecast, Target, refine_to_tolerance
 from meshing.mesh import Solid
 from meshing.support import Array
@@ -94,9 +94,9 @@ def refined(goal: Goal[F], solution: LocalSolution, max_dofs: int, most_steps: i
     target = Target(goal.rtol**2, min(max_dofs, max(_MOST_DOFS, _MOST_GROWTH * dofs)), MAX_DEGREE)
     task = _Task(goal, solution, target.max_dofs)
     # The products are small, and idle threads would slow the solves between them.
-    with serial_blas():
+    with serial_numpy():
         first = _Step(goal.judge(solution, 0), dofs, goal.rtol)
-    return refine_to_tolerance(task, region.solid, region.layout.degrees, first, target, most_steps)
+        return refine_to_tolerance(task, region.solid, region.layout.degrees, first, target, most_steps)
 
 
 @dataclass(eq=False)
@@ -123,8 +123,7 @@ class _Task(Generic[F]):
     def step(self, solid: Solid, degrees: Array) -> "_Step[F]":
         solution = self.first.on(solid, degrees, self.max_dofs)
         self.steps += 1
-        with serial_blas():
-            verdict = self.goal.judge(solution, self.steps)
+        verdict = self.goal.judge(solution, self.steps)
         return _Step(verdict, 2 * count_rows(solid, degrees), self.goal.rtol)
 
 
