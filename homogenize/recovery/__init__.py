@@ -10,7 +10,7 @@ from .points import PointValues, find_places, values_at
 from .quantities import CONTINUOUS, OF_HEAT, STRESS_MEASURES, Quantities, Quantity
 from .refining import DEFAULT_RTOL, refined_for_loads, refined_for_plots
 from .region import Region
-from .sites import KINDS, Sites
+from .sites import KINDS, NEAREST, Sites
 from .solution import Body, LocalSolution, Medium, NodalSolution, phase_means
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "KINDS",
     "LocalSolution",
     "Medium",
+    "NEAREST",
     "NodalSolution",
     "OF_HEAT",
     "PointValues",

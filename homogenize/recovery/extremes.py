@@ -12,16 +12,22 @@ from meshing.support import MOST_NAMED, Array, InputError, checks, place
 from .maxima import opposite
 from .quantities import Quantity
 from .refining import DEFAULT_RTOL
-from .sites import KINDS
+from .sites import KINDS, TRACED
 
 # Tighter tolerances drown in the round-off of derivatives.
 _LEAST_RTOL = 1e-8
+# Of the size of the cell. Smaller discs drown in the round-off of positions.
+_LEAST_RADIUS = 1e-7
 # Of the largest component in a phase: a smaller peak is held to the tolerance of this one.
 _LEAST_PEAK = 0.01
 # The same for a least or a greatest value, which is often zero.
 _LEAST_END = 0.1
 # Of the tolerance: where a positive and a negative extreme agree so well, as by symmetry, the peak is the positive one.
 _TIE = 0.3
+ROUGH = (
+    "delta_T or the source varies too fast for the nodes at which the part samples it. "
+    "Solve with a tighter rtol, or give Part a small size"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,11 @@ class Question:
         if not _LEAST_RTOL <= rtol < 1:
             raise InputError(f"rtol must be at least {_LEAST_RTOL:g} and below 1, got {rtol:g}")
         return cls(quantity, both_ends, radius, rtol)
+
+    def check_radius(self, length: float) -> None:
+        """Against that of the cell."""
+        if self.radius and self.radius < _LEAST_RADIUS * length:
+            raise InputError(f"radius={self.radius:g} is too small for a cell of this size", "leave it out")
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -72,6 +83,7 @@ class Extremes:
     highs, positions : the greatest values, and the complex points where they lie.
     reach, kinds, sites : the value that a singular point would give on a far finer mesh, or −∞; its kind and position.
     shortfall : the estimated relative error where that is past the tolerance, or zero.
+    blurred : what the value may be for the errors of the loads, where those are past the tolerance; or −∞.
     """
 
     names: tuple[str, ...]
@@ -81,12 +93,13 @@ class Extremes:
     kinds: Array
     sites: Array
     shortfall: Array
+    blurred: Array
 
     @classmethod
     def regular(cls, names: Sequence[str], highs: Array, positions: Array) -> "Extremes":
         shape = highs.shape
         no_sites = np.full(shape, -np.inf), np.zeros(shape, np.int64), np.zeros(shape, complex)
-        return cls(tuple(names), highs, positions, *no_sites, np.zeros(shape))
+        return cls(tuple(names), highs, positions, *no_sites, np.zeros(shape), np.full(shape, -np.inf))
 
     def for_phases(self, names: Sequence[str]) -> "Extremes":
         """With other phases, which have no values yet if they are new."""
@@ -111,6 +124,7 @@ class Extremes:
             np.where(is_sharper, other.kinds, self.kinds),
             np.where(is_sharper, other.sites, self.sites),
             np.maximum(self.shortfall, other.shortfall),
+            np.maximum(self.blurred, other.blurred),
         )
 
     def is_singular(self, question: Question) -> Array:
@@ -147,15 +161,22 @@ class Extremes:
         spots = self._singular_spots(question)
         if spots:
             way_out = "a larger radius=" if question.radius else "radius="
+            is_traced = (self.kinds[self._passes(question)] == KINDS.index(TRACED)).all()
+            cause = "Pixels do not fix a curvature" if is_traced else "The field is singular there"
             doubts.append(
                 f"{subject} depends on the mesh, and grows as that is refined: {spots}. "
-                f"The field is singular there: give {way_out} for its mean over a disc"
+                f"{cause}: give {way_out} for its mean over a disc"
             )
         if self.shortfall.any():
             doubts.append(
                 f"{subject} has an estimated error of {self.shortfall.max():.2g}, short of rtol={question.rtol:g}: "
                 "refinement has reached its limit of unknowns or of steps, or that of double precision"
             )
+        levels = question.levels(self.highs)
+        is_blurred = (self.blurred > levels + question.tolerance * np.abs(levels)) & ~self.is_singular(question)
+        if is_blurred.any():
+            gap = (self.blurred[is_blurred] - levels[is_blurred]).max()
+            doubts.append(f"{subject} may be off by {gap:.2g} or more: {ROUGH}")
         return doubts
 
     def _singular_spots(self, question: Question) -> str:

@@ -19,6 +19,8 @@ _ROUND_OFF = 1e-12
 _MEAN_SQUARE = 0.1
 # A fixed mesh locks if the smoothed stress still jumps by this share of the von Mises stress, in the mean square.
 _LOCKED = 0.05
+# Or if in a phase beside it, one jump is this share of the largest von Mises stress.
+_SPOILED = 0.3
 # With a smaller ratio of the bulk modulus to the shear modulus, such a mesh is merely coarse.
 _LOCKING_RATIO = 40
 
@@ -88,12 +90,16 @@ class Jumps:
     def locked_phases(self) -> list[str]:
         region = self._region
         shears = (von_mises(self._on_sides)[0] ** 2).reshape(region.count, -1).mean(axis=1)
-        jumps = (self.of_flux**2).mean(axis=1)
-        jumps[self._solution.sites.felt_at(1).element] = 0
+        squares = np.where(region.edges_around(self._solution.sites.felt_at(None).element), 0, self.of_flux**2)
         if self._solution.trusted is not None:
-            jumps *= self._solution.trusted
-        is_locked = region.total(jumps * region.areas) > _LOCKED**2 * region.total(shears * region.areas)
-        is_locked &= self._solution.body.medium.bulk_ratio > _LOCKING_RATIO
+            squares *= self._solution.trusted[:, None]
+        is_off = region.total(squares.mean(axis=1) * region.areas) > _LOCKED**2 * region.total(shears * region.areas)
+        is_rubber = self._solution.body.medium.bulk_ratio > _LOCKING_RATIO
+        # The pressure that oscillates on an interface loads the other phase too, where nothing smooths it.
+        is_spoiled = region.greatest(squares.max(axis=1)) > _SPOILED**2 * region.greatest(shears)
+        phase = region.mesh.phase
+        touches = np.append(is_rubber[phase], False)[region.solid.across.reshape(-1, 3) // 3].any(axis=1)
+        is_locked = np.where(is_rubber, is_off, (is_off | is_spoiled) & region.greatest(touches))
         return [region.mesh.phase_names[phase] for phase in np.flatnonzero(is_locked)]
 
 
@@ -103,8 +109,8 @@ def locking(solution: LocalSolution, way_out: str) -> list[str]:
     if not phases:
         return []
     return [
-        f"the mesh locks, or is too coarse, in the nearly incompressible phases {listed(phases)}, "
-        f"so their stresses can be far off: {way_out}"
+        "the mesh locks, or is too coarse, for a nearly incompressible phase, "
+        f"so the stresses in {listed(phases)} can be far off: {way_out}"
     ]
 
 

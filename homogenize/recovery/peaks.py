@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem2d.runtime import serial_numpy
-from meshing.mesh import as_complex
-from meshing.support import Array, InputError
+from meshing.support import Array
 
 from .discs import Discs
 from .extremes import Extremes, Question
@@ -14,7 +13,7 @@ from .jumps import Jumps
 from .maxima import Samples, opposite, sample, sharpen
 from .quantities import CONTINUOUS
 from .refining import Verdict, near_sites, refined
-from .sites import KINDS
+from .sites import KINDS, NEAREST, TRACED, Sites
 from .solution import LocalSolution
 
 # On a mesh that is read as it is, maxima are found to this share.
@@ -28,16 +27,13 @@ _CONFIRMING_GAIN = 4
 _LEAST_PIXELS = 2
 # On a fixed mesh, a disc that is so many times smaller than the element at a site sees the site as a point does.
 _MOST_RADII = 4
-# Of the size of the cell. Smaller discs drown in the round-off of positions.
-_LEAST_RADIUS = 1e-7
 
 
 def find_extremes(
     solution: LocalSolution, question: Question, max_dofs: int, known: Extremes | None = None
 ) -> Extremes:
     """What cannot pass the `known` values of other regions is neither refined nor flagged."""
-    if question.radius and question.radius < _LEAST_RADIUS * solution.region.length:
-        raise InputError(f"radius={question.radius:g} is too small for a cell of this size", "leave it out")
+    question.check_radius(solution.region.length)
     floors = -np.inf if known is None else known.for_phases(solution.region.mesh.phase_names).highs
     goal = _Peaks(question, floors)
     if question.rtol is None:
@@ -63,6 +59,7 @@ class _Peaks:
         found, room = search.over_discs() if self.question.radius else search.at_points()
         search.flag_traced_outlines(found)
         suspects, harmless = search.flag_sites(found, step)
+        search.flag_rough_loads(found, room)
         is_singular = found.is_singular(self.question)
         room = np.where((is_singular | search.is_zero)[:, search.phase], np.inf, room).min(axis=0)
         if is_singular.any() and np.isfinite(room).any():
@@ -161,35 +158,55 @@ class _Search:
         """
         region = self._region
         question = self._question
-        sites = self._solution.sites.felt_at(question.tolerance)
+        sites = self._solution.sites.felt_at(question.rtol and question.tolerance)
         if question.radius:
             sites = sites.where((region.sizes[sites.element] > _MOST_RADII * question.radius) & (not question.rtol))
-        if not len(sites.element) or question.quantity.source in CONTINUOUS:
+        is_continuous = question.quantity.source in CONTINUOUS
+        if is_continuous:
+            sites = sites.where(sites.kind == KINDS.index("a point load"))
+        if not len(sites.element):
             return sites.element[:0], sites.element[:0]
         phase = self.phase[sites.element]
         highs = self._highs()[:, sites.element]
         jumps = (self.jumps.of_flux.max(axis=1) * self._factors)[sites.element]
-        growth = sites.growth(region.sizes[sites.element] / region.length, highs, jumps)
+        sizes = region.sizes[sites.element] / region.length
+        growth = self._dents(sites, sizes, jumps) if is_continuous else sites.growth(sizes, highs, jumps)
         levels = self._levels(found.highs)
         tolerances = (question.tolerance * self._scales(levels))[:, phase]
         levels = levels[:, phase]
         is_suspect = (highs + growth >= levels) & (growth > tolerances) & ~self.is_zero[:, phase]
         is_suspect &= found.reach[:, phase] == -np.inf
-        is_plain = (highs >= levels - tolerances) & (jumps > _PLAIN_JUMP * sites.strength * highs)
+        is_plain = (highs >= levels - tolerances) & (is_continuous | (jumps > _PLAIN_JUMP * sites.strength * highs))
         side, entry = np.nonzero(is_suspect & (is_plain | (step >= _CONFIRMING_STEPS)))
         # The site with the highest value is written last, and so is the one that is named.
         order = np.argsort(highs[side, entry], kind="stable")
         side, entry = side[order], entry[order]
         np.maximum.at(found.reach, (side, phase[entry]), (highs + growth)[side, entry])
         found.kinds[side, phase[entry]] = sites.kind[entry]
-        found.sites[side, phase[entry]] = as_complex(region.mesh.points)[sites.node[entry]]
+        found.sites[side, phase[entry]] = sites.position[entry]
         is_open = ~(found.is_singular(question) | self.is_zero)[:, phase]
         is_near = highs + growth >= levels - tolerances
         # No refinement would bring the jumps at a singular point down.
-        is_harmless = ~(is_near & is_open).any(axis=0) & (
-            jumps > _PLAIN_JUMP * sites.strength * np.abs(highs).max(axis=0)
-        )
+        is_sharp = jumps > _PLAIN_JUMP * sites.strength * np.abs(highs).max(axis=0)
+        is_harmless = is_continuous | (is_sharp & ~(is_near & is_open).any(axis=0))
         return sites.element[(is_suspect & is_open).any(axis=0)], sites.element[is_harmless]
+
+    def _dents(self, sites: Sites, sizes: Array, jumps: Array) -> Array:
+        """As `Sites.growth`, for the logarithm that a point load gives the sides that peak at it."""
+        region = self._region
+        reference = self._samples.reference[:, sites.element].swapaxes(0, 1)
+        distances = np.abs(region.positions(sites.element, reference).T - sites.position)
+        return (distances < region.sizes[sites.element] / 2) * jumps * np.log(np.maximum(sizes / NEAREST, 16))
+
+    def flag_rough_loads(self, found: Extremes, room: Array) -> None:
+        """`room` is the error that each side may have in each element."""
+        errors = self._solution.load_errors() * self._factors
+        if not errors.any():
+            return
+        ratios = self._region.greatest(errors / (room + 1e-300))
+        levels = self._levels(found.highs)
+        is_rough = (ratios > 1) & ~self.is_zero
+        found.blurred[is_rough] = (levels + ratios * self._question.tolerance * self._scales(levels))[is_rough]
 
     def flag_traced_outlines(self, found: Extremes) -> None:
         """Such an outline waves from pixel to pixel, and each wave is a notch. Only a uniform field feels none."""
@@ -201,5 +218,5 @@ class _Search:
         varies = found.highs + opposite(found.highs) > question.tolerance * self._scales(levels)
         is_flagged = varies & (found.highs >= levels) & ~self.is_zero
         found.reach[is_flagged] = (levels + np.abs(levels))[is_flagged]
-        found.kinds[is_flagged] = KINDS.index("an outline that was traced from pixels")
+        found.kinds[is_flagged] = KINDS.index(TRACED)
         found.sites[is_flagged] = found.positions[is_flagged]

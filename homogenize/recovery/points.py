@@ -9,6 +9,7 @@ from fem2d.elements import monomial_slopes, monomials
 from meshing.mesh import as_complex, as_pairs
 from meshing.support import Array, place
 
+from .extremes import ROUGH
 from .jumps import Jumps
 from .maxima import into_triangle
 from .quantities import CONTINUOUS, Quantity
@@ -93,6 +94,11 @@ class _AtPoints:
             "depends on the mesh"
             for k in singular[:1]
         ]
+        of_loads = (solution.load_errors() * jumps.factors(self.quantity.source))[element] / (sizes + 1e-300)
+        if (of_loads > self.rtol).any():
+            remarks.append(
+                f"the values of {self.quantity.name} have an estimated error of {of_loads.max():.2g}: {ROUGH}"
+            )
         findings = PointValues(self.quantity.channels(rows), found, remarks)
         return Verdict.of(solution, findings, jumps, self.quantity.source, room, self.rtol)
 
@@ -102,7 +108,7 @@ class _AtPoints:
         if self.quantity.source in CONTINUOUS:
             return kinds
         region = solution.region
-        sites = solution.sites.felt_at(self.rtol)
+        sites = solution.sites.felt_at(self.rtol if self.is_adaptive else None)
         by_node = np.full(len(region.mesh.points), -1)
         by_node[sites.node] = sites.kind
         reach = _ROUND_OFF * region.length if self.is_adaptive else _NEAR_SITE * region.sizes[elements]

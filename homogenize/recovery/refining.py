@@ -26,6 +26,8 @@ _MOST_DOFS = 500_000
 _MOST_GROWTH = 8
 # No site is graded for a lower exponent. A point load has zero, which no layers would mend.
 _LEAST_EXPONENT = 0.25
+# No weaker site is graded. It is that of a kink of about three degrees.
+_LEAST_GRADED = 0.03
 # The share of a corner in the error of its cubic element, over that of the smooth rest: at a site, and at a weak point.
 _AT_SITE = 30
 _AT_WEAK_POINT = 0.3
@@ -107,7 +109,8 @@ class _Task(Generic[F]):
     steps: int = 0
 
     def guess(self, solid: Solid) -> Forecast:
-        sites = self.first.sites
+        # Layers at a slight kink would only bring out its slow growth.
+        sites = self.first.sites.where(self.first.sites.strength > _LEAST_GRADED)
         strength = np.zeros(len(solid.mesh.points))
         strength[sites.node] = sites.strength
         strength = strength[solid.mesh.triangles[:, :3]]

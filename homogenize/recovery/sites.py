@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from homogenize.control import find_singularities
-from meshing.mesh import Solid
+from meshing.mesh import Solid, as_complex
 from meshing.support import Array
 
+TRACED = "an outline that was traced from pixels"
 # What a site can be, as messages name it.
 KINDS = (
     "a sharp corner",
@@ -16,15 +17,17 @@ KINDS = (
     "a junction of phases",
     "a clamp",
     "the end of a support",
-    "the end of a load",
+    "the end of a load, or a step in it",
     "a point support",
     "a point load",
-    "an outline that was traced from pixels",
+    TRACED,
 )
 # A kink of one degree has about this strength, and raises a stress by as much with each factor e towards it.
 _STRENGTH_OF_DEGREE = 0.0097
+# In degrees: a smaller kink changes a peak by less than 1%, and leaves jumps that such a tolerance allows.
+_LEAST_KINK = 0.3
 # The field is followed towards a site down to this share of the cell. A smaller one flags corners with less stress.
-_NEAREST = 1e-4
+NEAREST = 1e-4
 # And by this factor at least, on a mesh that is so fine already.
 _LEAST_APPROACH = 16
 
@@ -33,13 +36,14 @@ _LEAST_APPROACH = 16
 class Sites:
     """One entry for each corner of an element at which the stress can grow as the distance to the power −`strength`.
 
-    `node` is the corner's node, and `kind` its place in KINDS.
+    `node` is the corner's node, `kind` its place in KINDS, and `position` the complex point to name.
     """
 
     element: Array
     node: Array
     strength: Array
     kind: Array
+    position: Array
 
     @classmethod
     def at_nodes(cls, solid: Solid, strength: Array, kind: Array) -> "Sites":
@@ -47,19 +51,21 @@ class Sites:
         corners = solid.mesh.triangles[:, :3]
         element, corner = np.nonzero(strength[solid.mesh.master[corners]] > 0)
         node = corners[element, corner]
-        return cls(element, node, strength[solid.mesh.master[node]], kind[solid.mesh.master[node]])
+        vertex = solid.mesh.master[node]
+        return cls(element, node, strength[vertex], kind[vertex], as_complex(solid.mesh.points)[node])
 
     def where(self, chosen: Array) -> "Sites":
-        return Sites(self.element[chosen], self.node[chosen], self.strength[chosen], self.kind[chosen])
+        return Sites(*(column[chosen] for column in vars(self).values()))
 
     def overruled_by(self, other: "Sites") -> "Sites":
         """Both, with the kinds of `other` where they meet."""
         own = self.where(~np.isin(self.node, other.node))
         return Sites(*(np.append(first, second) for first, second in zip(vars(own).values(), vars(other).values())))
 
-    def felt_at(self, rtol: float) -> "Sites":
-        """Without the kinks that are too slight for this tolerance, as those between the parabolas of a curve."""
-        return self.where(self.strength > _STRENGTH_OF_DEGREE * min(1, rtol / 1e-2))
+    def felt_at(self, rtol: float | None) -> "Sites":
+        """Without the kinks that are too slight for a tolerance or a fixed mesh, as between the parabolas of a curve."""
+        degrees = 1 if rtol is None else _LEAST_KINK * min(1, rtol / 1e-2)
+        return self.where(self.strength > _STRENGTH_OF_DEGREE * degrees)
 
     def growth(self, sizes: Array, values: Array, jumps: Array) -> Array:
         """(…, entries): what a field would gain over its greatest `values` in these elements, on a far finer mesh.
@@ -67,7 +73,7 @@ class Sites:
         `sizes` are those of the elements, over that of the cell. The singular part of the field is no more than all of
         it. It is no more than the `jumps` at the element's edges show either, as polynomials cannot follow it.
         """
-        factors = np.maximum(sizes / _NEAREST, _LEAST_APPROACH) ** self.strength - 1
+        factors = np.maximum(sizes / NEAREST, _LEAST_APPROACH) ** self.strength - 1
         return factors * np.minimum(jumps / self.strength, np.maximum(values, 0))
 
 

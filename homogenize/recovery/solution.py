@@ -155,6 +155,10 @@ class LocalSolution(ABC):
         """The elements at loads on points, where the exact field has no finite energy."""
         return np.empty(0, np.int64)
 
+    def load_errors(self) -> Array:
+        """By element: the error of the flux that comes with the loads, and that no refinement mends."""
+        return np.zeros(self.region.count)
+
     @property
     def sites(self) -> Sites:
         return self.body.sites

@@ -34,6 +34,7 @@ class Contender:
     Attributes
     ----------
     highs, allowance : the greatest value at the nodes, and how much more the exact field may have.
+    hidden : by element, how much more again, from loads that are finer than the mesh.
     columns : by element, the place of its phase among the names.
     """
 
@@ -41,6 +42,7 @@ class Contender:
     unit: UnitCell
     highs: Array
     allowance: Array
+    hidden: Array
     columns: Array
 
 
@@ -141,19 +143,21 @@ class Screening:
         about_mean = region.greatest(highs) + np.tensordot(np.abs(amounts - mean), peaks, (1, 1))
         return np.minimum(np.tensordot(np.abs(amounts), peaks, (1, 1)), about_mean)
 
-    def contenders(self, floors: Array) -> list[Contender]:
-        """The cells that may reach the `floors`, which are like `highs`."""
+    def contenders(self, floors: Array, hidden: dict[int, Array]) -> list[Contender]:
+        """The cells that may reach the `floors`, which are like `highs`; and those with peaks that are `hidden`."""
         found = []
         for family, rows, table in self._seen:
             columns = self._columns(family)
             reaches = table[:, 1] >= floors[:, columns]
             best = np.argsort(-np.where(reaches, table[:, 0], -np.inf), axis=0, kind="stable")[:_MOST_CONTENDERS]
-            chosen = np.unique(rows[best[np.take_along_axis(reaches, best, axis=0)]])
+            loaded = np.flatnonzero(np.isin(family.cells, list(hidden)))
+            chosen = np.union1d(rows[best[np.take_along_axis(reaches, best, axis=0)]], loaded)
             for part in family.chunks(chosen) if len(chosen) else []:
                 highs, allowance = self._highs(family, family.states[part])
                 by_element = columns[family.unit.mesh.phase]
                 for k, cell in enumerate(family.cells[part].tolist()):
-                    found.append(Contender(cell, family.unit, highs[:, k], allowance[:, k], by_element))
+                    gains = hidden.get(cell, np.zeros(len(by_element)))
+                    found.append(Contender(cell, family.unit, highs[:, k], allowance[:, k], gains, by_element))
         return found
 
 

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from homogenize.parts.fields import State
-from homogenize.parts.tiling import Domain, Stretches, UnitCell
+from homogenize.parts.tiling import Domain, Stretches
 from meshing.mesh import (
     Arcs,
     Mesh,
@@ -16,6 +17,7 @@ from meshing.mesh import (
     as_pairs,
     compact_mesh,
     cut_free_edges,
+    edge_chords,
     edge_nodes,
     opposite_half_edges,
     remeshed,
@@ -23,6 +25,7 @@ from meshing.mesh import (
 from meshing.support import Array, connected_labels, runs
 
 from .conditions import Conditions
+from .fine_loads import graded_to_narrow_loads, sampling_errors
 
 # Of the cell's length: so far the excerpt reaches beyond what is read. A wider one costs more, and forgets more of the
 # error that the part's own mesh has on the cut (benchmarks/part_peaks.py).
@@ -66,8 +69,13 @@ class Excerpt:
     is_core, is_trusted : by entry of `elements`, whether it is to be read, and whether it is far from the cut.
     """
 
-    def __init__(self, state: State, conditions: Conditions, cell: int, core: Array, radius: float) -> None:
-        """`core` holds the numbers of the elements of `cell` that are to be read, over discs of this `radius`."""
+    def __init__(
+        self, state: State, conditions: Conditions, cell: int, core: Array, radius: float, is_solved: bool
+    ) -> None:
+        """`core` holds the numbers of the elements of `cell` that are to be read, over discs of this `radius`.
+
+        `is_solved` says whether it will be solved again.
+        """
         domain = state.domain
         margin = _MARGIN * domain.arrangement.length
         chosen = _chosen_elements(domain, cell, core, radius + margin)
@@ -78,7 +86,28 @@ class Excerpt:
         self.is_core = (self.elements.cell == cell) & np.isin(self.elements.number, core)
         self.is_trusted = self.elements.distance <= radius + _TRUSTED * margin
         self.uncut = _side_by_side(domain, {own: numbers for own, (numbers, _) in chosen.items()})
-        self.solid = _joined(self.uncut, self.elements)
+        first = Refinement.none(self.uncut)
+        if is_solved:
+            first = graded_to_narrow_loads(self.uncut, self.conditions, domain.arrangement.length, radius)
+        self.solid = _joined(first, self.elements)
+        self._physics = state.physics
+
+    @cached_property
+    def load_errors(self) -> Array:
+        """By entry of `elements`: that of the flux, as the part has its ΔT and its source at the nodes alone."""
+        law = self._physics.flux_law(self.uncut)
+        medium = law.medium
+        phase = self.uncut.phase
+        if law.beta is None:
+            samples = self.elements.sources
+            factors = np.abs(edge_chords(self.uncut)).max(axis=1)
+        else:
+            samples = self.elements.temperatures
+            # The shear modulus bounds the stress of a local ΔT, however large the bulk modulus is.
+            factors = (np.abs(law.beta).max(axis=1) * np.minimum(1, 2 / medium.bulk_ratio))[phase]
+        if not np.ptp(samples):
+            return np.zeros(len(phase))
+        return factors * sampling_errors(self.uncut, samples)
 
     def surface(self, solid: Solid) -> tuple[Array, Stretches, Array]:
         """The free half-edges of a refinement, the stretches of the part's edges that they are, and which are cuts."""
@@ -90,12 +119,6 @@ class Excerpt:
         curve = as_complex(self.uncut.points)[nodes]
         stretches = Stretches(own.cell[element], 3 * own.number[element] + side, nodes, curve, *spans.T)
         return edges, stretches, ~own.is_surface[element, side]
-
-
-def _centers_and_radii(unit: UnitCell) -> tuple[Array, Array]:
-    nodes = unit.z[unit.mesh.triangles]
-    centers = nodes[:, :3].mean(axis=1)
-    return centers, np.abs(nodes - centers[:, None]).max(axis=1)
 
 
 def _chosen_elements(domain: Domain, cell: int, core: Array, reach: float) -> dict[int, tuple[Array, Array]]:
@@ -111,7 +134,7 @@ def _chosen_elements(domain: Domain, cell: int, core: Array, reach: float) -> di
     near = arrangement.number_of(arrangement.cells[cell] + offsets)
     chosen = {}
     for other in np.sort(near[near >= 0]).tolist():
-        centers, radii = _centers_and_radii(domain.unit_of(other))
+        centers, radii = domain.unit_of(other).circles
         points = as_pairs(centers + arrangement.shifts(other))
         distances = tree.query(points, distance_upper_bound=reach + radii.max())[0] - radii
         is_kept = domain.kept(np.array([other]))[0, domain.unit_of(other).piece]
@@ -173,9 +196,8 @@ def _side_by_side(domain: Domain, chosen: dict[int, Array]) -> Mesh:
     )
 
 
-def _joined(uncut: Mesh, elements: Elements) -> Solid:
+def _joined(refinement: Refinement, elements: Elements) -> Solid:
     """Edges are cut until the two sides of each seam have the same vertices."""
-    refinement = Refinement.none(uncut)
     while True:
         edges, ends, vertices, positions = _on_seams(refinement, elements)
         row, step = runs(np.abs(vertices[:, 1] - vertices[:, 0]) - 1)

@@ -9,7 +9,6 @@ import numpy as np
 from homogenize.parts.fields import Contender, Screening, State, Walls
 from homogenize.parts.tiling import UnitCell
 from homogenize.recovery import (
-    CONTINUOUS,
     DEFAULT_RTOL,
     Extremes,
     PointValues,
@@ -26,6 +25,7 @@ from meshing.support import Array, warn
 
 from .conditions import Conditions
 from .excerpt import Excerpt
+from .fine_loads import hidden_peaks
 from .submodel import Submodel
 
 _MAX_DOFS = 2_000_000
@@ -57,20 +57,27 @@ class Reader:
         self._conditions = conditions
         self._slack = max(_LEAST_SLACK, error or 0)
 
-    def submodel(self, cell: int, core: Array | None = None, radius: float | None = None) -> Submodel:
-        """Around some elements of a cell, or all."""
+    def submodel(
+        self, cell: int, core: Array | None = None, radius: float | None = None, *, is_solved: bool
+    ) -> Submodel:
+        """Around some elements of a cell, or all. One that `is_solved` again can be refined."""
         if core is None:
             ((family, _, _),) = self.state.by_family(np.array([cell]))
             core = family.elements
-        return Submodel(self.state, Excerpt(self.state, self._conditions, cell, core, radius or 0))
+        submodel = Submodel(self.state, Excerpt(self.state, self._conditions, cell, core, radius or 0, is_solved))
+        return submodel.with_higher_degrees(_MAX_DOFS) if is_solved else submodel
 
     def extremes(self, question: Question, cell: int | None = None) -> Extremes:
         """In one cell, or in all."""
-        if question.quantity.source in CONTINUOUS:
+        question.check_radius(self.state.domain.arrangement.length)
+        if question.quantity.source not in self.state.physics.fields:
             question = replace(question, rtol=None)
         screening = Screening(self.state, question, self._slack, cell)
         slack = self._slack if question.rtol is None else _SHARE_FOR_SKIPPING * question.rtol
-        return _Contest(self, question, screening, slack).run()
+        hidden = hidden_peaks(self.state, self._conditions, question) if question.rtol else {}
+        if cell is not None:
+            hidden = {own: gains for own, gains in hidden.items() if own == cell}
+        return _Contest(self, question, screening, slack).run(hidden)
 
     def doubts(self, quantity: Quantity, cell: int | None = None) -> list[str]:
         """Whether the part's own mesh locks: in one cell, or in that with the most energy."""
@@ -78,7 +85,7 @@ class Reader:
             return []
         cell = int(self.state.energies().argmax()) if cell is None else cell
         way_out = "read them with peak" if self.rtol else "give Part a Cell without a size"
-        return locking(self.submodel(cell), f"refine it, or {way_out}")
+        return locking(self.submodel(cell, is_solved=False), f"refine it, or {way_out}")
 
 
 class _Contest:
@@ -98,16 +105,16 @@ class _Contest:
         self._read: dict[UnitCell, list[tuple[Contender, Array, Array]]] = {}
         self._gains: list[float] = []
 
-    def run(self) -> Extremes:
+    def run(self, hidden: dict[int, Array]) -> Extremes:
         floors = self._first_levels - _FIRST_DROP * np.abs(self._first_levels)
-        self._sweep(floors)
+        self._sweep(floors, hidden)
         if (self._question.levels(self._found.highs) < floors).any():
-            self._sweep(np.minimum(floors, self._question.levels(self._found.highs)))
+            self._sweep(np.minimum(floors, self._question.levels(self._found.highs)), hidden)
         return self._found
 
-    def _sweep(self, floors: Array) -> None:
+    def _sweep(self, floors: Array, hidden: dict[int, Array]) -> None:
         """Read the contenders, the highest first, while any can pass both the `floors` and what was found."""
-        contenders = self._screening.contenders(floors)
+        contenders = self._screening.contenders(floors, hidden)
         while contenders:
             levels = np.maximum(self._question.levels(self._found.highs) + self._slack, floors)
             # A singular peak has no value to improve on. It is still to be named in the cell where it is highest.
@@ -131,13 +138,16 @@ class _Contest:
         share = 1.0
         if len(self._gains) >= _LEARNED_AFTER:
             share = min(1.0, max(_LEAST_ALLOWANCE, 2 * max(self._gains)))
-        bounds = contender.highs + share * contender.allowance
+        # A phase whose peak is singular gains nothing from more such points.
+        is_open = ~self._found.is_singular(self._question)[:, contender.columns]
+        bounds = contender.highs + share * contender.allowance + is_open * contender.hidden
         for other, core, most in self._read.get(contender.unit, []):
             if other.cell == contender.cell:
                 bounds[:, core] = -np.inf
                 continue
             differences = contender.highs[:, core] - other.highs[:, core]
             beside = most[:, contender.columns[core]] + differences + _DOUBT_OF_DIFFERENCE * np.abs(differences)
+            beside += (is_open * np.maximum(contender.hidden - other.hidden, 0))[:, core]
             bounds[:, core] = np.fmin(bounds[:, core], beside)
         return (bounds - levels[:, contender.columns]) / self._scales[:, contender.columns]
 
@@ -145,9 +155,7 @@ class _Contest:
         """`hot` holds the elements that may pass what was found."""
         question = self._question
         core = np.flatnonzero(contender.highs[0] > -np.inf) if len(contender.columns) <= _SMALL_CELL else hot
-        submodel = self._reader.submodel(contender.cell, core, question.radius)
-        if question.rtol is not None:
-            submodel = submodel.with_higher_degrees(_MAX_DOFS)
+        submodel = self._reader.submodel(contender.cell, core, question.radius, is_solved=question.rtol is not None)
         own = find_extremes(submodel, question, _MAX_DOFS, self._found).for_phases(self._found.names)
         self._found = self._found.merged(own)
         # Values far below the extreme were left with an error of up to half the gap.
@@ -159,7 +167,9 @@ class _Contest:
         """The largest share of its allowance that a leading value of a cell has taken."""
         solved, allowed = np.full((2, *own.highs.shape), -np.inf)
         np.maximum.at(solved.T, contender.columns[core], contender.highs.T[core])
-        np.maximum.at(allowed.T, contender.columns[core], (contender.highs + contender.allowance).T[core])
+        np.maximum.at(
+            allowed.T, contender.columns[core], (contender.highs + contender.allowance + contender.hidden).T[core]
+        )
         leads = (allowed >= self._question.levels(self._found.highs)) & (allowed > solved)
         return float(((own.highs[leads] - solved[leads]) / (allowed[leads] - solved[leads])).max(initial=0))
 
@@ -196,17 +206,16 @@ class CellOfPart(Source):
         if question.rtol is not None and question.rtol < least:
             warn(
                 f"rtol={question.rtol:g} holds against the part's solution around this cell, whose own error may be "
-                "larger: give Part a Cell without a size, and solve it with a tenth of that rtol"
+                f"larger: solve the part with a tenth of that rtol{'' if of_part else ', from a Cell without a size'}"
             )
         return self._reader.extremes(question, self._cell)
 
     @cached_property
     def _submodel(self) -> Submodel:
-        submodel = self._reader.submodel(self._cell)
-        return submodel.with_higher_degrees(_MAX_DOFS) if self.is_adaptive else submodel
+        return self._reader.submodel(self._cell, is_solved=self.is_adaptive)
 
     def values(self, quantity: Quantity, points: Array) -> PointValues:
-        if quantity.source in CONTINUOUS:
+        if quantity.source not in self._reader.state.physics.fields:
             return values_at(self._walls.solution, quantity, points, None)
         return values_at(self._submodel, quantity, points, _MAX_DOFS if self.is_adaptive else None)
 

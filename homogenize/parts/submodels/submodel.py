@@ -97,7 +97,7 @@ class Submodel(LocalSolution):
 
 
 class SolvedSubmodel(Submodel):
-    """It has the fields that jump. Its unknown one lacks the rigid motion of the excerpt, which would cost digits."""
+    """It is solved without the rigid motion of the excerpt, which would cost digits."""
 
     def __init__(self, state: State, excerpt: Excerpt, space: FreeSpace) -> None:
         super().__init__(state, excerpt, Region(space.solid, space.layout))
@@ -110,7 +110,14 @@ class SolvedSubmodel(Submodel):
         self._values = self._solve(space)
 
     def _polynomials(self, name: str, shift: complex) -> Array:
+        if name == self._physics.fields[0]:
+            field = self.region.fitted(lambda patch: patch.evaluate(SCALAR, self._values.swapaxes(1, 2))[:, 0])
+            field[..., :6] += self._inherited(np.moveaxis(self._rigid, 2, 0))
+            return field
         return self._physics.derived(name, self.region, self._values, self._temperatures[None])[:, 0]
+
+    def load_errors(self) -> Array:
+        return self._excerpt.load_errors[self._lineage.parent]
 
     def _solve(self, space: FreeSpace) -> Array:
         law = self._physics.law(self.region.mesh)

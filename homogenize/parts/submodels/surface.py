@@ -1,7 +1,7 @@
 """The supports and the loads on the surface of a submodel, and the singular points that they make."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -149,7 +149,7 @@ class Surface:
             *(nodes[self._ends_within(load)].ravel() for load in self._conditions.edge_loads),
         ]
         strength[np.concatenate(marked)] = _LOAD_STRENGTH
-        kind[np.concatenate(marked)] = KINDS.index("the end of a load")
+        kind[np.concatenate(marked)] = KINDS.index("the end of a load, or a step in it")
 
     def _at_ends(self, load: EdgeLoad) -> Array:
         """(edges, 2): a load at the start and the end of each, as shear + i × pressure."""
@@ -182,4 +182,7 @@ def point_sites(body: Body, elements: Array, points: Array, kinds: Array) -> Sit
     kind = np.zeros(len(mesh.points), np.int64)
     strength[vertices] = 1
     kind[vertices] = kinds
-    return Sites.at_nodes(body.region.solid, strength, kind)
+    position = np.zeros(len(mesh.points), complex)
+    position[vertices] = points
+    sites = Sites.at_nodes(body.region.solid, strength, kind)
+    return replace(sites, position=position[mesh.master[sites.node]])

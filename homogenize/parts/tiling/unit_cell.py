@@ -118,6 +118,13 @@ class UnitCell:
         return Region.quadratic(self.mesh)
 
     @cached_property
+    def circles(self) -> tuple[Array, Array]:
+        """By element: the complex centre and the radius of one around its nodes."""
+        nodes = self.z[self.mesh.triangles]
+        centers = nodes[:, :3].mean(axis=1)
+        return centers, np.abs(nodes - centers[:, None]).max(axis=1)
+
+    @cached_property
     def piece_areas(self) -> Array:
         return np.bincount(self.piece, self.mesh.element_areas())
 

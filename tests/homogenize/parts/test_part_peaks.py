@@ -9,6 +9,8 @@ from benchmarks.peaks import hole
 from tests.support import PLAIN, with_remarks
 
 PULL = {"displacements": {"left": (0, None), (0, 0): (None, 0)}, "tractions": {"right": (1, 0)}}
+ROLLERS = {"left": (0, None), "bottom": (None, 0)}
+CONDUCTOR = hz.Material.isotropic(1, 0.3, conductivity=1)
 # Quarter symmetry and a uniform stretch make a part the periodic material.
 STRETCH = {"displacements": {"left": (0, None), "right": (3e-3, None), "bottom": (None, 0), "top": (None, 0)}}
 
@@ -47,8 +49,7 @@ def test_a_pore_under_pressure_has_the_stress_of_lame():
 
 
 def test_the_flux_at_a_small_pore_is_twice_the_mean():
-    material = hz.Material.isotropic(1, 0.3, conductivity=1)
-    heat = hz.Part(hole(0.02), material, (3, 1), plane="stress").conduct(temperatures={"left": 3, "right": 0})
+    heat = hz.Part(hole(0.02), CONDUCTOR, (3, 1), plane="stress").conduct(temperatures={"left": 3, "right": 0})
     assert heat.extremes("heat_flux", "1")["matrix"] == pytest.approx((0, 2), abs=0.01)
 
 
@@ -89,3 +90,53 @@ def test_a_cell_says_when_its_rtol_is_beyond_that_of_the_part():
     response = hz.Part(hole(0.3), PLAIN, (2, 1), plane="stress").solve(**PULL)
     with pytest.warns(UserWarning, match="holds against the part's solution"):
         response.cell(0, 0).peak("von_mises", rtol=1e-4)
+
+
+def top_patch(middle, width):
+    return lambda x, y: (y > 2 - 1e-9) & (abs(x - middle) < width / 2)
+
+
+def test_a_small_load_that_the_mesh_hides_is_found():
+    part = hz.Part(hole(0.2), PLAIN, (4, 2), plane="stress")
+    with pytest.warns(UserWarning, match=r"the end of a load.*\(2\.[01]"):
+        part.solve(displacements=ROLLERS, tractions=PULL["tractions"], pressures={top_patch(2.1, 0.006): 6}).peak()
+    response = part.solve(displacements=ROLLERS, tractions=PULL["tractions"], forces={(2.1, 2): (0, -0.03)})
+    with pytest.warns(UserWarning, match=r"a point load, at \(2\.1, 2\)"):
+        response.peak()
+    # Flamant's solution, averaged over half a disc.
+    assert response.peak("stress", "22", radius=0.002)["matrix"] == pytest.approx(
+        -0.03 * 16 / 3 / np.pi**2 / 0.002, 0.01
+    )
+
+
+def test_the_temperature_under_a_narrow_heater_is_that_of_the_fourier_series():
+    part = hz.Part(hz.Cell((1, 1)), CONDUCTOR, (4, 2), plane="stress")
+    heat = part.conduct(temperatures={"left": 0}, heat_flows={top_patch(2.35, 0.03): 1})
+    k = (np.arange(20_000) + 0.5) * np.pi / 4
+    exact = (np.sin(2.35 * k) ** 2 * np.sin(0.015 * k) / (0.03 * k**2 * np.tanh(2 * k))).sum()
+    assert heat.peak()["matrix"] == pytest.approx(exact, rel=0.01)
+    assert heat.cell(2, 1).at("temperature", (2.35, 2)) == pytest.approx(exact, rel=0.01)
+    with pytest.warns(UserWarning, match=r"a point load, at \(2\.3, 1\.4\)"):
+        part.conduct(temperatures={"left": 0}, heat_flows={(2.3, 1.4): 1}).peak()
+
+
+@pytest.mark.parametrize("depth", [0.3, 0.02])
+def test_a_quenched_skin_has_its_stress_or_a_warning(depth):
+    part = hz.Part(hz.Cell((1, 1)), hz.Material.isotropic(1, 0.3, expansion=1), (12, 3), plane="stress")
+    response = part.solve(
+        displacements={(0, 0): (0, 0), (3, 0): (None, 0)}, delta_T=lambda x, y: -np.exp((y - 3) / depth)
+    )
+    y = np.linspace(0, 3, 30_001)
+    exact = 1 - np.polyval(np.polyfit(y, np.exp((y - 3) / depth), 1), 3)
+    peak, remarks = with_remarks(response.peak, "stress", "11")
+    assert (peak["matrix"] == pytest.approx(exact, rel=0.01)) == (not remarks) == (depth == 0.3)
+    assert ("varies too fast" in with_remarks(response.cell(6, 2).at, "stress", (6.5, 2.98))[1]) == (depth == 0.02)
+
+
+def test_a_source_that_the_mesh_cannot_follow_warns():
+    part = hz.Part(hz.Cell((1, 1)), CONDUCTOR, (3, 3), plane="stress")
+    heat = part.conduct(
+        temperatures={"left": 0}, source=lambda x, y: np.exp(-((x - 1.37) ** 2 + (y - 1.41) ** 2) / 4e-4)
+    )
+    with pytest.warns(UserWarning, match="varies too fast"):
+        heat.peak("heat_flux")

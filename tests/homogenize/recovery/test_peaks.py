@@ -108,6 +108,18 @@ def test_a_fixed_mesh_that_locks_says_so():
     assert local.peak("von_mises", rtol=1e-2) == pytest.approx(load["peak"], rel=1e-2)
 
 
+def test_an_inclusion_that_the_pressure_of_rubber_spoils_says_so():
+    cell = hz.Cell((1, 1), [hz.Ellipse((0.4, 0.5), (0.14, 0.06), 155, "stiff")])
+    materials = {"matrix": hz.Material.isotropic(1, 0.4999), "stiff": hz.Material.isotropic(700, 0.25)}
+    local = hz.solve(cell, materials, plane="strain", size=0.04).localize(stress=(-2, 2, 0))
+    with pytest.warns(UserWarning, match=r"locks.*\['stiff'\]"):
+        spoiled = local.peak("von_mises")["stiff"]
+    # After Eshelby, the stress in a lone ellipse is uniform.
+    exact = local.peak("von_mises", rtol=1e-2)["stiff"]
+    assert spoiled > 1.5 * exact
+    assert exact == pytest.approx(with_remarks(local.mean, "von_mises")[0]["stiff"], rel=0.05)
+
+
 def test_a_peak_between_the_nodes_is_found_where_it_lies():
     local = hz.solve(MIXED, METALS, plane="strain", size=0.15).localize(**LOAD)
     peak, position = local.peak("stress", "12"), local.peak_position("stress", "12")

@@ -121,3 +121,12 @@ def test_a_large_disc_gives_the_mean_and_a_small_one_the_peak():
     mean, peak = local.mean("von_mises"), local.peak("von_mises")
     assert local.peak("von_mises", radius=6) == pytest.approx(mean, rel=0.02)
     assert local.peak("von_mises", radius=1e-4) == pytest.approx(peak, rel=0.01)
+
+
+@pytest.mark.parametrize("sides", [360, 720, 1500])
+def test_slight_kinks_warn_or_do_not_matter(sides):
+    angles = np.linspace(0, 2 * np.pi, sides, endpoint=False)
+    outline = hz.Polygon(0.5 + 0.3 * np.column_stack([np.cos(angles), np.sin(angles)]))
+    peak, remarks = with_remarks(pulled(hz.Cell((1, 1), [outline])).peak, "von_mises")
+    assert ("a sharp corner" in remarks) == (sides < 1500)
+    assert peak["matrix"] == pytest.approx(3.608, rel=0.02 if remarks else 0.01)
