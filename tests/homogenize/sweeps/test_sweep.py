@@ -225,8 +225,9 @@ def test_under_another_python_a_function_is_known_by_its_source(old, new, remark
     assert remark in remarks and bool(remark) == bool(remarks)
 
 
-def test_a_store_of_version_2_resumes(tmp_path):
-    shutil.copytree(DATA / "store_v2", tmp_path / "store")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_store_of_a_later_version_resumes(version, tmp_path):
+    shutil.copytree(DATA / f"store_v{version}", tmp_path / "store")
 
     def f(radius):
         return hz.solve(hz.Cell((1, 1), [hz.Circle((0.5, 0.5), radius)]), PLAIN, plane="stress", size=0.3)
