@@ -133,11 +133,12 @@ def timed(action):
 
 
 def times_of(cell, materials, plane, rtol):
-    """Of a solve, of its first peak, of the median further one, and of a peak over discs."""
+    """Of a solve, of its first peak, of the median further one, and of a first peak over discs."""
     result, solving = timed(lambda: hz.solve(cell, materials, plane=plane, rtol=rtol))
     loads = [(1, 0, 0), *np.random.default_rng(0).normal(size=(7, 3))]
     first, *further = (timed(lambda: result.localize(stress=load).peak("von_mises"))[1] for load in loads)  # noqa: B023
     radius = 0.05 * cell.area**0.5
+    result = hz.solve(cell, materials, plane=plane, rtol=rtol)
     over_discs = timed(lambda: result.localize(stress=loads[0]).peak("von_mises", radius=radius))[1]
     return solving, first, np.median(further), over_discs
 

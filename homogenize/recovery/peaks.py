@@ -60,6 +60,10 @@ class _Peaks:
         search.flag_traced_outlines(found)
         suspects, harmless = search.flag_sites(found, step)
         search.flag_rough_loads(found, room)
+        if self.question.radius:
+            # The error waves within an element, and a disc keeps the share of about one wave.
+            waves = solution.region.sizes / (solution.region.layout.degrees - 1)
+            room /= np.minimum(1, waves / self.question.radius) ** 2
         is_singular = found.is_singular(self.question)
         room = np.where((is_singular | search.is_zero)[:, search.phase], np.inf, room).min(axis=0)
         if is_singular.any() and np.isfinite(room).any():
@@ -135,7 +139,7 @@ class _Search:
                 break
         if question.rtol:
             found.shortfall[errors > rtol] = errors[errors > rtol]
-        room = rtol * scales[:, self.phase] / np.minimum(1, region.sizes / question.radius) ** 2
+        room = rtol * scales[:, self.phase]
         return found, room if self._solution.trusted is None else np.where(self._solution.trusted, room, np.inf)
 
     def _greatest_averages(self, discs: Discs, rtol: float) -> Extremes:
