@@ -3,7 +3,7 @@ Gives its fields, with their peaks and their values at points, to a tolerance or
 """
 
 from .extremes import Extremes, Question
-from .jumps import Jumps, locking
+from .jumps import locking
 from .maxima import opposite
 from .peaks import find_extremes
 from .points import PointValues, find_places, values_at
@@ -18,7 +18,6 @@ __all__ = [
     "CONTINUOUS",
     "DEFAULT_RTOL",
     "Extremes",
-    "Jumps",
     "KINDS",
     "LocalSolution",
     "Medium",

@@ -22,6 +22,8 @@ _LEAST_RADIUS = 1e-7
 _LEAST_PEAK = 0.01
 # The same for a least or a greatest value, which is often zero.
 _LEAST_END = 0.1
+# Of a temperature: a smaller range is held to the tolerance of this one.
+_LEAST_RANGE = 1e-3
 # Of the tolerance: where a positive and a negative extreme agree so well, as by symmetry, the peak is the positive one.
 _TIE = 0.3
 ROUGH = (
@@ -65,9 +67,13 @@ class Question:
         """What counts as a difference. A loose `rtol` hides no singular point."""
         return min(self.rtol or DEFAULT_RTOL, DEFAULT_RTOL)
 
-    @property
-    def least_share(self) -> float:
-        return _LEAST_END if self.both_ends else _LEAST_PEAK
+    def scales(self, levels: Array, largest: Array, highs: Array) -> Array:
+        """What the tolerances of `levels` are relative to. `largest` is by phase: the size of any component."""
+        scales = np.maximum(np.abs(levels), (_LEAST_END if self.both_ends else _LEAST_PEAK) * largest)
+        if self.quantity.source != "temperature":
+            return scales
+        # Its zero is arbitrary.
+        return np.clip(highs.max(axis=1).sum(), _LEAST_RANGE * scales, scales)
 
     def levels(self, highs: Array) -> Array:
         """By side: the value that it must pass to change the answer."""

@@ -68,7 +68,7 @@ class _Peaks:
         room = np.where((is_singular | search.is_zero)[:, search.phase], np.inf, room).min(axis=0)
         if is_singular.any() and np.isfinite(room).any():
             # Beside the points that a warning names, no refinement would settle the other sides either.
-            room[is_singular.any(axis=0)[search.phase] & near_sites(solution)] = np.inf
+            room[is_singular[:, search.phase].any(axis=0) & near_sites(solution)] = np.inf
         name = self.question.quantity.source
         verdict = Verdict.of(solution, found, search.jumps, name, room, self.rtol, ignored=harmless)
         verdict.ratios[suspects] = np.maximum(verdict.ratios[suspects], _CONFIRMING_GAIN)
@@ -103,7 +103,7 @@ class _Search:
 
     def _scales(self, levels: Array) -> Array:
         """What tolerances are relative to."""
-        return np.maximum(np.abs(levels), self._question.least_share * self._largest)
+        return self._question.scales(levels, self._largest, self._samples.highs)
 
     def at_points(self) -> tuple[Extremes, Array]:
         """The extremes; and the error that each side may have in each element."""

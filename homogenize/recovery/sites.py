@@ -63,7 +63,7 @@ class Sites:
         return Sites(*(np.append(first, second) for first, second in zip(vars(own).values(), vars(other).values())))
 
     def felt_at(self, rtol: float | None) -> "Sites":
-        """Without the kinks that are too slight for a tolerance or a fixed mesh, as between the parabolas of a curve."""
+        """Without the kinks that are too slight for a tolerance or a fixed mesh, as between a curve's parabolas."""
         degrees = 1 if rtol is None else _LEAST_KINK * min(1, rtol / 1e-2)
         return self.where(self.strength > _STRENGTH_OF_DEGREE * degrees)
 

@@ -98,8 +98,8 @@ class _Contest:
         shape = screening.highs.shape
         self._found = Extremes.regular(screening.names, np.full(shape, -np.inf), np.zeros(shape, complex))
         self._first_levels = question.levels(screening.highs)
-        sizes = np.abs(self._first_levels)
-        self._scales = np.maximum(sizes, question.least_share * np.abs(screening.highs).max(axis=0)) + 1e-300
+        largest = np.abs(screening.highs).max(axis=0)
+        self._scales = question.scales(self._first_levels, largest, screening.highs) + 1e-300
         self._slack = slack * self._scales
         # By mesh: each cell that was read, its elements that were, and what these held at most.
         self._read: dict[UnitCell, list[tuple[Contender, Array, Array]]] = {}

@@ -115,9 +115,10 @@ def test_the_temperature_under_a_narrow_heater_is_that_of_the_fourier_series():
     k = (np.arange(20_000) + 0.5) * np.pi / 4
     exact = (np.sin(2.35 * k) ** 2 * np.sin(0.015 * k) / (0.03 * k**2 * np.tanh(2 * k))).sum()
     assert heat.peak()["matrix"] == pytest.approx(exact, rel=0.01)
+    assert (heat + 300).peak()["matrix"] - 300 == pytest.approx(exact, rel=0.01)
     assert heat.cell(2, 1).at("temperature", (2.35, 2)) == pytest.approx(exact, rel=0.01)
     with pytest.warns(UserWarning, match=r"a point load, at \(2\.3, 1\.4\)"):
-        part.conduct(temperatures={"left": 0}, heat_flows={(2.3, 1.4): 1}).peak()
+        part.conduct(temperatures={"left": 300}, heat_flows={(2.3, 1.4): 1}).peak()
 
 
 @pytest.mark.parametrize("depth", [0.3, 0.02])
