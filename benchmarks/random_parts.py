@@ -8,6 +8,7 @@ it does on large parts. A part fails if any nodal displacement or temperature is
 import sys
 import time
 import warnings
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -116,6 +117,12 @@ def nodal_values(solved):
     return np.concatenate([nodal.values[family.kept[family.unit.node_piece]].ravel() for family, _, nodal in parts])
 
 
+def peaks_on_own_mesh(solved, name):
+    """Submodels would add their own tolerance, and any value at a singular point."""
+    question = replace(solved._question(name, None, False, None), rtol=None)
+    return np.abs(list(solved._extremes(question).peaks(question).values()))
+
+
 def check(seed):
     """The part's name; the true errors over `error`, of displacements and temperatures; those over rtol; the peak's."""
     random = np.random.default_rng(seed)
@@ -138,11 +145,10 @@ def check(seed):
     warm = nodal_values(exact_heat)
     of_displacement = np.abs(nodal_values(response) - moved).max() / np.abs(moved).max()
     of_temperature = np.abs(nodal_values(heat) - warm).max() / np.ptp(warm)
-    peaks = np.array([list(solved.peak().values()) for solved in (response, exact)])
+    peaks = np.array([peaks_on_own_mesh(solved, "von_mises") for solved in (response, exact)])
     # A free expansion has no stress to speak of.
-    of_peak = (
-        np.abs(peaks[0] - peaks[1]) / np.maximum(peaks[1], 1e-4 * exact.peak("strain")["matrix"].max() * 70e3)
-    ).max()
+    least = 1e-4 * 70e3 * peaks_on_own_mesh(exact, "strain").max()
+    of_peak = (np.abs(peaks[0] - peaks[1]) / np.maximum(peaks[1], least)).max()
     honesty = of_displacement / (response.error + exact.error), of_temperature / (heat.error + exact_heat.error)
     return name, *honesty, max(response.error, heat.error) / 1e-3, of_peak / 1e-2
 
