@@ -3,6 +3,7 @@
 import io
 import tempfile
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
@@ -64,4 +65,5 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "the peak of")
     main()
