@@ -65,7 +65,12 @@ class Question:
     @property
     def tolerance(self) -> float:
         """What counts as a difference. A loose `rtol` hides no singular point."""
-        return min(self.rtol or DEFAULT_RTOL, DEFAULT_RTOL)
+        return min(self.aim, DEFAULT_RTOL)
+
+    @property
+    def aim(self) -> float:
+        """The relative error that a search works to, on a fixed mesh too."""
+        return self.rtol or DEFAULT_RTOL
 
     def scales(self, levels: Array, largest: Array, highs: Array) -> Array:
         """What the tolerances of `levels` are relative to. `largest` is by phase: the size of any component."""

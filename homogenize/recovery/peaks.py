@@ -13,7 +13,7 @@ from .jumps import Jumps
 from .maxima import Samples, opposite, sample, sharpen
 from .quantities import CONTINUOUS
 from .refining import Verdict, near_sites, refined
-from .sites import KINDS, NEAREST, TRACED, Sites
+from .sites import KINDS, TRACED, Sites, approach_factors
 from .solution import LocalSolution
 
 # On a mesh that is read as it is, maxima are found to this share.
@@ -52,7 +52,7 @@ class _Peaks:
 
     @property
     def rtol(self) -> float:
-        return self.question.rtol or self.question.tolerance
+        return self.question.aim
 
     def judge(self, solution: LocalSolution, step: int) -> Verdict[Extremes]:
         search = _Search(solution, self.question, self.floors)
@@ -89,9 +89,9 @@ class _Search:
         self._factors = self.jumps.factors(question.quantity.source)
         self._samples: Samples = sample(solution, question.quantity)
         self._largest = np.maximum(region.greatest(self._samples.sizes - self._outside), 0)
-        magnitudes = np.maximum(self._samples.highs, opposite(self._samples.highs))
+        self._magnitudes = np.maximum(self._samples.highs, opposite(self._samples.highs))
         # Such as σ33 in plane stress.
-        self.is_zero = region.greatest(magnitudes - self.jumps.round_off * self._factors) <= 0
+        self.is_zero = region.greatest(self._magnitudes - self.jumps.round_off * self._factors) <= 0
 
     def _highs(self) -> Array:
         return self._samples.highs - self._outside
@@ -119,17 +119,16 @@ class _Search:
         levels = self._levels(found.highs)
         # Far below the peak an element may be far off. It gets half the gap, as its estimate is rough too.
         gaps = (levels[:, self.phase] - highs) / 2
-        return found, (question.rtol or question.tolerance) * self._scales(levels)[:, self.phase] + gaps
+        return found, question.aim * self._scales(levels)[:, self.phase] + gaps
 
     def over_discs(self) -> tuple[Extremes, Array]:
         """As `at_points`."""
         region = self._region
         question = self._question
         assert question.radius is not None
-        rtol = question.rtol or question.tolerance
+        rtol = question.aim
         # The scales of the averages are not known yet. The mean magnitude is mostly below them.
-        magnitudes = np.maximum(self._samples.highs, opposite(self._samples.highs))
-        scales = self._scales(region.total(magnitudes * region.areas) / region.total(region.areas))
+        scales = self._scales(region.total(self._magnitudes * region.areas) / region.total(region.areas))
         for _ in range(2):
             discs = Discs(self._solution, question.quantity, question.radius, rtol * np.minimum(*np.split(scales, 2)))
             found = self._greatest_averages(discs, rtol)
@@ -174,7 +173,7 @@ class _Search:
         highs = self._highs()[:, sites.element]
         jumps = (self.jumps.of_flux.max(axis=1) * self._factors)[sites.element]
         sizes = region.sizes[sites.element] / region.length
-        growth = self._dents(sites, sizes, jumps) if is_continuous else sites.growth(sizes, highs, jumps)
+        growth = self._log_growth(sites, sizes, jumps) if is_continuous else sites.growth(sizes, highs, jumps)
         levels = self._levels(found.highs)
         tolerances = (question.tolerance * self._scales(levels))[:, phase]
         levels = levels[:, phase]
@@ -195,12 +194,12 @@ class _Search:
         is_harmless = is_continuous | (is_sharp & ~(is_near & is_open).any(axis=0))
         return sites.element[(is_suspect & is_open).any(axis=0)], sites.element[is_harmless]
 
-    def _dents(self, sites: Sites, sizes: Array, jumps: Array) -> Array:
+    def _log_growth(self, sites: Sites, sizes: Array, jumps: Array) -> Array:
         """As `Sites.growth`, for the logarithm that a point load gives the sides that peak at it."""
         region = self._region
         reference = self._samples.reference[:, sites.element].swapaxes(0, 1)
         distances = np.abs(region.positions(sites.element, reference).T - sites.position)
-        return (distances < region.sizes[sites.element] / 2) * jumps * np.log(np.maximum(sizes / NEAREST, 16))
+        return (distances < region.sizes[sites.element] / 2) * jumps * np.log(approach_factors(sizes))
 
     def flag_rough_loads(self, found: Extremes, room: Array) -> None:
         """`room` is the error that each side may have in each element."""

@@ -6,7 +6,7 @@ from itertools import chain, product
 import numpy as np
 
 from fem2d.elements import monomial_slopes, monomials
-from meshing.mesh import as_complex, as_pairs
+from meshing.mesh import as_complex, as_pairs, bounding_circles
 from meshing.support import Array, place
 
 from .extremes import ROUGH
@@ -175,9 +175,8 @@ def _pairs_within_reach(region: Region, elements: Array, points: Array) -> tuple
     """The numbers of points, each with an element whose circle holds it."""
     from scipy.spatial import KDTree  # Its import would slow every start-up.
 
-    nodes = as_complex(region.mesh.points)[region.mesh.triangles[elements]]
-    centers = nodes[:, :3].mean(axis=1)
-    radii = 1.05 * np.abs(nodes - centers[:, None]).max(axis=1) + _ROUND_OFF * region.length
+    centers, radii = bounding_circles(as_complex(region.mesh.points)[region.mesh.triangles[elements]])
+    radii = 1.05 * radii + _ROUND_OFF * region.length
     tree = KDTree(as_pairs(points))
     near = np.flatnonzero(tree.query(as_pairs(centers), distance_upper_bound=radii.max())[0] <= radii)
     held = tree.query_ball_point(as_pairs(centers[near]), radii[near])

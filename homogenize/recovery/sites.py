@@ -73,8 +73,13 @@ class Sites:
         `sizes` are those of the elements, over that of the cell. The singular part of the field is no more than all of
         it. It is no more than the `jumps` at the element's edges show either, as polynomials cannot follow it.
         """
-        factors = np.maximum(sizes / NEAREST, _LEAST_APPROACH) ** self.strength - 1
+        factors = approach_factors(sizes) ** self.strength - 1
         return factors * np.minimum(jumps / self.strength, np.maximum(values, 0))
+
+
+def approach_factors(sizes: Array) -> Array:
+    """By how much a far finer mesh comes nearer to a site than elements of these `sizes`, over that of the cell."""
+    return np.maximum(sizes / NEAREST, _LEAST_APPROACH)
 
 
 def singular_points(solid: Solid, kinds: Array) -> tuple[Sites, Array]:

@@ -7,7 +7,7 @@ from .cutting import cut_free_edges, refine_around
 from .grading import graded
 from .grids import GridTriangles, grid_mesh, halved_cells, mesh_on_grid, structured
 from .lineage import Lineage, points_within
-from .locating import locate
+from .locating import bounding_circles, locate
 from .mesh import (
     MAX_TRIANGLES,
     Arcs,
@@ -73,6 +73,7 @@ __all__ = [
     "arc_over_parabola",
     "as_complex",
     "as_pairs",
+    "bounding_circles",
     "check_triangle_count",
     "compact_mesh",
     "corner_angles",

@@ -25,13 +25,18 @@ class Located(NamedTuple):
     position: Array
 
 
+def bounding_circles(nodes: Array) -> tuple[Array, Array]:
+    """The centre and the radius of a circle around each element, from its complex `nodes` (elements, 6)."""
+    centers = nodes[:, :3].mean(axis=1)
+    return centers, np.abs(nodes - centers[:, None]).max(axis=1)
+
+
 def locate(mesh: Mesh, points: Array) -> Located:
     """Of complex `points`. One that lies just outside the mesh gets a place on the edge beside it."""
     from scipy.spatial import KDTree
 
     nodes = as_complex(mesh.points)[mesh.triangles]
-    centers = nodes[:, :3].mean(axis=1)
-    radii = np.abs(nodes - centers[:, None]).max(axis=1)
+    centers, radii = bounding_circles(nodes)
     tree = KDTree(centers.view(float).reshape(-1, 2))
     nearest = tree.query(np.column_stack([points.real, points.imag]), min(_NEAREST, len(centers)))[1]
     found = _best_of(nodes, nearest.reshape(len(points), -1), points)

@@ -49,8 +49,11 @@ class Contender:
 class Screening:
     """`highs` is by side and by phase of `names`. Cells that pass them by less than the share `slack` are skipped."""
 
-    def __init__(self, state: State, question: Question, slack: float, cell: int | None) -> None:
-        """It looks at one `cell`, or at all."""
+    def __init__(
+        self, state: State, question: Question, slack: float, cell: int | None, hidden: dict[int, Array]
+    ) -> None:
+        """It looks at one `cell`, or at all. `hidden` has, for some cells, that of their `Contender`."""
+        self._hidden = hidden
         self._state = state
         self._question = question
         self._slack = slack
@@ -143,20 +146,20 @@ class Screening:
         about_mean = region.greatest(highs) + np.tensordot(np.abs(amounts - mean), peaks, (1, 1))
         return np.minimum(np.tensordot(np.abs(amounts), peaks, (1, 1)), about_mean)
 
-    def contenders(self, floors: Array, hidden: dict[int, Array]) -> list[Contender]:
-        """The cells that may reach the `floors`, which are like `highs`; and those with peaks that are `hidden`."""
+    def contenders(self, floors: Array) -> list[Contender]:
+        """The cells that may reach the `floors`, which are like `highs`; and those with hidden peaks."""
         found = []
         for family, rows, table in self._seen:
             columns = self._columns(family)
             reaches = table[:, 1] >= floors[:, columns]
             best = np.argsort(-np.where(reaches, table[:, 0], -np.inf), axis=0, kind="stable")[:_MOST_CONTENDERS]
-            loaded = np.flatnonzero(np.isin(family.cells, list(hidden)))
+            loaded = np.flatnonzero(np.isin(family.cells, list(self._hidden)))
             chosen = np.union1d(rows[best[np.take_along_axis(reaches, best, axis=0)]], loaded)
             for part in family.chunks(chosen) if len(chosen) else []:
                 highs, allowance = self._highs(family, family.states[part])
                 by_element = columns[family.unit.mesh.phase]
                 for k, cell in enumerate(family.cells[part].tolist()):
-                    gains = hidden.get(cell, np.zeros(len(by_element)))
+                    gains = self._hidden.get(cell, np.zeros(len(by_element)))
                     found.append(Contender(cell, family.unit, highs[:, k], allowance[:, k], gains, by_element))
         return found
 

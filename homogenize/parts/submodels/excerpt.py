@@ -134,7 +134,7 @@ def _chosen_elements(domain: Domain, cell: int, core: Array, reach: float) -> di
     near = arrangement.number_of(arrangement.cells[cell] + offsets)
     chosen = {}
     for other in np.sort(near[near >= 0]).tolist():
-        centers, radii = domain.unit_of(other).circles
+        centers, radii = domain.unit_of(other).element_circles
         points = as_pairs(centers + arrangement.shifts(other))
         distances = tree.query(points, distance_upper_bound=reach + radii.max())[0] - radii
         is_kept = domain.kept(np.array([other]))[0, domain.unit_of(other).piece]

@@ -47,7 +47,7 @@ def _at_points(state: State, conditions: Conditions) -> Iterator[tuple[int, Arra
     forces = np.linalg.norm(conditions.at_points, axis=1)
     for row in np.argsort(-forces)[:_MOST_PLACES]:
         for cell in domain.cells_near(conditions.points[row]).tolist():
-            centers, radii = domain.unit_of(cell).circles
+            centers, radii = domain.unit_of(cell).element_circles
             distances = np.abs(centers + domain.arrangement.shifts(cell) - conditions.points[row])
             yield cell, np.flatnonzero(distances <= 1.01 * radii), forces[row], 0.0
 

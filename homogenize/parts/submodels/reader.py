@@ -72,12 +72,12 @@ class Reader:
         question.check_radius(self.state.domain.arrangement.length)
         if question.quantity.source not in self.state.physics.fields:
             question = replace(question, rtol=None)
-        screening = Screening(self.state, question, self._slack, cell)
         slack = self._slack if question.rtol is None else _SHARE_FOR_SKIPPING * question.rtol
         hidden = hidden_peaks(self.state, self._conditions, question) if question.rtol else {}
         if cell is not None:
             hidden = {own: gains for own, gains in hidden.items() if own == cell}
-        return _Contest(self, question, screening, slack).run(hidden)
+        screening = Screening(self.state, question, self._slack, cell, hidden)
+        return _Contest(self, question, screening, slack).run()
 
     def doubts(self, quantity: Quantity, cell: int | None = None) -> list[str]:
         """Whether the part's own mesh locks: in one cell, or in that with the most energy."""
@@ -105,16 +105,16 @@ class _Contest:
         self._read: dict[UnitCell, list[tuple[Contender, Array, Array]]] = {}
         self._gains: list[float] = []
 
-    def run(self, hidden: dict[int, Array]) -> Extremes:
+    def run(self) -> Extremes:
         floors = self._first_levels - _FIRST_DROP * np.abs(self._first_levels)
-        self._sweep(floors, hidden)
+        self._sweep(floors)
         if (self._question.levels(self._found.highs) < floors).any():
-            self._sweep(np.minimum(floors, self._question.levels(self._found.highs)), hidden)
+            self._sweep(np.minimum(floors, self._question.levels(self._found.highs)))
         return self._found
 
-    def _sweep(self, floors: Array, hidden: dict[int, Array]) -> None:
+    def _sweep(self, floors: Array) -> None:
         """Read the contenders, the highest first, while any can pass both the `floors` and what was found."""
-        contenders = self._screening.contenders(floors, hidden)
+        contenders = self._screening.contenders(floors)
         while contenders:
             levels = np.maximum(self._question.levels(self._found.highs) + self._slack, floors)
             # A singular peak has no value to improve on. It is still to be named in the cell where it is highest.

@@ -12,6 +12,7 @@ from meshing.mesh import (
     Mesh,
     Refinement,
     as_complex,
+    bounding_circles,
     corner_angles,
     cut_open,
     edge_nodes,
@@ -118,11 +119,8 @@ class UnitCell:
         return Region.quadratic(self.mesh)
 
     @cached_property
-    def circles(self) -> tuple[Array, Array]:
-        """By element: the complex centre and the radius of one around its nodes."""
-        nodes = self.z[self.mesh.triangles]
-        centers = nodes[:, :3].mean(axis=1)
-        return centers, np.abs(nodes - centers[:, None]).max(axis=1)
+    def element_circles(self) -> tuple[Array, Array]:
+        return bounding_circles(self.z[self.mesh.triangles])
 
     @cached_property
     def piece_areas(self) -> Array:
